@@ -1,0 +1,1 @@
+"""The paper's algorithms, feasibility tests and the certified optimum."""

@@ -1,0 +1,36 @@
+"""Spreading a batch of networks over the cores.
+
+The kernels release the GIL and treat each network alone, so results do not depend on the thread count.
+Threads live for one call only, which keeps forked workers safe.
+"""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+from ee_gym.errors import InputError
+
+Piece = TypeVar("Piece")
+
+
+def thread_count() -> int:
+    """Return `EE_GYM_THREADS`, or else the number of cores this process may use."""
+    setting = os.environ.get("EE_GYM_THREADS")
+    if not setting:
+        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    if not setting.isdecimal() or int(setting) < 1:
+        raise InputError(f"EE_GYM_THREADS must be a whole number of at least 1, got {setting!r}.")
+    return int(setting)
+
+
+def map_chunks(solve: Callable[[slice], Piece], size: int, chunk_size: int) -> list[Piece]:
+    """Call `solve` on consecutive slices of `range(size)`, on all cores, and return the results in order.
+
+    Choose `chunk_size` for some milliseconds of work: Ctrl-C is seen between chunks.
+    """
+    chunks = [slice(first, min(first + chunk_size, size)) for first in range(0, max(size, 1), chunk_size)]
+    if len(chunks) == 1 or (threads := min(thread_count(), len(chunks))) == 1:
+        return [solve(chunk) for chunk in chunks]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(solve, chunks))

@@ -1,0 +1,47 @@
+"""The error for bad input, and the checks that raise it."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """The caller's input is wrong. The command line prints the message without a traceback."""
+
+
+def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
+    """Return the error for a misspelt task, policy or keyword, with the nearest valid name."""
+    names = sorted(valid)
+    nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.0)
+    hint = f" Did you mean {nearest[0]!r}? Valid: {', '.join(names)}." if nearest else ""
+    return InputError(f"Unknown {kind} {name!r}.{hint}")
+
+
+def check_choice(kind: str, name: object, valid: Iterable[str]) -> str:
+    """Return `name` if it is one of `valid`."""
+    names = list(valid)
+    if not isinstance(name, str) or name not in names:
+        raise unknown_name(kind, name, names)
+    return name
+
+
+def check_integer(name: str, value: object, low: int, high: float = math.inf) -> int:
+    """Return `value` if it is a whole number from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not low <= int(value) <= high:
+        span = f"of at least {low}" if high == math.inf else f"from {low} to {high:,}"
+        raise InputError(f"{name} must be a whole number {span}, got {value!r}.")
+    return int(value)
+
+
+def check_number(
+    name: str, value: object, low: float = -math.inf, high: float = math.inf, *, above: bool = False
+) -> float:
+    """Return `value` if it is a finite number from `low` to `high`; `above` leaves out `low` itself."""
+    number = float(value) if isinstance(value, numbers.Real) and not isinstance(value, bool) else math.nan
+    if not (math.isfinite(number) and low <= number <= high) or (above and number == low):
+        limits = [f"{'above' if above else 'at least'} {low:g}"] if low > -math.inf else []
+        limits += [f"at most {high:g}"] if high < math.inf else []
+        span = f" ({' and '.join(limits)})" if limits else ""
+        raise InputError(f"{name} must be a finite number{span}, got {value!r}.")
+    return number
