@@ -1,0 +1,157 @@
+"""Algorithms 1 and 3: network-centric power control."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ee_baselines.solvers.batching import map_chunks
+from ee_baselines.solvers.problem import Problem, check_network, pick, problems_of, to_shares, to_watts
+from ee_baselines.solvers.sequential.ascent import Settings
+from ee_baselines.solvers.sequential.driver import solve_batch
+from ee_baselines.solvers.solution import INFEASIBLE, Solution, assemble
+from ee_gym.errors import InputError, check_choice, check_integer, check_number
+from ee_gym.formulas import Array
+from ee_gym.network import OBJECTIVES, Network
+
+TOLERANCE = 1e-8
+_LEAST_START = 1e-30  # of the budget: the algorithms work on log powers
+_RESTART_RANGE_DB = 40.0
+
+
+class Runs(NamedTuple):
+    """The outcome for a flat batch of problems."""
+
+    shares: Array
+    history: Array
+    status: NDArray[np.int64]
+    iterations: NDArray[np.int64]
+    dropped: NDArray[np.bool_]
+
+
+def centralized(
+    net: Network,
+    objective: str = "gee",
+    *,
+    drop_infeasible_targets: bool = False,
+    start: ArrayLike | None = None,
+    restarts: int = 0,
+    seed: int = 0,
+    stopping: str = "tight",
+    tolerance: float = TOLERANCE,
+    max_iterations: int = 1000,
+) -> Solution:
+    """Maximize an objective under the budgets and rate targets: Algorithm 1 for N = 1, Algorithm 3 otherwise.
+
+    The answer is a KKT point, and the objective never falls on the way. For N = 1, `infeasible` is exact
+    (Lemma 1); for N > 1 it means that no feasible point was found.
+
+    Args:
+        net: one network or a batch.
+        objective: `gee`, `min_ee`, `sum_rate` or `min_rate`.
+        drop_infeasible_targets: the paper's fallback; solve an infeasible network without its targets.
+        start: powers (K, N) in W to start from; by default each budget spread evenly. If they miss a target,
+            a feasibility phase moves them first.
+        restarts: how many more runs to make from random starts. The best run is returned.
+        seed: of the random starts, which are the same for every network of a batch.
+        stopping: `tight`, or `paper` for the iteration as printed with the loose rule of Table II.
+        tolerance: the relative gain, made and still in sight, at which to stop.
+        max_iterations: after this many, the best point so far is returned as `not_converged`.
+    """
+    check_network(net)
+    problems = problems_of(net, check_choice("objective", objective, OBJECTIVES))
+    settings = Settings(
+        check_number("tolerance", tolerance, 1e-10, 0.1),
+        check_integer("max_iterations", max_iterations, 1, 100_000),
+        check_choice("stopping rule", stopping, ("tight", "paper")) == "paper",
+    )
+    starts = [_first_start(net, start), *_random_starts(net, restarts, seed)]
+    runs = run_chunks(net, problems, settings, starts, drop=drop_infeasible_targets)
+    return assemble(
+        net.batch_shape,
+        runs.status,
+        powers=to_watts(net, runs.shares),
+        value=runs.history[:, -1],
+        iterations=runs.iterations,
+        history=runs.history,
+        targets_met=_targets_met(net, runs),
+        targets_dropped=runs.dropped,
+    )
+
+
+def find_feasible(net: Network, restarts: int, seed: int) -> NDArray[np.bool_]:
+    """Run the feasibility phase alone; return for each network whether it found a feasible point."""
+    starts = [_first_start(net, None), *_random_starts(net, restarts, seed)]
+    runs = run_chunks(net, problems_of(net, "sum_rate"), Settings(TOLERANCE, 0, False), starts, drop=False)
+    return (runs.status != INFEASIBLE).reshape(net.batch_shape)
+
+
+def run_chunks(net: Network, problems: Problem, settings: Settings, starts: list[Array], *, drop: bool) -> Runs:
+    """Solve a flat batch on all cores, keeping each problem's best run."""
+    budget_w = net.max_power.reshape(-1, net.n_users).copy()
+
+    def solve(rows: slice) -> Runs:
+        chunk, chunk_starts = pick(problems, rows), [start if start.ndim == 2 else start[rows] for start in starts]
+        runs = _best_run(chunk, settings, budget_w[rows], chunk_starts)
+        if drop and (lost := runs.status == INFEASIBLE).any():
+            relaxed = pick(chunk, lost)
+            relaxed = relaxed._replace(target=np.zeros_like(relaxed.target))
+            lost_starts = [start if start.ndim == 2 else start[lost] for start in chunk_starts]
+            for whole, part in zip(runs, _best_run(relaxed, settings, budget_w[rows][lost], lost_starts), strict=True):
+                whole[lost] = part
+            runs.dropped[lost] = True
+        return runs._replace(history=runs.history[:, : runs.iterations.max(initial=0) + 1].copy())
+
+    chunk_size = max(1, min(128, 40_000 // (net.n_users**2 * max(net.n_users, 12) * net.n_blocks)))
+    pieces = map_chunks(solve, len(budget_w), chunk_size)
+    if len(pieces) == 1:
+        return pieces[0]
+    width = max(piece.history.shape[1] for piece in pieces)
+    pieces = [piece._replace(history=piece.history.take(np.arange(width), axis=1, mode="clip")) for piece in pieces]
+    return Runs(*(np.concatenate(field) for field in zip(*pieces, strict=True)))
+
+
+def _best_run(problems: Problem, settings: Settings, budget_w: Array, starts: list[Array]) -> Runs:
+    best = _run(problems, settings, budget_w, starts[0])
+    for start in starts[1:]:
+        other = _run(problems, settings, budget_w, start)
+        # A later run must win by more than the tolerance, so that ties do not turn on rounding.
+        ahead = other.history[:, -1] > best.history[:, -1] * (1 + 10 * settings.tolerance)
+        wins = (other.status != INFEASIBLE) & (ahead | (best.status == INFEASIBLE))
+        for kept, candidate in zip(best, other, strict=True):
+            kept[wins] = candidate[wins]
+    return best
+
+
+def _run(problems: Problem, settings: Settings, budget_w: Array, start: Array) -> Runs:
+    size = len(budget_w)
+    shares, history = np.empty(problems.signal.shape), np.empty((size, settings.max_iterations + 1))
+    shares[...] = start
+    status, iterations = solve_batch(problems, settings, budget_w, shares, history)
+    return Runs(shares, history, status, iterations, np.zeros(size, dtype=bool))
+
+
+def _first_start(net: Network, start_w: ArrayLike | None) -> Array:
+    if start_w is None:
+        return np.full((net.n_blocks, net.n_users), 1 / net.n_blocks)
+    powers_w = net.check_powers(start_w)
+    if np.broadcast_shapes(powers_w.shape, net.alpha.shape) != net.alpha.shape:
+        raise InputError(f"start must have shape {net.alpha.shape}, got {powers_w.shape}.")
+    if not net.within_budget(powers_w).all():
+        raise InputError("start spends more than a user's max_power.")
+    return np.maximum(to_shares(net, powers_w), _LEAST_START)
+
+
+def _random_starts(net: Network, restarts: int, seed: int) -> list[Array]:
+    check_integer("seed", seed, 0)
+    if check_integer("restarts", restarts, 0, 10_000) == 0:
+        return []
+    backoff_db = np.random.default_rng(seed).uniform(0, _RESTART_RANGE_DB, (restarts, net.n_blocks, net.n_users))
+    shares = 10 ** (-backoff_db / 10)
+    return list(shares / np.maximum(1.0, shares.sum(axis=1, keepdims=True)))
+
+
+def _targets_met(net: Network, runs: Runs) -> NDArray[np.bool_]:
+    if not runs.dropped.any():
+        return runs.status != INFEASIBLE
+    return net.meets_targets(to_watts(net, runs.shares).reshape(net.alpha.shape)).all(axis=-1).reshape(-1)
