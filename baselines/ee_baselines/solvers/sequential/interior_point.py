@@ -1,6 +1,8 @@
 """A warm-started primal-dual interior-point method for the convex program.
 
-The program is scaled so that its rows are of order one and its objective is a relative gain.
+The program is scaled so that its rows are of order one and its objective is a relative gain. Mehrotra's bold
+steps solve nearly every program within a few iterations, but can circle where rows are strongly curved. A solve
+that lasts turns cautious: it follows the central path, with steps short enough that the rows stay nearly linear.
 """
 
 import math
@@ -22,6 +24,7 @@ from ee_baselines.solvers.sequential.program import ROWS, USERS, Program, differ
 _TO_BOUNDARY = 0.995
 _LEAST_FACTOR = 0.02  # the most that one step shrinks a power
 _LEAST_POWER = 1e-60
+_BOLD_STEPS = 12
 
 
 @inner_kernel
@@ -40,6 +43,7 @@ def maximize(
     lift = _least_lifted(program)
     lifted = lift < np.inf
     lift = _centre(program, newton, lift - first_gap if lifted else 0.0, first_gap / n_rows)
+    centre, centred = 0.0, False
     for step in range(max_steps + 1):
         differentiate(program)
         reached = objective + (_least_lifted(program) if lifted else 0.0)
@@ -57,19 +61,35 @@ def maximize(
         if step == max_steps or not math.isfinite(gap):
             break
 
+        cautious = step >= _BOLD_STEPS
+        if step == _BOLD_STEPS:
+            gap = max(gap, 10 * enough)
+            centre, lift_gradient = gap / n_rows, 0.0
+            lift = _centre(program, newton, reached - objective - gap if lifted else 0.0, centre)
+            differentiate(program)
+        elif centred:
+            centre *= 0.1
+        centre = max(centre if cautious else 0.0, 0.1 * enough / n_rows)
+
         lift_mobility = 1e3 * (1 + abs(lift))
         factor_hessian(program, newton)
         whiten_gradient(program, newton)
         factor_schur(program, newton, lift_mobility)
-        _step_multipliers(program, newton, lift + lift_mobility * lift_gradient, 0.1 * enough / n_rows)
+        _step_multipliers(program, newton, lift + lift_mobility * lift_gradient, centre, cautious)
         ascent = finish_direction(program, newton)
-        primal_length, dual_length = _longest_steps(program, newton)
-        objective, primal_length = _search_line(program, newton, objective, ascent, primal_length)
         for row in range(n_rows):
             lift_gradient -= newton.multiplier_step[row] * program.row_lift[row]
-            newton.slack[row] += primal_length * newton.slack_step[row]
+        lift_step = lift_mobility * lift_gradient
+        primal_length, dual_length = _longest_steps(program, newton)
+        objective, primal_length = _search_line(
+            program, newton, objective, ascent, primal_length, lift + lift_step, lifted, cautious
+        )
+        for row in range(n_rows):
+            slack = newton.slack[row] + primal_length * newton.slack_step[row]
+            newton.slack[row] = max(slack - newton.row_error[row], 0.1 * slack) if cautious else slack
             program.multiplier[row] += dual_length * newton.multiplier_step[row]
-        lift += primal_length * lift_mobility * lift_gradient
+        lift += primal_length * lift_step
+        centred = primal_length == 1 and ascent < centre
     return -1
 
 
@@ -98,8 +118,8 @@ def _centre(program: Program, newton: Newton, lift: float, centre: float) -> flo
 
 
 @inner_kernel
-def _step_multipliers(program: Program, newton: Newton, free_lift: float, least_centre: float) -> None:
-    """Mehrotra's predictor and corrector. Both need the Schur complement only."""
+def _step_multipliers(program: Program, newton: Newton, free_lift: float, least_centre: float, cautious: bool) -> None:
+    """Mehrotra's predictor and corrector, or if `cautious` one step towards `least_centre`."""
     n_rows, slack, multiplier = program.size[ROWS], newton.slack, program.multiplier
     slack_step, multiplier_step = newton.slack_step, newton.multiplier_step
     gap = 0.0
@@ -108,9 +128,9 @@ def _step_multipliers(program: Program, newton: Newton, free_lift: float, least_
         for entry in range(len(program.power) * program.size[USERS]):
             value += newton.white_rows[row, entry] * newton.direction[entry]
         newton.residual[row] = value
-        slack_step[row] = 0.0
+        slack_step[row] = least_centre / multiplier[row] if cautious else 0.0
         gap += slack[row] * multiplier[row]
-    for is_corrector in range(2):
+    for is_corrector in range(1 if cautious else 2):
         if is_corrector:
             primal_length, dual_length = _longest_steps(program, newton)
             predicted = 0.0
@@ -152,26 +172,43 @@ def _lagrangian(program: Program, newton: Newton, objective: float) -> tuple[flo
 
 @inner_kernel
 def _search_line(
-    program: Program, newton: Newton, objective: float, ascent: float, length: float
+    program: Program,
+    newton: Newton,
+    objective: float,
+    ascent: float,
+    length: float,
+    next_lift: float,
+    lifted: bool,
+    cautious: bool,
 ) -> tuple[float, float]:
     """Move the powers until the Lagrangian rises; return the objective and the length taken.
 
     A step d in the log powers is taken as the factor 1 + d. That keeps the budgets linear, and lands a faint
-    link, whose terms are slope·log p − price·p, on its optimum at once.
+    link, whose terms are slope·log p − price·p, on its optimum at once. Lifted rows are nearly linear in the
+    log powers instead, so with them a power falls by the factor exp d.
     """
-    n_blocks, n_users = len(program.power), program.size[USERS]
+    n_blocks, n_users, n_rows = len(program.power), program.size[USERS], program.size[ROWS]
     for entry in range(n_blocks * n_users):
         if length * newton.direction[entry] < -1.5:
             length = -1.5 / newton.direction[entry]
     before, rounding = _lagrangian(program, newton, objective)
     copy_into(newton.previous_power, program.power)
+    for row in range(n_rows):
+        newton.previous_value[row] = program.row_value[row]
     for _ in range(30):
         for block in range(n_blocks):
             for user in range(n_users):
-                factor = max(1 + length * newton.direction[block * n_users + user], _LEAST_FACTOR)
+                move = length * newton.direction[block * n_users + user]
+                factor = math.exp(move) if lifted and move < 0 else max(1 + move, _LEAST_FACTOR)
                 program.power[block, user] = max(newton.previous_power[block, user] * factor, _LEAST_POWER)
         objective = evaluate(program)
-        if _lagrangian(program, newton, objective)[0] >= before + 1e-4 * length * ascent - rounding:
+        accepted = _lagrangian(program, newton, objective)[0] >= before + 1e-4 * length * ascent - rounding
+        for row in range(n_rows if cautious else 0):
+            aim = newton.slack[row] + newton.slack_step[row] + program.row_lift[row] * next_lift
+            error = (1 - length) * newton.previous_value[row] + length * aim - program.row_value[row]
+            newton.row_error[row] = error
+            accepted &= error <= 1e-13 + 0.9 * (newton.slack[row] + length * newton.slack_step[row])
+        if accepted:
             break
         length *= 0.5
     return objective, length

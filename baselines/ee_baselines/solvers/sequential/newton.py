@@ -27,13 +27,15 @@ class Newton(NamedTuple):
     slack_step: Array
     multiplier_step: Array
     residual: Array
+    previous_value: Array
+    row_error: Array  # by how much each row fell short of its linear model in the last step
 
 
 @allocating_kernel
 def new_newton(n_blocks: int, n_users: int) -> Newton:
     """Allocate the scratch space that fits `new_program`."""
     n_rows = 3 * n_users
-    per_row = np.zeros((5, n_rows))
+    per_row = np.zeros((7, n_rows))
     return Newton(
         factor=np.zeros((n_blocks, n_users, n_users)),
         white_rows=np.zeros((n_rows, n_blocks * n_users)),
@@ -45,6 +47,8 @@ def new_newton(n_blocks: int, n_users: int) -> Newton:
         slack_step=per_row[2],
         multiplier_step=per_row[3],
         residual=per_row[4],
+        previous_value=per_row[5],
+        row_error=per_row[6],
     )
 
 
