@@ -87,6 +87,8 @@ class Network:
             self.__dict__[name] = np.broadcast_to(_frozen(values.astype(np.float64, order="C")), shapes[name])
         if np.diagonal(self.omega, axis1=-3, axis2=-2).any():
             raise InputError("omega must have a zero diagonal: a user's leak into itself belongs in phi.")
+        if not self.rate_weights.any(axis=-1).all():
+            raise InputError("rate_weights must not all be zero.")
         if (self.amplifier_efficiency > 1).any():
             raise InputError(f"amplifier_efficiency must be at most 1, got {self.amplifier_efficiency.max():g}.")
 
@@ -229,6 +231,9 @@ class Network:
             return NotImplemented
         return all(np.array_equal(values, getattr(other, name)) for name, values in self.fields().items())
 
+    def __hash__(self) -> int:
+        return hash(self.alpha.tobytes())
+
     def __repr__(self) -> str:
         return f"Network(n_users={self.n_users}, n_blocks={self.n_blocks}, batch_shape={self.batch_shape})"
 
@@ -268,6 +273,7 @@ def _full_shapes(given: dict[str, NDArray[Any]]) -> dict[str, tuple[int, ...]]:
     sizes = dict(zip("KN", given["alpha"].shape[-2:], strict=True))
     own = {name: tuple(sizes[axis] for axis in axes) for name, axes in FIELD_AXES.items()}
     batch: tuple[int, ...] = ()
+    check_size(sizes["K"], sizes["N"])
     for name, values in given.items():
         if values.ndim == 0 and name != "omega":
             continue
