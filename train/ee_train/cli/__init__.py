@@ -1,0 +1,43 @@
+"""The `ee-gym` command. Each command imports what it needs when it runs, so that help comes at once."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from ee_gym.errors import InputError
+from ee_train.cli import evaluate, leaderboard, listing
+from ee_train.progress import note
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+app.command("list")(listing.list_names)
+app.command()(evaluate.evaluate)
+app.command()(leaderboard.leaderboard)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"ee-gym {version('ee-gym')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Environments, baselines and a leaderboard for energy-efficient wireless power control."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run the command line and exit: with 0, with 2 for bad input, or with 1 if the work failed."""
+    if reconfigure := getattr(sys.stdout, "reconfigure", None):
+        reconfigure(errors="backslashreplace")  # a narrow code page must not cost a finished result
+    try:
+        app(arguments, prog_name="ee-gym")
+    except (InputError, OSError) as error:
+        note(f"Error: {error}")
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,30 @@
+"""`ee-gym list`."""
+
+import json
+
+from ee_train.cli.options import Json
+
+
+def list_names(as_json: Json = False) -> None:
+    """List the tasks, the policies and the environment ids."""
+    from rich.console import Console
+
+    from ee_baselines import TASKS, policy_names
+    from ee_baselines.policies import POLICIES
+    from ee_train.resolve import SHIPPED_AGENT, environment_ids
+    from ee_train.terminal import text_table
+
+    policies = {name: POLICIES[name].description for name in policy_names()}
+    policies[SHIPPED_AGENT] = "The trained agent that ships for the task; needs the train extra."
+    if as_json:
+        tasks = {
+            name: {"control": task.control, "objective": task.objective, "description": task.description}
+            for name, task in TASKS.items()
+        }
+        print(json.dumps({"tasks": tasks, "policies": policies, "environments": environment_ids()}))
+        return
+    console = Console()
+    rows = [(name, task.control, task.objective, task.description) for name, task in TASKS.items()]
+    console.print(text_table(("Task", "Control", "Objective", "Description"), rows), "")
+    console.print(text_table(("Policy", "Description"), policies.items()), "")
+    console.print(text_table(("Environment",), [(name,) for name in environment_ids()]))

@@ -1,0 +1,1 @@
+"""The leaderboard: which rows it has, how they are computed, shown, published and checked."""

@@ -1,0 +1,144 @@
+"""A leaderboard as data, and its JSON file."""
+
+import dataclasses
+import json
+import types
+import typing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+from ee_gym.errors import InputError
+from ee_gym.limits import MAX_FILE_BYTES
+
+FORMAT = "ee-gym-leaderboard"
+FORMAT_VERSION = 1
+
+Interval = tuple[float, float]
+Kind = Literal["analytic", "learned", "user"]
+
+
+@dataclass(frozen=True)
+class Training:
+    """How one agent was trained, and its test score."""
+
+    algo: str
+    seed: int
+    steps: int
+    warm_start: str | None
+    command: str
+    score: float
+
+
+@dataclass(frozen=True)
+class Difference:
+    """A row's score minus that of the best analytic policy, on the same episodes, with its 95% interval."""
+
+    policy: str
+    difference: float
+    interval: Interval
+
+
+@dataclass(frozen=True)
+class Row:
+    """One policy on one task. A failed row has an `error` and no figures; `training` has the row's own run first."""
+
+    task: str
+    policy: str
+    kind: Kind
+    source: str
+    command: str
+    error: str | None = None
+    score: float | None = None
+    interval: Interval | None = None
+    objective: float | None = None
+    unit: str | None = None
+    outage: float | None = None
+    infeasible_share: float | None = None
+    decision_time_s: float | None = None
+    deviation_gain: float | None = None
+    versus: Difference | None = None
+    training: tuple[Training, ...] = ()
+
+
+@dataclass(frozen=True)
+class Board:
+    """Rows by task, best first, with all that it takes to compute them again."""
+
+    ee_gym_version: str
+    episodes: int
+    seed: int
+    command: str
+    machine: str
+    rows: tuple[Row, ...]
+
+    def by_task(self) -> dict[str, list[Row]]:
+        """Group the rows, keeping their order."""
+        tasks: dict[str, list[Row]] = {}
+        for row in self.rows:
+            tasks.setdefault(row.task, []).append(row)
+        return tasks
+
+    def to_json(self) -> str:
+        """Return the text of the JSON file."""
+        content = {"format": FORMAT, "format_version": FORMAT_VERSION} | dataclasses.asdict(self)
+        return json.dumps(content, indent=1, allow_nan=False) + "\n"
+
+
+def read_board(path: Path) -> Board:
+    """Read a leaderboard's JSON file, or name the file and what is wrong with it."""
+    try:
+        if path.stat().st_size > MAX_FILE_BYTES:
+            raise InputError(f"it is larger than the limit of {MAX_FILE_BYTES:,} bytes")
+        return _board_from(json.loads(path.read_bytes(), object_pairs_hook=_without_repeats))
+    except InputError as error:
+        raise InputError(f"{path}: {error}.") from error
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}.") from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: empty, cut off or not JSON ({error}).") from error
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    content: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in content:
+            raise InputError(f"{key!r} appears twice in one object")
+        content[key] = value
+    return content
+
+
+def _board_from(content: Any) -> Board:
+    if not isinstance(content, dict) or content.get("format") != FORMAT:
+        raise InputError(f'not a leaderboard: it lacks "format": "{FORMAT}"')
+    version = _typed(int, content.get("format_version"), "format_version")
+    if version != FORMAT_VERSION:
+        raise InputError(f"it has format version {version}, and this ee-gym reads {FORMAT_VERSION}; upgrade ee-gym")
+    board: Board = _typed(Board, content, "")
+    if board.episodes < 1 or board.seed < 0:
+        raise InputError(f"episodes must be at least 1 and seed at least 0, got {board.episodes} and {board.seed}")
+    for index, row in enumerate(board.rows):
+        if row.error is None and row.score is None:
+            raise InputError(f"rows[{index}] has neither a score nor an error")
+    return board
+
+
+def _typed(wanted: Any, value: Any, where: str) -> Any:
+    """Build a value of the annotated type `wanted` from parsed JSON."""
+    origin, parts = typing.get_origin(wanted), typing.get_args(wanted)
+    if origin is types.UnionType:
+        return None if value is None else _typed(parts[0], value, where)
+    if origin is tuple and isinstance(value, list) and (parts[-1] is ... or len(value) == len(parts)):
+        return tuple(_typed(parts[0], item, f"{where}[{index}]") for index, item in enumerate(value))
+    if isinstance(wanted, type) and dataclasses.is_dataclass(wanted) and isinstance(value, dict):
+        places = {field: f"{where}.{field.name}".lstrip(".") for field in dataclasses.fields(wanted)}
+        if missing := [place for field, place in places.items() if field.name not in value]:
+            raise InputError(f"{missing[0]} is missing")
+        return wanted(**{field.name: _typed(field.type, value[field.name], place) for field, place in places.items()})
+    if wanted is float and type(value) in (int, float) and abs(value) < 1e308:  # false for NaN
+        return float(value)
+    if (wanted in (int, str) and type(value) is wanted) or (origin is Literal and value in parts):
+        return value
+    names = {int: "a whole number", float: "a finite number", str: "text", Interval: "a list of two numbers"}
+    expected = f"one of {parts}" if origin is Literal else names.get(wanted, "a list" if origin else "an object")
+    raise InputError(f"{where} must be {expected}, got {json.dumps(value)[:40]}")

@@ -1,0 +1,109 @@
+"""Where a task or a policy comes from, in enough detail that any change to it changes the keys of its pieces."""
+
+import hashlib
+import os
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import ee_baselines
+from ee_baselines import TASKS, Task, policy_names
+from ee_gym.errors import InputError
+from ee_train.resolve import SHIPPED_AGENT, environment_ids, resolve_policy, resolve_task
+from ee_train.store import digest_files
+from ee_train.user_code import forget_user_modules, watching
+
+_PROBE_COPIES = 4
+_PROBE_SLOTS = 3
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The text that names a task or a policy, and what that text stood for when the run began.
+
+    Attributes:
+        text: as given to --task or --policy.
+        folder: the current folder, if the text is relative to it.
+        sources: the user's Python files and saved agents, which a worker must find unchanged, with their digests.
+        behaviour: a digest of the other files that it read, and of what it did in a short probe.
+    """
+
+    text: str
+    folder: str | None = None
+    sources: tuple[tuple[str, str], ...] = ()
+    behaviour: str = ""
+
+    def check_unchanged(self) -> None:
+        """Refuse to go on with other files than those that the run began with."""
+        for path, digest in self.sources:
+            if not os.path.isfile(path):
+                raise InputError(f"A worker cannot find {path}; workers need the same files at the same paths.")
+            if digest_files([Path(path)]) != digest:
+                raise InputError(f"{path} changed during the run.")
+
+
+def of_task(text: str) -> Origin:
+    """Describe a task. ee-gym's own are covered by the digest of its source."""
+    if text in TASKS or text in environment_ids():
+        return Origin(text)
+    forget_user_modules()
+    with watching() as files:
+        simulator = _probe_simulator(resolve_task(text))
+    return _origin(text, files, [simulator.observe()])
+
+
+def of_run(text: str, run: Path) -> Origin:
+    """Describe a shipped agent."""
+    return Origin(text, behaviour=digest_files(_files_in(run)))
+
+
+def of_policy(text: str, task: Task) -> Origin:
+    """Describe a policy by its files and its first actions; these show weights and settings from anywhere else."""
+    forget_user_modules()
+    with watching() as files:
+        policy = resolve_policy(text, task)
+        if text in policy_names():
+            return Origin(text)
+        actions: list[np.ndarray] = []
+        with suppress(Exception, SystemExit):  # playing it will fail too, and report the cause in its row
+            _probe(policy, task, actions)
+    origin = _origin(text, files, actions)
+    if text != SHIPPED_AGENT and os.path.exists(text):
+        return replace(origin, sources=_digests(_files_in(Path(text).resolve())))
+    return origin
+
+
+def _origin(text: str, files: set[Path], seen: list[np.ndarray]) -> Origin:
+    code = {path for path in files if path.suffix == ".py"}
+    behaviour = hashlib.sha256(digest_files(sorted(files - code)).encode())
+    for values in seen:
+        behaviour.update(values.tobytes())
+    return Origin(text, os.getcwd(), _digests(code), behaviour.hexdigest())
+
+
+def _digests(files: Iterable[Path]) -> tuple[tuple[str, str], ...]:
+    return tuple((str(path), digest_files([path])) for path in sorted(files))
+
+
+def _files_in(path: Path) -> list[Path]:
+    """A run folder's subfolders hold logs and checkpoints, which scoring does not read."""
+    return sorted(file for file in path.iterdir() if file.is_file()) if path.is_dir() else [path]
+
+
+def _probe_simulator(task: Task) -> Any:
+    simulator = task.simulator(_PROBE_COPIES)
+    simulator.reset(ee_baselines.episode_seeds("tune", 0, _PROBE_COPIES))
+    return simulator
+
+
+def _probe(policy: Any, task: Task, actions: list[np.ndarray]) -> None:
+    simulator, state = _probe_simulator(task), None
+    for slot in range(min(_PROBE_SLOTS, simulator.episode_length)):
+        seen = simulator.observe() if task.control == "central" else np.concatenate(simulator.observe_agents())
+        chosen, state = policy.predict(seen, state, np.full(len(seen), slot == 0), deterministic=True)
+        actions.append(np.array(chosen, dtype=np.float32))
+        simulator.step(actions[-1].reshape(_PROBE_COPIES, -1))

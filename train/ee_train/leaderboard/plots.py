@@ -1,0 +1,72 @@
+"""Scores as bars with their intervals: one panel a task."""
+
+import io
+import math
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from ee_train.leaderboard.board import Board, Row
+from ee_train.plotting import BLUE, GREEN, ORANGE, plot_style, save_png
+from ee_train.terminal import printable
+
+COLOURS = {"analytic": BLUE, "learned": ORANGE, "user": GREEN}
+_LONGEST_LABEL = 24
+_SEED_MARK = {"marker": "o", "markersize": 3.5, "color": "black", "markerfacecolor": "white", "linestyle": ""}
+
+
+def save_overview(board: Board, path: Path) -> None:
+    """Write a PNG with every task."""
+    tasks = board.by_task()
+    columns = min(4, len(tasks))
+    lines, bars = math.ceil(len(tasks) / columns), max(map(len, tasks.values()))
+    with plot_style():
+        figure = Figure(figsize=(max(5.5, 3.2 * columns), 0.5 + lines * (0.6 + 0.17 * bars)))
+        for place, (task, rows) in enumerate(tasks.items(), start=1):
+            axes = figure.add_subplot(lines, columns, place)
+            _draw(axes, rows, bars)
+            axes.set_title(_label(task), fontweight="bold")
+        kinds = {row.kind for row in board.rows}
+        keys: list[Patch | Line2D] = [Patch(color=COLOURS[kind], label=kind) for kind in COLOURS if kind in kinds]
+        keys.append(Line2D([], [], color="black", linewidth=1, label="95% interval"))
+        if any(len(row.training) > 1 for row in board.rows):
+            keys.append(Line2D([], [], label="other training seeds", **_SEED_MARK))  # type: ignore[arg-type]
+        title = "Score: the objective, where all targets are met, as a share of the reference's"
+        figure.legend(handles=keys, title=title, loc="outside lower center", ncols=len(keys), columnspacing=1)
+        save_png(figure, path)
+
+
+def task_svg(rows: list[Row]) -> bytes:
+    """Return one task's panel."""
+    with plot_style():
+        figure, image = Figure(figsize=(4.2, 0.55 + 0.26 * len(rows))), io.BytesIO()
+        _draw(figure.add_subplot(xlabel="Score"), rows, len(rows))
+        figure.savefig(image, format="svg", metadata={"Date": None, "Creator": None, "Type": None})
+    return image.getvalue()
+
+
+def _draw(axes: Axes, rows: list[Row], bars: int) -> None:
+    widest = 1.0
+    for place, row in enumerate(rows):
+        score = row.score or 0.0
+        low, high = row.interval or (score, score)
+        other_seeds = [run.score for run in row.training[1:]]
+        end = max(score, high, *other_seeds)
+        widest = max(widest, end)
+        axes.barh(place, score, height=0.72, color=COLOURS[row.kind])
+        axes.plot([low, high], [place, place], color="black", linewidth=1)
+        axes.plot(other_seeds, [place] * len(other_seeds), **_SEED_MARK)  # type: ignore[arg-type]
+        text = "failed" if row.error else f"{score:.2f}"
+        axes.annotate(text, (end, place), xytext=(4, 0), textcoords="offset points", va="center", fontsize=8)
+    axes.set_yticks(range(len(rows)), [_label(row.policy) for row in rows])
+    axes.set(xlim=(0, widest * 1.2), ylim=(bars - 0.4, -0.6))
+    axes.tick_params(axis="y", length=0)
+    axes.grid(axis="x")
+
+
+def _label(name: str) -> str:
+    text = printable(name)
+    return text if len(text) <= _LONGEST_LABEL else f"…{text[1 - _LONGEST_LABEL :]}"

@@ -1,0 +1,109 @@
+"""From the text of --task and --policy to a task and a policy."""
+
+import importlib.util
+import inspect
+import os
+from pathlib import Path
+from typing import Any
+
+import gymnasium
+
+import ee_baselines
+from ee_baselines import TASKS, Task, get_task, policy_names
+from ee_gym.errors import InputError, unknown_name
+from ee_train.user_code import UserCodeError, cause_of, import_attribute
+
+SHIPPED_AGENT = "ppo"
+HOW_TO_GET_AGENTS = 'run pip install ".[train]" in the ee-gym checkout'
+
+
+def has_train_extra() -> bool:
+    """Whether the libraries that trained agents need are installed. It imports none of them."""
+    return all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3", "safetensors"))
+
+
+def environment_ids() -> list[str]:
+    """Return the ids that ee-gym has registered with Gymnasium."""
+    return [name for name, spec in gymnasium.registry.items() if spec.namespace == "ee_gym"]
+
+
+def resolve_task(text: str) -> Task:
+    """Return the task for a name, an environment id, a file of recorded networks or `module:attribute`.
+
+    The attribute may be a `Task`, a scenario, a `Network` sequence, or a class or function that returns one.
+    """
+    if text in TASKS or text in environment_ids():
+        return get_task(text)
+    if os.path.isfile(text):
+        from ee_gym.files import load_network
+
+        return get_task(load_network(text))
+    if ":" in text:
+        found = import_attribute(text)
+        return get_task(_call(text, found) if inspect.isclass(found) or inspect.isroutine(found) else found)
+    if Path(text).suffix:
+        raise InputError(f"There is no file {text}.")
+    raise unknown_name("task", text, [*TASKS, *environment_ids()])
+
+
+def resolve_policy(text: str, task: Task) -> Any:
+    """Return an object with `predict` for a built-in name, a run folder, an SB3 `.zip` or `module:attribute`.
+
+    The attribute may be a policy, a function from observations to actions, a class, or a function of `task` that
+    returns a policy. A class gets the task too if it takes an argument.
+    """
+    if text in policy_names():
+        return ee_baselines.make_policy(text, task)
+    if text == SHIPPED_AGENT or os.path.exists(text):
+        return _load_agent(text, task)
+    if ":" in text:
+        return _policy_from(text, import_attribute(text), task)
+    if Path(text).suffix or os.sep in text:
+        raise InputError(f"There is no run folder or file {text}. Python code is given as module:attribute.")
+    raise unknown_name("policy", text, [*policy_names(), SHIPPED_AGENT])
+
+
+def _load_agent(text: str, task: Task) -> Any:
+    if text.endswith(".py"):
+        raise InputError(f"Name the policy in {text} too, as in {text}:act.")
+    if not has_train_extra():
+        raise InputError(f"The policy {text} needs PyTorch and Stable-Baselines3: {HOW_TO_GET_AGENTS}.")
+    from ee_train.agents import shipped_runs
+    from ee_train.learning import load_agent
+
+    if text != SHIPPED_AGENT:
+        return load_agent(Path(text), task)
+    if not (runs := shipped_runs(task.name)):
+        raise InputError(f"No trained agent ships for {task.name}; ee-gym train makes one.")
+    return load_agent(runs[0], task)
+
+
+def _policy_from(text: str, found: Any, task: Task) -> Any:
+    if inspect.isclass(found):
+        parameters = _parameters(found)
+        needs_one = any(p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD for p in parameters.values())
+        if "task" in parameters:
+            found = _call(text, found, task=task)
+        else:
+            found = _call(text, found, task) if needs_one else _call(text, found)
+    elif inspect.isroutine(found) and list(_parameters(found))[:1] == ["task"]:
+        found = _call(text, found, task)
+    if not hasattr(found, "predict") and not callable(found):
+        raise InputError(f"{text} is a {type(found).__name__}; a policy is a function or has a predict method.")
+    from ee_baselines.policies import as_policy
+
+    return as_policy(found)
+
+
+def _parameters(function: Any) -> dict[str, inspect.Parameter]:
+    try:
+        return dict(inspect.signature(function).parameters)
+    except ValueError:  # a built-in that publishes no signature
+        return {}
+
+
+def _call(text: str, function: Any, /, *arguments: Any, **keywords: Any) -> Any:
+    try:
+        return function(*arguments, **keywords)
+    except (Exception, SystemExit) as error:
+        raise UserCodeError(f"Calling {text} raised {cause_of(error)}") from error
