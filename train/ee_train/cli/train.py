@@ -1,0 +1,78 @@
+"""`ee-gym train`."""
+
+import re
+import shlex
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ee_gym.errors import InputError
+from ee_train.cli.options import Jobs, Scheduler, TaskName
+from ee_train.progress import note, progress_bar
+
+
+def train(
+    task: TaskName,
+    algo: Annotated[str, typer.Option(help="ppo or sac.")] = "ppo",
+    seed: Annotated[
+        list[int] | None, typer.Option(min=0, show_default="0", help="Training seed; repeat it for several runs.")
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(show_default="runs/TASK-ALGO-seedS", help="The run folder; with several seeds, OUT/seedS."),
+    ] = None,
+    steps: Annotated[int | None, typer.Option(min=1, show_default="the recipe's", help="Slots to train on.")] = None,
+    recipe: Annotated[Path | None, typer.Option(help="A TOML file of changes to the task's recipe.")] = None,
+    outage_target: Annotated[
+        float | None, typer.Option(min=0, max=1, help="Adapt the penalty to this share of slots in outage.")
+    ] = None,
+    resume: Annotated[bool, typer.Option("--resume", help="Continue from the run folder's checkpoint.")] = False,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Train an agent with Stable-Baselines3, and print its run folder."""
+    from ee_train.resolve import HOW_TO_GET_AGENTS, has_train_extra, resolve_task
+
+    if not has_train_extra():
+        raise InputError(f"Training needs PyTorch and Stable-Baselines3: {HOW_TO_GET_AGENTS}.")
+    from ee_train.jobs import run_jobs
+    from ee_train.learning.recipe import read_settings
+    from ee_train.learning.training import plan_run
+
+    chosen, seeds = resolve_task(task), list(dict.fromkeys(seed or [0]))
+    settings = read_settings(recipe, algo) if recipe else {}
+    settings |= _given(steps=steps, outage_target=outage_target)
+    folders, plans = [_folder_for(out, chosen.name, algo, each, len(seeds)) for each in seeds], []
+    for each, folder in zip(seeds, folders, strict=True):
+        options = _given(task=task, algo=algo, seed=each, steps=steps, recipe=recipe, outage_target=outage_target)
+        words = [f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in options.items()]
+        run = plan_run(chosen, folder, algo, each, settings, " ".join(["ee-gym train", *words]), resume)
+        plans.append((chosen, folder.absolute(), run))
+    try:
+        scores = run_jobs(_train_one, plans, n_jobs=jobs, scheduler=scheduler)
+    except KeyboardInterrupt:
+        note("Interrupted. The same command with --resume continues from the last checkpoint.")
+        raise typer.Exit(130) from None
+    for folder, score in zip(folders, scores, strict=True):
+        note(f"{folder} scores {score:.3f} on tuning seeds.")
+        print(folder)
+    note(f"For its test score: ee-gym evaluate {shlex.join(['--task', task, '--policy', str(folders[0])])}")
+
+
+def _given(**options: Any) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if value is not None}
+
+
+def _folder_for(out: Path | None, task_name: str, algo: str, seed: int, n_seeds: int) -> Path:
+    if out is None:
+        return Path("runs", re.sub(r"[^\w.-]+", "_", f"{task_name}-{algo}-seed{seed}"))
+    return out if n_seeds == 1 else out / f"seed{seed}"
+
+
+def _train_one(plan: tuple[Any, Path, Any]) -> float | None:
+    from ee_train.learning.training import carry_out
+
+    task, folder, run = plan
+    with progress_bar(f"Training {task.name}, seed {run.seed}") as progress:
+        return carry_out(task, folder, run, progress).tune_score

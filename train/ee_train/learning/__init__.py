@@ -1,0 +1,18 @@
+"""Training with Stable-Baselines3. Names load on first use, as they need the `train` extra."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ee_train.learning.agent import load_agent as load_agent
+    from ee_train.learning.training import train as train
+    from ee_train.learning.vec_env import TaskVecEnv as TaskVecEnv
+
+_MODULE_BY_NAME = {"TaskVecEnv": "vec_env", "load_agent": "agent", "train": "training"}
+__all__ = ["TaskVecEnv", "load_agent", "train"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULE_BY_NAME:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_MODULE_BY_NAME[name]}"), name)

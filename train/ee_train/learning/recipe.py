@@ -1,0 +1,138 @@
+"""Recipes: every setting of a training run, read from TOML files."""
+
+import dataclasses
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ee_gym.errors import InputError, check_choice, check_integer, check_number
+from ee_gym.limits import MAX_BATCH
+
+ALGORITHMS = ("ppo", "sac")
+NETWORKS = ("shared", "mlp")
+FOLDER = Path(__file__).parent / "recipes"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The settings of one algorithm on one task. recipes/default.toml explains each."""
+
+    algo: str
+    steps: int
+    stages: int
+    copies: int
+    episode_length: int
+    forfeit_outage: bool
+    penalty: float
+    outage_target: float
+    penalty_rate: float
+    network: str
+    width: int
+    gamma: float
+    learning_rate: float
+    batch_size: int
+    curve_episodes: int
+    # PPO only
+    rounds: int = 1
+    tracking_passes: int = 0
+    actions_per_slot: int = 1
+    rollout_slots: int = 1
+    epochs: int = 1
+    clip_range: float = 0.2
+    first_noise_db: float = 1.0
+    last_noise_db: float = 1.0
+    # SAC only
+    buffer_size: int = 1
+    gradient_steps: int = 1
+
+    def __post_init__(self) -> None:
+        check_choice("algorithm", self.algo, ALGORITHMS)
+        check_choice("network", self.network, NETWORKS)
+        for name, (low, high) in _WHOLE_NUMBERS.items():
+            check_integer(name, getattr(self, name), low, high)
+        for name in ("learning_rate", "clip_range", "first_noise_db", "last_noise_db", "penalty_rate"):
+            check_number(name, getattr(self, name), 0, above=True)
+        check_number("penalty", self.penalty, 0)
+        check_number("gamma", self.gamma, 0, 1)
+        check_number("outage_target", self.outage_target, 0, 1)
+        if not isinstance(self.forfeit_outage, bool):
+            raise InputError(f"forfeit_outage must be true or false, got {self.forfeit_outage!r}.")
+        if self.outage_target and not self.penalty:
+            raise InputError("An outage_target adapts the penalty by factors, so penalty must start above 0.")
+        if self.algo == "sac" and (self.network != "mlp" or self.actions_per_slot > 1):
+            raise InputError('SAC needs network = "mlp" and actions_per_slot = 1.')
+        if self.actions_per_slot > 1 and (self.gamma or self.actions_per_slot % 2):
+            raise InputError("Several actions a slot come in mirrored pairs and need gamma = 0: give an even number.")
+
+    def method(self) -> str:
+        """Say what sets this recipe apart from the stock algorithm with an MLP on the environment's reward."""
+        parts = []
+        if self.network == "shared":
+            parts.append(f"weights shared over users and blocks, {self.rounds} round(s) on the observed SINR model")
+        if self.network == "shared" and self.tracking_passes:
+            parts.append(f"{self.tracking_passes} target-tracking pass(es) with a learned margin")
+        if self.actions_per_slot > 1:
+            parts.append(f"{self.actions_per_slot} actions scored on each training slot, their mean as the baseline")
+        if self.forfeit_outage:
+            parts.append("no reward for the objective in outage")
+        if self.outage_target:
+            parts.append(f"penalty adapted to {100 * self.outage_target:g}% outage")
+        if self.algo == "ppo":
+            parts.append("scheduled action noise")
+        return "; ".join([f"{self.algo.upper()} with gamma = {self.gamma:g}", *parts]) + "."
+
+
+_WHOLE_NUMBERS = {
+    "steps": (1, 10**12),
+    "stages": (1, 10**6),
+    "copies": (1, MAX_BATCH),
+    "episode_length": (0, 10**9),
+    "width": (1, 4096),
+    "batch_size": (2, 2**24),
+    "curve_episodes": (2, 10**6),
+    "rounds": (1, 100),
+    "tracking_passes": (0, 1000),
+    "actions_per_slot": (1, 4096),
+    "rollout_slots": (1, 10**6),
+    "epochs": (1, 1000),
+    "buffer_size": (1, 10**9),
+    "gradient_steps": (1, 10**6),
+}
+
+
+def load_recipe(task_name: str, algo: str, changes: dict[str, Any]) -> Recipe:
+    """Return the default recipe, overridden by the task's own and then by `changes`."""
+    check_choice("algorithm", algo, ALGORITHMS)
+    files = [FOLDER / "default.toml", *(file for file in FOLDER.glob("*.toml") if file.stem == task_name)]
+    settings: dict[str, Any] = {}
+    for file in files:
+        settings |= _read_tables(file).get(algo, {})
+    return recipe_from(settings | changes, algo)
+
+
+def read_settings(path: Path, algo: str) -> dict[str, Any]:
+    """Return the settings that a user's recipe file gives for `algo`."""
+    tables = _read_tables(path)
+    if algo not in tables:
+        raise InputError(f"{path} has no [{algo}] table.")
+    return tables[algo]
+
+
+def recipe_from(settings: dict[str, Any], algo: str) -> Recipe:
+    """Build a recipe, naming any setting that does not exist."""
+    names = [field.name for field in dataclasses.fields(Recipe) if field.name != "algo"]
+    for name in settings:
+        check_choice("recipe setting", name, names)
+    return Recipe(algo=algo, **settings)
+
+
+def _read_tables(path: Path) -> dict[str, dict[str, Any]]:
+    try:
+        tables = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except (OSError, UnicodeDecodeError, tomllib.TOMLDecodeError) as error:
+        raise InputError(f"Cannot read the recipe {path}: {error}") from error
+    for name, table in tables.items():
+        if name not in ALGORITHMS or not isinstance(table, dict):
+            raise InputError(f"{path}: settings belong in a [ppo] or [sac] table, but it has {name!r} at the top.")
+    return tables

@@ -1,0 +1,142 @@
+"""A whole training run: stages, checkpoints, logs and the learning curve, in one folder."""
+
+import dataclasses
+import os
+import platform
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
+
+from ee_baselines import Task, evaluate, get_task, policy_names
+from ee_baselines.seeds import MAX_SEED
+from ee_gym.errors import InputError, check_integer
+from ee_train.learning.agent import Agent
+from ee_train.learning.checkpoint import load_checkpoint, save_checkpoint, write_tensors
+from ee_train.learning.curve import draw_curve
+from ee_train.learning.learner import Learner
+from ee_train.learning.recipe import load_recipe, recipe_from
+from ee_train.learning.run_folder import CHECKPOINT, CURVE, RECORD, TENSORBOARD, WEIGHTS, Run, read_run, write_run
+from ee_train.progress import Progress
+
+_PACKAGES = ("ee-gym", "numpy", "torch", "stable-baselines3", "gymnasium")
+_FINAL_EPISODES_FACTOR = 8  # the final score ranks training seeds, so it needs more episodes than the curve
+_NOT_ON_THE_CURVE = ("optimum",)  # slow, and all but equal to Algorithm 1
+
+
+def train(
+    task: Any,
+    folder: str | os.PathLike[str],
+    *,
+    algo: str = "ppo",
+    seed: int = 0,
+    resume: bool = False,
+    progress: Progress | None = None,
+    **settings: Any,
+) -> Run:
+    """Train an agent into `folder`, as `ee-gym train` does, and return the run's record.
+
+    Args:
+        task: anything that `ee_baselines.get_task` takes.
+        folder: the run folder, new or empty unless `resume`.
+        algo: "ppo" or "sac".
+        seed: of the weights, the noise and the episodes.
+        resume: go on from the folder's checkpoint, if it has one.
+        progress: called with (steps done, steps in all).
+        settings: changes to the task's recipe, such as `steps=100_000`.
+    """
+    task, folder = get_task(task), Path(folder)
+    keywords = "".join(f", {name}={value!r}" for name, value in {"algo": algo, "seed": seed, **settings}.items())
+    command = f"ee_train.learning.train({task.name!r}, folder{keywords})"
+    return carry_out(task, folder, plan_run(task, folder, algo, seed, settings, command, resume), progress)
+
+
+def plan_run(
+    task: Task, folder: Path, algo: str, seed: int, settings: dict[str, Any], command: str, resume: bool
+) -> Run:
+    """Return the record to start or go on from, having checked that no earlier work would be lost."""
+    seed, face = check_integer("seed", seed, 0, MAX_SEED), task.interface
+    if (folder / RECORD).exists():
+        if not resume:
+            raise InputError(f"{folder} already holds a run. Continue it with --resume, or choose another --out.")
+        run = read_run(folder)
+        stored = dataclasses.asdict(run.recipe)
+        recipe_from({name: value for name, value in stored.items() if name != "algo"} | settings, run.recipe.algo)
+        stored |= {"task": run.task, "seed": run.seed, "K": run.n_users, "N": run.n_blocks}
+        asked = {"task": task.name, "algo": algo, "seed": seed, "K": face.n_users, "N": face.n_blocks} | settings
+        for name, value in asked.items():
+            if stored[name] != value:
+                raise InputError(f"{folder} was started with {name} = {stored[name]}; it cannot resume with {value}.")
+        return run
+    if folder.exists() and (not folder.is_dir() or any(not each.name.startswith(".") for each in folder.iterdir())):
+        raise InputError(f"{folder} exists and is neither a run folder nor empty. Choose another --out.")
+    recipe = load_recipe(task.name, algo, settings)
+    versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    return Run(task.name, task.control, face.n_users, face.n_blocks, seed, command, recipe, versions, recipe.penalty)
+
+
+def carry_out(task: Task, folder: Path, run: Run, progress: Progress | None = None) -> Run:
+    """Train until `run` is finished, from the folder's checkpoint if there is one."""
+    if run.finished:
+        return run
+    with _one_thread():
+        learner = Learner(task, run.recipe, run.seed)
+        if (folder / CHECKPOINT).exists():
+            run = load_checkpoint(folder / CHECKPOINT, learner.model)
+        elif run.curve:
+            raise InputError(f"{folder} has lost its {CHECKPOINT}, so it cannot resume. Choose another --out.")
+        write_run(folder, run)
+        logger = Logger(None, [TensorBoardOutputFormat(str(folder / TENSORBOARD))])
+        learner.model.set_logger(logger)
+        try:
+            _train_stages(task, folder, run, learner, progress or (lambda done, total: None))
+        finally:
+            logger.close()
+    (folder / CHECKPOINT).unlink()
+    return run
+
+
+def _train_stages(task: Task, folder: Path, run: Run, learner: Learner, progress: Progress) -> None:
+    model, episodes = learner.model, run.recipe.curve_episodes
+    agent = Agent(model.policy)
+
+    def score_and_save() -> None:
+        result = evaluate(agent, task, episodes, split="tune")
+        run.curve.append({"steps": run.steps, "score": result.score, "outage": result.outage})
+        model.logger.record("tune/score", result.score)
+        model.logger.record("tune/outage", result.outage)
+        model.logger.dump(run.steps)
+        save_checkpoint(folder / CHECKPOINT, model, run)
+        write_tensors(folder / WEIGHTS, model.policy.state_dict())
+        write_run(folder, run)
+
+    progress(run.steps, learner.total_steps)
+    if not run.curve:
+        names = [name for name in policy_names(task) if name not in _NOT_ON_THE_CURVE]
+        run.baselines = {name: evaluate(name, task, episodes, split="tune").score for name in names}
+        score_and_save()
+    while run.stages_done < learner.n_stages:
+        started_s = time.process_time()
+        learner.train_stage(run, lambda steps: progress(steps, learner.total_steps))
+        run.cpu_seconds += time.process_time() - started_s
+        score_and_save()
+        draw_curve(folder / CURVE, run)
+    write_tensors(folder / WEIGHTS, model.policy.state_dict())  # a kill may have come just after the last checkpoint
+    run.tune_score = evaluate(agent, task, _FINAL_EPISODES_FACTOR * episodes, split="tune").score
+    write_run(folder, run)
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """Sums depend on the thread count, and the weights must not; networks this small gain little from threads."""
+    before = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)
