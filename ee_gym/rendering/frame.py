@@ -1,0 +1,84 @@
+"""What one picture shows, and the units that every view shares."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ee_gym.errors import InputError
+from ee_gym.formulas import Array
+from ee_gym.network import Network
+
+_PREFIXES = ("", "k", "M", "G", "T")
+
+
+class Positions(Protocol):
+    """Where the terminals stand, in metres: (K, 2), (K, 2) and (R, 2)."""
+
+    @property
+    def transmitters_m(self) -> Array: ...
+    @property
+    def receivers_m(self) -> Array: ...
+    @property
+    def relays_m(self) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """One slot of one episode.
+
+    Attributes:
+        network: the one network, with no batch axis, that `powers` were played on.
+        powers: (K, N), W; None before the first step.
+        layout: the terminals' positions, or None if the scenario has no geometry.
+        gee_history: the GEE of each slot played so far, bit/J.
+        slot: how many slots have been played.
+    """
+
+    network: Network
+    powers: Array | None = None
+    layout: Positions | None = None
+    gee_history: Sequence[float] | Array = ()
+    slot: int = 0
+
+    def __post_init__(self) -> None:
+        if self.network.batch_shape:
+            raise InputError(f"A Frame shows one network, got a batch of shape {self.network.batch_shape}.")
+        if self.powers is not None and self.network.check_powers(self.powers).ndim != 2:
+            raise InputError(f"A Frame shows one slot's powers, got shape {np.shape(self.powers)}.")
+
+    @property
+    def powers_w(self) -> Array:
+        """(K, N); zero before the first step."""
+        return np.zeros(self.network.alpha.shape) if self.powers is None else self.network.check_powers(self.powers)
+
+    @property
+    def missed(self) -> NDArray[np.bool_]:
+        """(K,), the users below their target; none before the first step."""
+        return ~self.network.meets_targets(self.powers_w) & (self.powers is not None)
+
+    @property
+    def headline(self) -> str:
+        """The slot, its GEE and how many targets are met."""
+        if self.powers is None:
+            return f"Slot {self.slot}: nothing sent yet"
+        gee = float(self.network.gee(self.powers_w))
+        scale, unit = ee_unit(gee)
+        targets = int((self.network.min_rate > 0).sum())
+        met = f"{targets - self.missed.sum()} of {targets} targets met" if targets else "no rate targets"
+        return f"Slot {self.slot}: GEE {gee / scale:.4g} {unit}, {met}"
+
+
+def ee_unit(largest_bit_per_joule: float) -> tuple[float, str]:
+    """Return a divisor and its unit, such as (1e6, "Mbit/J"), that suit values up to the one given."""
+    step = min(int(math.log10(max(largest_bit_per_joule, 1.0)) // 3), len(_PREFIXES) - 1)
+    return 1000.0**step, f"{_PREFIXES[step]}bit/J"
+
+
+def watts_to_dbm(power_w: Array) -> Array:
+    """Convert W to dBm; zero gives −inf."""
+    with np.errstate(divide="ignore"):
+        return 10.0 * np.log10(power_w) + 30.0

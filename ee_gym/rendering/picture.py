@@ -1,0 +1,171 @@
+"""A frame as an image of four panels. It uses Agg alone, so it needs no display and leaves pyplot untouched."""
+
+import math
+
+import matplotlib.style
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import NDArray
+
+from ee_gym.formulas import Array
+from ee_gym.rendering.frame import Frame, Positions, ee_unit, watts_to_dbm
+
+WIDTH_PX, HEIGHT_PX = 960, 640  # multiples of 16, as video encoders want
+_DPI = 100
+_MET, _MISSED, _INK, _FAINT, _OFF = "#0072b2", "#d55e00", "#222222", "#b8b8b8", "#ececec"  # colour-blind safe
+_POWER_RANGE_DB = 60.0
+_MAX_NUMBERED_USERS = 16
+_STYLE = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.titley": 1.0,  # a fixed place spares Matplotlib a slow search
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.handletextpad": 0.4,
+    "legend.handlelength": 1.2,
+    "legend.columnspacing": 0.9,
+}
+
+
+def draw(frame: Frame) -> NDArray[np.uint8]:
+    """Return the picture, shape (HEIGHT_PX, WIDTH_PX, 3). It depends on the frame alone."""
+    with matplotlib.style.context(["default", _STYLE]):
+        figure = Figure(figsize=(WIDTH_PX / _DPI, HEIGHT_PX / _DPI), dpi=_DPI)
+        canvas = FigureCanvasAgg(figure)
+        figure.text(0.075, 0.955, frame.headline, fontsize=13, color=_INK)
+        if frame.layout is None:
+            _coupling(figure.add_axes((0.075, 0.52, 0.37, 0.36)), frame)
+        else:
+            _layout(figure.add_axes((0.075, 0.52, 0.39, 0.36)), frame, frame.layout)
+        _powers(figure.add_axes((0.57, 0.52, 0.375, 0.36)), frame)
+        _rates(figure.add_axes((0.075, 0.075, 0.39, 0.31)), frame)
+        _history(figure.add_axes((0.57, 0.075, 0.375, 0.31)), frame)
+        canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _layout(axes: Axes, frame: Frame, layout: Positions) -> None:
+    users, receivers, relays = layout.transmitters_m, layout.receivers_m, np.reshape(layout.relays_m, (-1, 2))
+    few = len(users) <= _MAX_NUMBERED_USERS
+    hops = [users, np.broadcast_to(relays, users.shape), receivers] if len(relays) == 1 else [users, receivers]
+    axes.add_collection(LineCollection(list(np.stack(hops, axis=1)), colors=_FAINT, linewidths=0.8, zorder=1))
+    stations = np.unique(receivers, axis=0)
+    size = 36 if len(stations) <= _MAX_NUMBERED_USERS else 10
+    handles = [_key("user", "o", _MET), _key("receiver", "^", _INK)]
+    axes.scatter(*stations.T, s=size, marker="^", color=_INK, linewidths=0, zorder=2)
+    if len(relays):
+        axes.scatter(*relays.T, s=36, marker="s", color="#009e73", zorder=2)
+        handles.append(_key("relay", "s", "#009e73"))
+    axes.scatter(*users.T, s=36 if few else 14, color=_user_colours(frame), linewidths=0, zorder=3)
+    for user, (x, y) in enumerate(users if few else []):
+        axes.annotate(str(user), (x, y), xytext=(4, 3), textcoords="offset points", fontsize=8)
+    axes.margins(0.1)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.set(title="Layout", xlabel="x (m)", ylabel="y (m)")
+    _legend(axes, handles)
+
+
+def _coupling(axes: Axes, frame: Frame) -> None:
+    """Stand in for a missing layout: who hears whom, at full power, averaged over the blocks."""
+    net = frame.network
+    gains = (net.omega / net.noise[:, None]).mean(axis=-1) + np.diag((net.alpha / net.noise).mean(axis=-1))
+    snr_db = watts_to_dbm(gains * net.max_power) - 30.0
+    top_db = 10.0 * math.ceil(snr_db.max() / 10)
+    _heat_map(axes, snr_db, top_db, "cividis", "dB over noise")
+    axes.set(title="Gains at full power", xlabel="transmitter", ylabel="receiver")
+
+
+def _powers(axes: Axes, frame: Frame) -> None:
+    net, powers_dbm = frame.network, watts_to_dbm(frame.powers_w)
+    budgets_dbm = watts_to_dbm(net.max_power)
+    if net.n_blocks > 1:
+        _heat_map(axes, powers_dbm, budgets_dbm.max(), "viridis", "dBm")
+        axes.set(title="Power per block (grey is off)", xlabel="block", ylabel="user")
+        return
+    floor_dbm = budgets_dbm.min() - _POWER_RANGE_DB
+    # A user that sends anything keeps a stub, so that it differs from one that is off.
+    heights_db = np.where(frame.powers_w[:, 0] > 0, np.maximum(powers_dbm[:, 0] - floor_dbm, 0.7), 0.0)
+    _bars(axes, frame, heights_db, budgets_dbm, floor_dbm)
+    axes.set(title="Power", ylabel="dBm", ylim=(floor_dbm, budgets_dbm.max() + 3))
+    _legend(axes, [_key("budget", "_", _INK)])
+
+
+def _rates(axes: Axes, frame: Frame) -> None:
+    rates, targets = frame.network.rates(frame.powers_w), frame.network.min_rate
+    _bars(axes, frame, rates, np.where(targets > 0, targets, np.nan), 0.0)
+    axes.set(title="Rate", ylabel="bit/s/Hz", ylim=(0, _round_up(max(rates.max(), targets.max()))))
+    if targets.any():
+        _legend(axes, [Patch(color=_MET, label="met"), Patch(color=_MISSED, label="missed"), _key("target", "_", _INK)])
+
+
+def _history(axes: Axes, frame: Frame) -> None:
+    gee = np.asarray(frame.gee_history, dtype=np.float64)
+    scale, unit = ee_unit(gee.max(initial=0.0))
+    last = max(frame.slot, len(gee))
+    slots = np.arange(last - len(gee), last) + 1
+    axes.plot(slots, gee / scale, color=_MET, marker="o", markersize=5, markevery=[-1] if len(gee) else [])
+    axes.set(title="Global energy efficiency", xlabel="slot", ylabel=unit)
+    axes.set(xlim=(0, _round_up(max(last, 9))), ylim=(0, _round_up(gee.max(initial=0.0) / scale)))
+    axes.xaxis.set_major_locator(_whole_ticks())
+    axes.grid(axis="y", color=_OFF)
+
+
+def _bars(axes: Axes, frame: Frame, heights: Array, marks: Array, bottom: float) -> None:
+    """One bar a user, with a line across it at its mark."""
+    users = np.arange(len(heights))
+    axes.bar(users, heights, width=0.7, bottom=bottom, color=_user_colours(frame), linewidth=0, snap=False)
+    axes.hlines(marks, users - 0.45, users + 0.45, color=_INK, linewidth=1.6)
+    spare = max(0.6, (4 - len(users)) / 2)
+    axes.set(xlabel="user", xlim=(-spare, len(users) - 1 + spare))
+    axes.set_xticks(_indices(len(users)))
+
+
+def _heat_map(axes: Axes, values_db: Array, top_db: float, colours: str, unit: str) -> None:
+    image = axes.imshow(
+        np.ma.masked_invalid(values_db),
+        cmap=matplotlib.colormaps[colours].with_extremes(bad=_OFF),
+        vmin=top_db - _POWER_RANGE_DB,
+        vmax=top_db,
+        aspect="auto",
+        interpolation="nearest" if max(values_db.shape) <= 300 else "antialiased",
+    )
+    axes.set(xticks=_indices(values_db.shape[1]), yticks=_indices(values_db.shape[0]))
+    axes.figure.colorbar(image, ax=axes, label=unit, fraction=0.08, pad=0.03, extend="min")
+
+
+def _user_colours(frame: Frame) -> list[str]:
+    return [_MISSED if missed else _MET for missed in frame.missed]
+
+
+def _key(label: str, marker: str, colour: str) -> Line2D:
+    line = marker == "_"
+    return Line2D([], [], label=label, color=colour, marker="" if line else marker, linestyle="-" if line else "")
+
+
+def _legend(axes: Axes, handles: list) -> None:
+    axes.legend(handles=handles, loc="lower right", bbox_to_anchor=(1, 1), ncols=len(handles), borderaxespad=0)
+
+
+def _whole_ticks() -> MaxNLocator:
+    return MaxNLocator(nbins=10, steps=[1, 2, 5, 10], integer=True, min_n_ticks=1)
+
+
+def _indices(count: int) -> list[int]:
+    return [int(tick) for tick in _whole_ticks().tick_values(0, max(count - 1, 1)) if 0 <= tick < count]
+
+
+def _round_up(value: float) -> float:
+    """The next of 1, 2, 5, 10, … above `value`: coarse, so that axes seldom jump from one frame to the next."""
+    if value <= 0:
+        return 1.0
+    decade = 10.0 ** math.floor(math.log10(value))
+    return next(step * decade for step in (2, 5, 10, 20) if step * decade > value * 1.02)

@@ -1,0 +1,68 @@
+"""A frame as text for a terminal or a log."""
+
+import numpy as np
+
+from ee_gym.formulas import Array
+from ee_gym.rendering.frame import Frame, Positions, ee_unit, watts_to_dbm
+
+_BARS = "▁▂▃▄▅▆▇█"
+_OFF = "·"
+_BLOCK_COLUMNS = 24
+_HISTORY_COLUMNS = 50
+_POWER_RANGE_DB = 60.0
+_MAP_ROWS, _MAP_COLUMNS = 11, 33
+
+
+def describe(frame: Frame) -> str:
+    """Return the headline, a map, one line a user, and the GEE of the latest slots."""
+    parts = [frame.headline]
+    if frame.layout is not None:
+        parts.append(_map(frame.layout))
+    parts.append(_users(frame))
+    if len(frame.gee_history):
+        parts.append(_history(np.asarray(frame.gee_history, dtype=np.float64)[-_HISTORY_COLUMNS:]))
+    return "\n".join(parts) + "\n"
+
+
+def _users(frame: Frame) -> str:
+    net, powers_w, missed = frame.network, frame.powers_w, frame.missed
+    rates, ee, total_dbm = net.rates(powers_w), net.ee(powers_w), watts_to_dbm(powers_w.sum(axis=-1))
+    scale, unit = ee_unit(ee.max())
+    # With more blocks than columns, a column shows the strongest of its blocks.
+    firsts = np.linspace(0, net.n_blocks, min(net.n_blocks, _BLOCK_COLUMNS), endpoint=False).astype(int)
+    strongest_w = np.maximum.reduceat(powers_w, firsts, axis=-1)
+    heights = 1 + (watts_to_dbm(strongest_w) - watts_to_dbm(net.max_power)[:, None]) / _POWER_RANGE_DB
+    lines = [f"user  power dBm  rate bit/s/Hz  target       {'EE ' + unit:>9}  blocks"]
+    for user in range(net.n_users):
+        power = f"{total_dbm[user]:.1f}" if np.isfinite(total_dbm[user]) else "off"
+        lines.append(
+            f"{user:>4}  {power:>9}  {rates[user]:>13.3f}  {net.min_rate[user]:>6.3f} {'MISS' if missed[user] else '':4}"
+            f"  {ee[user] / scale:>9.4g}  {_bars(heights[user])}"
+        )
+    return "\n".join(lines)
+
+
+def _history(gee: Array) -> str:
+    scale, unit = ee_unit(gee.max())
+    return f"GEE, 0 to {gee.max() / scale:.4g} {unit}: {_bars(gee / (gee.max() or 1.0))}"
+
+
+def _bars(heights: Array) -> str:
+    """One character for each height from 0 to 1; −inf is off."""
+    levels = np.clip(heights * len(_BARS), 0, len(_BARS) - 1).astype(int)
+    return "".join(_BARS[level] if on else _OFF for level, on in zip(levels, np.isfinite(heights), strict=True))
+
+
+def _map(layout: Positions) -> str:
+    users, receivers, relays = layout.transmitters_m, layout.receivers_m, np.reshape(layout.relays_m, (-1, 2))
+    points = np.concatenate([receivers, relays, users])
+    marks = ["^"] * len(receivers) + ["R"] * len(relays)
+    marks += [str(user) if len(users) <= 10 else "o" for user in range(len(users))]
+    side_m = float(np.ptp(points, axis=0).max()) or 1.0
+    shares = (points - (points.min(axis=0) + points.max(axis=0)) / 2) / side_m + 0.5
+    grid = [[" "] * _MAP_COLUMNS for _ in range(_MAP_ROWS)]
+    for (x, y), mark in zip(shares, marks, strict=True):
+        grid[round((1 - y) * (_MAP_ROWS - 1))][round(x * (_MAP_COLUMNS - 1))] = mark
+    edge = f"+{'-' * _MAP_COLUMNS}+"
+    key = f" {side_m:.0f} m wide; ^ receiver" + (", R relay" if len(relays) else "")
+    return "\n".join([edge, *(f"|{''.join(row)}|" for row in grid), edge + key])
