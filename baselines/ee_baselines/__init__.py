@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ee_baselines.policies import Policy as Policy
+    from ee_baselines.policies import PolicyError as PolicyError
     from ee_baselines.policies import make_policy as make_policy
     from ee_baselines.policies import policy_names as policy_names
     from ee_baselines.scoring.playing import evaluate as evaluate
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
     from ee_baselines.tasks import get_task as get_task
 
 _NAMES_BY_MODULE = {
-    "policies": ("Policy", "make_policy", "policy_names"),
+    "policies": ("Policy", "PolicyError", "make_policy", "policy_names"),
     "scoring.playing": ("evaluate", "play"),
     "scoring.record": ("Record",),
     "scoring.result": ("Result", "paired_difference", "summarize"),

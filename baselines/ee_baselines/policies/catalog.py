@@ -1,0 +1,167 @@
+"""The built-in policies: their names, free numbers and the tasks they can play. Listing them compiles nothing."""
+
+import importlib
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from ee_baselines.policies.protocol import Policy
+from ee_baselines.policies.tuned import tuned_parameters
+from ee_baselines.tasks import Task, get_task
+from ee_gym.errors import InputError, check_choice, check_number
+
+MAX_OPTIMUM_USERS = 6  # branch and bound grows exponentially, and a score needs thousands of solves
+
+
+@dataclass(frozen=True)
+class FreeNumber:
+    """A policy's free number: its value on an untuned task, the values that tuning tries, and those allowed."""
+
+    default: float
+    grid: tuple[float, ...]
+    low: float = -math.inf
+    high: float = math.inf
+    needs_blocks: bool = False  # it has no effect with one block
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    """An entry of the catalog."""
+
+    description: str
+    implementation: str  # module.Class, in this package
+    numbers: Mapping[str, FreeNumber] = field(default_factory=dict)
+    central: bool = False  # it needs the whole network
+    many_blocks_form: str | None = None  # for a policy that needs N = 1, the one to use otherwise
+
+
+def _steps(first: float, last: float, step: float) -> tuple[float, ...]:
+    return tuple(round(first + index * step, 6) for index in range(round((last - first) / step) + 1))
+
+
+_MARGINS = (
+    0,
+    0.002,
+    0.005,
+    0.01,
+    0.02,
+    0.03,
+    0.04,
+    0.06,
+    0.08,
+    *_steps(0.1, 0.5, 0.025),
+    *_steps(0.6, 2, 0.1),
+    3,
+    5,
+    8,
+)
+_MARGIN = {"margin": FreeNumber(0.1, _MARGINS, 0, 100)}
+_STEP = {"step": FreeNumber(0.5, (0.02, 0.05, *_steps(0.1, 1, 0.1)), 1e-3, 1, needs_blocks=True)}
+_FRACTIONAL = {
+    "level_db": FreeNumber(-5.0, _steps(-40, 30, 0.5), -200, 200),
+    "exponent": FreeNumber(0.7, _steps(-0.5, 1.5, 0.05), -5, 5),
+    "block_share": FreeNumber(0.25, _steps(0, 1, 0.0625)[1:], 0, 1, needs_blocks=True),
+    "interference_weight": FreeNumber(0.0, _steps(0, 1, 0.125), 0, 1, needs_blocks=True),
+}
+
+POLICIES: Mapping[str, BuiltIn] = {
+    "algorithm1": BuiltIn(
+        "Algorithm 1 on the observed network", "central.Centralized", central=True, many_blocks_form="algorithm3"
+    ),
+    "algorithm1-margin": BuiltIn(
+        "Algorithm 1 with raised targets",
+        "central.Centralized",
+        _MARGIN,
+        central=True,
+        many_blocks_form="algorithm3-margin",
+    ),
+    "algorithm2": BuiltIn("Algorithm 2: one best response a slot", "local.BestResponse", many_blocks_form="algorithm4"),
+    "algorithm2-margin": BuiltIn(
+        "Algorithm 2 with raised targets", "local.BestResponse", _MARGIN, many_blocks_form="algorithm4-margin"
+    ),
+    "algorithm3": BuiltIn("Algorithm 3 on the observed network", "central.Centralized", central=True),
+    "algorithm3-margin": BuiltIn("Algorithm 3 with raised targets", "central.Centralized", _MARGIN, central=True),
+    "algorithm4": BuiltIn("Algorithm 4: one damped best response a slot", "local.BestResponse", _STEP),
+    "algorithm4-margin": BuiltIn("Algorithm 4 with raised targets", "local.BestResponse", _MARGIN | _STEP),
+    "optimum": BuiltIn(
+        "The certified optimum of the observed network", "central.Optimum", central=True, many_blocks_form="algorithm3"
+    ),
+    "wmmse": BuiltIn(
+        "WMMSE for the sum rate, blind to the targets",
+        "central.Wmmse",
+        {"backoff_db": FreeNumber(0.0, _steps(0, 50, 1), 0, 200)},
+        central=True,
+    ),
+    "fractional": BuiltIn("Fractional power control on the user's best blocks", "local.Fractional", _FRACTIONAL),
+    "min-power": BuiltIn("Foschini–Miljanic tracking of raised targets", "local.MinPower", _MARGIN | _STEP),
+    "max-power": BuiltIn("The whole budget, spread evenly", "local.MaxPower"),
+    "random": BuiltIn("Uniform random actions", "local.Random"),
+}
+
+# With one block, Algorithms 3 and 4 are Algorithms 1 and 2.
+_ONE_BLOCK_FORM = {
+    entry.many_blocks_form: name
+    for name, entry in POLICIES.items()
+    if entry.many_blocks_form and name.startswith("algorithm")
+}
+
+
+def policy_names(task: Any = None) -> list[str]:
+    """Return the built-in policies, or those that can play `task`, each under one name only."""
+    if task is None:
+        return list(POLICIES)
+    task = get_task(task)
+    return [name for name in POLICIES if _refusal(name, task) is None and _own_name(name, task) == name]
+
+
+def make_policy(name: str, task: Any, **parameters: float) -> Policy:
+    """Build a built-in policy for a task.
+
+    Its free numbers are those given here, else those tuned for a named task, else the catalog's defaults.
+    """
+    task = get_task(task)
+    name = playable_name(name, task)
+    entry, numbers = POLICIES[name], free_numbers(name, task)
+    if parameters and not entry.numbers:
+        raise InputError(f"{name} has no free numbers, got {', '.join(parameters)}.")
+    for key, value in parameters.items():
+        number = entry.numbers[check_choice(f"free number of {name}", key, entry.numbers)]
+        check_number(key, value, number.low, number.high)
+    values = {key: number.default for key, number in numbers.items()} | tuned_parameters(task, name) | parameters
+    module, class_name = entry.implementation.split(".")
+    return getattr(importlib.import_module(f"{__package__}.{module}"), class_name)(task, **values)
+
+
+def playable_name(name: str, task: Task) -> str:
+    """Return the name under which a policy plays `task`, or raise with the reason that it cannot."""
+    if refusal := _refusal(check_choice("policy", name, POLICIES), task):
+        raise InputError(f"{name} cannot play {task.name}: {refusal}.")
+    return _own_name(name, task)
+
+
+def free_numbers(name: str, task: Task) -> dict[str, FreeNumber]:
+    """Return the free numbers of a policy that have an effect on `task`."""
+    return {
+        key: number for key, number in POLICIES[name].numbers.items() if task.n_blocks > 1 or not number.needs_blocks
+    }
+
+
+def _own_name(name: str, task: Task) -> str:
+    return _ONE_BLOCK_FORM.get(name, name) if task.n_blocks == 1 else name
+
+
+def _refusal(name: str, task: Task) -> str | None:
+    entry = POLICIES[name]
+    if entry.central and task.control != "central":
+        return "it needs the whole network, and on this task each user sees only its own link"
+    if entry.many_blocks_form and task.n_blocks > 1:
+        return f"it is for one block, and this task has {task.n_blocks}; use {entry.many_blocks_form}"
+    if name == "optimum" and task.objective == "own_ee":
+        return "the game has no common objective to maximize"
+    if name == "optimum" and task.n_users > MAX_OPTIMUM_USERS:
+        return (
+            f"a certificate in every slot is too slow for {task.n_users} users (the limit is {MAX_OPTIMUM_USERS}); "
+            "call global_optimum on single networks"
+        )
+    return None

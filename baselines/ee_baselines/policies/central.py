@@ -1,0 +1,73 @@
+"""Policies that solve the network which the central observation describes. It may be stale."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from ee_baselines.policies.base import BuiltInPolicy, Rows
+from ee_baselines.policies.wmmse import wmmse
+from ee_baselines.solvers.centralized import centralized
+from ee_baselines.solvers.solution import Status
+from ee_baselines.tasks import Task
+from ee_gym.formulas import Array
+from ee_gym.network import Network
+
+_MARGIN_SHARES = (1.0, 0.75, 0.5, 0.25)
+
+
+class CentralPolicy(BuiltInPolicy):
+    """Turns the observed network into everybody's powers."""
+
+    def __init__(self, task: Task) -> None:
+        super().__init__(task)
+        self.objective = "gee" if task.objective == "own_ee" else task.objective
+
+    def act(self, observations: Rows) -> Rows:
+        return self.interface.action_for(self.powers_w(self.interface.network_from(observations)))
+
+    @abstractmethod
+    def powers_w(self, net: Network) -> Array:
+        """Return the powers (rows, K, N) in W."""
+
+
+class Centralized(CentralPolicy):
+    """Algorithm 1 or 3 with targets raised by the factor 1 + `margin`.
+
+    Where those are out of reach it gives up the margin a quarter at a time, and at last the targets.
+    """
+
+    def __init__(self, task: Task, margin: float = 0.0) -> None:
+        super().__init__(task)
+        self.margin = margin
+
+    def powers_w(self, net: Network) -> Array:
+        powers_w, unsolved = np.empty(net.alpha.shape), np.arange(len(net.alpha))
+        for share in _MARGIN_SHARES if self.margin else ():
+            solution = centralized(net.replace(min_rate=net.min_rate * (1 + share * self.margin)), self.objective)
+            powers_w[unsolved] = solution.powers
+            lost = solution.status == Status.INFEASIBLE
+            if not lost.any():
+                return powers_w
+            net, unsolved = net[lost], unsolved[lost]
+        powers_w[unsolved] = centralized(net, self.objective, drop_infeasible_targets=True).powers
+        return powers_w
+
+
+class Optimum(CentralPolicy):
+    """The global optimum, to a relative gap of 10⁻⁴."""
+
+    def powers_w(self, net: Network) -> Array:
+        from ee_baselines.solvers.optimum import global_optimum
+
+        return global_optimum(net, self.objective, drop_infeasible_targets=True).powers
+
+
+class Wmmse(CentralPolicy):
+    """WMMSE for the sum rate, under budgets lowered by `backoff_db`. It knows neither targets nor circuit power."""
+
+    def __init__(self, task: Task, backoff_db: float = 0.0) -> None:
+        super().__init__(task)
+        self.budget_share = 10 ** (-backoff_db / 10)
+
+    def powers_w(self, net: Network) -> Array:
+        return wmmse(net.replace(max_power=net.max_power * self.budget_share))

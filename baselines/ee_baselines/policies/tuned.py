@@ -1,0 +1,30 @@
+"""The file of tuned free numbers."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from ee_baselines.tasks import TASKS, Task
+from ee_gym.errors import InputError
+
+FORMAT_VERSION = 1
+PACKAGED_FILE = Path(__file__).with_name("tuned.json")
+
+
+def read_tuned(path: Path = PACKAGED_FILE) -> dict[str, Any]:
+    """Return {task: {policy: {"parameters": …, "score": …, …}}} from a file of tuned numbers."""
+    try:
+        stored = json.loads(path.read_bytes())
+        version, tasks = int(stored["format_version"]), dict(stored["tasks"])
+    except (OSError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"{path} is not a file of tuned numbers ({type(error).__name__}: {error}).") from error
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version}; upgrade ee-gym to read it.")
+    return tasks
+
+
+def tuned_parameters(task: Task, policy: str) -> dict[str, float]:
+    """Return a policy's tuned numbers on a named task. A changed copy of the task has none, whatever its name."""
+    if TASKS.get(task.name) != task:
+        return {}
+    return read_tuned().get(task.name, {}).get(policy, {}).get("parameters", {})

@@ -1,0 +1,97 @@
+"""What happened in each episode: all that a score needs, and small enough to store."""
+
+import dataclasses
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ee_gym.errors import InputError
+from ee_gym.formulas import Array
+
+FORMAT_VERSION = 1
+SUMS = (
+    "slots",
+    "scored_slots",
+    "outage_slots",
+    "unconverged_slots",
+    "reference",
+    "earned",
+    "objective",
+    "min_rate",
+    "deviation_gain",
+    "decision_time_s",
+)
+_LABELS = ("task", "objective_name", "split", "seed")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Record:
+    """Sums over the slots of each episode, each of shape (episodes,). A slot is scored if the reference is feasible.
+
+    Attributes:
+        episodes: the episodes' numbers within their split and seed, ascending.
+        slots, scored_slots: how many slots were played, and how many count.
+        outage_slots: scored slots in which the policy missed a target.
+        unconverged_slots: slots in which the reference's solver did not converge.
+        reference: the reference's objective over the scored slots.
+        earned: the policy's objective over the scored slots in which it met every target.
+        objective, min_rate: the policy's objective, and its least rate in bit/s/Hz, over the scored slots.
+        deviation_gain: the users' mean gain from deviating over the scored slots; zero unless the task is the game.
+        decision_time_s: the time in `predict` over all slots, shared evenly among episodes played side by side.
+    """
+
+    task: str
+    objective_name: str
+    split: str
+    seed: int
+    episodes: NDArray[np.int64]
+    slots: Array
+    scored_slots: Array
+    outage_slots: Array
+    unconverged_slots: Array
+    reference: Array
+    earned: Array
+    objective: Array
+    min_rate: Array
+    deviation_gain: Array
+    decision_time_s: Array
+
+    def labels(self) -> dict[str, Any]:
+        """The task, objective, split and seed, which two records must share to be joined or compared."""
+        return {name: getattr(self, name) for name in _LABELS}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return plain values that survive JSON unchanged."""
+        columns = {name: getattr(self, name).tolist() for name in ("episodes", *SUMS)}
+        return {"format_version": FORMAT_VERSION, **self.labels(), **columns}
+
+    @classmethod
+    def from_dict(cls, stored: Mapping[str, Any]) -> Self:
+        """Undo `to_dict`."""
+        try:
+            if stored["format_version"] > FORMAT_VERSION:
+                raise InputError(f"it has format version {stored['format_version']}; upgrade ee-gym to read it")
+            episodes = np.array(stored["episodes"], dtype=np.int64)
+            sums = {name: np.array(stored[name], dtype=np.float64) for name in SUMS}
+            for name, values in sums.items():
+                if values.shape != (len(episodes),) or not np.isfinite(values).all():
+                    raise InputError(f"{name} must hold one finite number an episode")
+            return cls(**{name: stored[name] for name in _LABELS}, episodes=episodes, **sums)
+        except (KeyError, TypeError, ValueError) as error:
+            cause = f"{error} is missing" if isinstance(error, KeyError) else error
+            raise InputError(f"Cannot read this record of play: {cause}.") from error
+
+    @classmethod
+    def join(cls, records: Iterable["Record"]) -> Self:
+        """Join records of different episodes, given in any order."""
+        pieces = list(records)
+        if not pieces or any(piece.labels() != pieces[0].labels() for piece in pieces):
+            raise InputError("join needs one or more records of the same task, split and seed.")
+        every_episode = np.concatenate([piece.episodes for piece in pieces])
+        episodes, order = np.unique(every_episode, return_index=True)
+        if len(episodes) < len(every_episode):
+            raise InputError("These records overlap: joining them would count an episode twice.")
+        sums = {name: np.concatenate([getattr(piece, name) for piece in pieces])[order] for name in SUMS}
+        return cls(**pieces[0].labels(), episodes=episodes, **sums)

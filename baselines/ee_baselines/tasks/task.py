@@ -1,0 +1,78 @@
+"""An environment, its settings, who decides and what is scored."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NoReturn
+
+import ee_gym
+from ee_gym.errors import InputError, check_choice
+from ee_gym.network import OBJECTIVES
+
+
+class _Settings(dict[str, Any]):
+    """A dict that refuses changes. Unlike a mapping proxy it pickles and goes into JSON."""
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> NoReturn:
+        raise TypeError("A task is frozen; make another with task.replace(...).")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+
+@dataclass(frozen=True)
+class Task:
+    """What a policy is scored on.
+
+    Attributes:
+        name: for tables and messages.
+        env: an environment id or a scenario.
+        env_kwargs: the environment's keywords, except the objective.
+        control: `central` for one decision from the whole network, `per_user` for one from each user's own view.
+        objective: `gee`, `min_ee`, `sum_rate`, `min_rate`, or `own_ee` for the game.
+        description: one line on what makes it hard.
+    """
+
+    name: str
+    env: Any = field(hash=False)
+    env_kwargs: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    control: str = "central"
+    objective: str = "gee"
+    description: str = field(default="", compare=False)
+
+    def __post_init__(self) -> None:
+        check_choice("control", self.control, ("central", "per_user"))
+        check_choice("objective", self.objective, (*OBJECTIVES, "own_ee"))
+        if "objective" in self.env_kwargs:
+            raise InputError("Give a task's objective as Task(..., objective=...), not in env_kwargs.")
+        object.__setattr__(self, "env_kwargs", _Settings(self.env_kwargs))
+
+    def replace(self, name: str, **env_kwargs: Any) -> "Task":
+        """Return a task of another name with some environment keywords changed."""
+        return Task(name, self.env, {**self.env_kwargs, **env_kwargs}, self.control, self.objective)
+
+    def simulator(self, n_copies: int = 1, **overrides: Any) -> Any:
+        """Return a new batched simulator, with any environment keywords overridden."""
+        keywords = {**self.env_kwargs, "objective": self.objective, **overrides}
+        return ee_gym.make_simulator(self.env, n_copies=n_copies, **keywords)
+
+    @functools.cached_property
+    def interface(self) -> Any:
+        """The spaces and the maps between observations, actions and physical units: all that a policy may hold."""
+        return self.simulator().interface
+
+    @property
+    def n_users(self) -> int:
+        """K."""
+        return self.interface.n_users
+
+    @property
+    def n_blocks(self) -> int:
+        """N."""
+        return self.interface.n_blocks
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Equal tasks must pickle alike, whether or not their interface has been built.
+        return {name: value for name, value in vars(self).items() if name != "interface"}
