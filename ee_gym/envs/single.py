@@ -1,0 +1,51 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium
+from numpy.typing import ArrayLike
+
+from ee_gym.actions import Floats, real_array
+from ee_gym.envs.view import RENDER_FPS, RENDER_MODES, SimulatorView
+from ee_gym.errors import check_integer
+from ee_gym.simulator import make_simulator
+
+
+class PowerControlEnv(SimulatorView, gymnasium.Env[Floats, ArrayLike]):
+    """One controller sets every user's power on every block.
+
+    Actions: (K·N,) in [−1, 1], user by user, in dB below the budget; −1 is off.
+    Observations: the possibly stale network and the last powers, in dB-like units; see `interface`.
+    Rewards: objective / `reward_scale` − `penalty` × cost, where cost is the mean relative rate shortfall.
+    Episode end: truncation after `episode_length` slots, never termination.
+    Ids: `ee_gym/MassiveMIMO-v0`, `MultiCell-v0`, `Relay-v0`, `D2D-v0` and `Replay-v0`.
+    """
+
+    metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
+
+    def __init__(self, scenario: Any, render_mode: str | None = None, **kwargs: Any) -> None:
+        self._attach(make_simulator(scenario, 1, **kwargs), render_mode)
+        self.observation_space, self.action_space = self.interface.observation_space, self.interface.action_space
+        self._action_shape = self.interface.action_space.shape
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
+        """Drop the users anew."""
+        seed = None if seed is None else check_integer("seed", seed, 0)
+        super().reset(seed=seed)
+        if seed is None and not self.simulator.started:
+            seed = int(self.np_random.integers(2**63))
+        self._restart([seed])
+        return self.simulator.observe()[0], {}
+
+    def step(self, action: ArrayLike) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
+        """Play one slot."""
+        outcome = self._play(real_array("The action", action, self._action_shape)[None])
+        info = {
+            "powers": outcome.powers[0],
+            "rates": outcome.rates[0],
+            "ee": outcome.ee[0],
+            "gee": outcome.gee.item(),
+            "objective": outcome.objective.item(),
+            "cost": outcome.cost.item(),
+        }
+        return self.simulator.observe()[0], outcome.reward.item(), False, outcome.truncated.item(), info

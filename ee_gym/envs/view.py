@@ -1,0 +1,122 @@
+"""What the environment forms share: access to the simulator, and rendering."""
+
+from collections import deque
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ee_gym.errors import check_choice
+from ee_gym.interface import Interface
+from ee_gym.network import Network
+from ee_gym.rewards import Outcome
+from ee_gym.simulator import Simulator
+
+RENDER_MODES = ["rgb_array", "human", "ansi"]
+RENDER_FPS = 10
+_HISTORY_SLOTS = 10_000
+
+
+class Display:
+    """Remembers the slot that one copy played last, and draws it on request."""
+
+    def __init__(self, simulator: Simulator, copy: int, render_mode: str) -> None:
+        self._simulator, self._copy, self._render_mode = simulator, copy, render_mode
+        self._gee_history: deque[float] = deque(maxlen=_HISTORY_SLOTS)
+        self._viewer: Any = None
+        self._frame: dict[str, Any] = {}
+
+    def restart(self) -> None:
+        """Show the first network of a new episode, with no powers yet."""
+        self._gee_history.clear()
+        self._look_ahead()
+        self._frame = self._next | {"powers": None}
+
+    def record(self, outcome: Outcome) -> None:
+        """Show the powers just played on the network that they were played on."""
+        self._gee_history.append(float(outcome.gee[self._copy]))
+        self._frame = self._next | {"powers": outcome.powers[self._copy].copy()}
+        self._look_ahead()
+
+    def render(self) -> Any:
+        """Draw the frame."""
+        from ee_gym.rendering import Frame, Viewer
+
+        if self._viewer is None:
+            self._viewer = Viewer(self._render_mode)
+        return self._viewer.render(Frame(gee_history=np.array(self._gee_history), **self._frame))
+
+    def close(self) -> None:
+        """Close the window, if there is one."""
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def _look_ahead(self) -> None:
+        simulator, copy = self._simulator, self._copy
+        self._next = {
+            "network": simulator.network[copy],
+            "layout": simulator.layout(copy),
+            "slot": int(simulator.slot[copy]),
+        }
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_viewer": None}  # a window cannot be copied
+
+
+class SimulatorView:
+    """The base of every environment form."""
+
+    render_mode: str | None
+
+    def _attach(self, simulator: Simulator, render_mode: str | None) -> None:
+        self.simulator, self.render_mode = simulator, render_mode
+        self._displays: list[Display] = []
+        if render_mode is not None:
+            check_choice("render_mode", render_mode, RENDER_MODES)
+            n_shown = 1 if render_mode == "human" else simulator.n_copies
+            self._displays = [Display(simulator, copy, render_mode) for copy in range(n_shown)]
+
+    @property
+    def interface(self) -> Interface:
+        """The conversions between observations, actions and physical units."""
+        return self.simulator.interface
+
+    @property
+    def network(self) -> Network:
+        """The true network that the next step will be played on."""
+        return self.simulator.network[0]
+
+    def action_for(self, powers: ArrayLike) -> Any:
+        """Turn powers (…, K, N) in W into the action that plays them."""
+        return self.interface.action_for(powers)
+
+    def render(self) -> Any:
+        """Draw the slot just played: an image, text, or None for `human` and for no render mode."""
+        frames = self._frames()
+        return frames[0] if frames else None
+
+    def close(self) -> None:
+        """Close any window."""
+        for display in self._displays:
+            display.close()
+
+    def _frames(self) -> list[Any]:
+        self.simulator.require_reset()
+        return [display.render() for display in self._displays]
+
+    def _restart(self, seeds: Any, mask: Any = None) -> None:
+        self.simulator.reset(seeds, mask)
+        for copy, display in enumerate(self._displays):
+            if mask is None or mask[copy]:
+                display.restart()
+        if self.render_mode == "human":
+            self.render()
+
+    def _play(self, actions: ArrayLike) -> Outcome:
+        outcome = self.simulator.step(actions)
+        for display in self._displays:
+            display.record(outcome)
+        if self.render_mode == "human":
+            self.render()
+        return outcome

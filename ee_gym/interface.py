@@ -1,0 +1,197 @@
+"""What observations and actions mean: all that a policy may know besides the observation."""
+
+from typing import NamedTuple
+
+import numpy as np
+from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
+
+from ee_gym import observations
+from ee_gym.actions import Floats, action_for_share, check_finite, real_array, share_for_action
+from ee_gym.errors import InputError
+from ee_gym.formulas import Array
+from ee_gym.network import Network
+from ee_gym.observations import MAX_BLOCK_RATE, SETTING_CODES, fill_agents, fill_central
+from ee_gym.packing import Slices, lay_out, pack, row_slices, split, unpack, width
+from ee_gym.scenario import Levels
+
+_TINY = 1e-30  # stands in for a positive number that is too small for its code
+
+
+class LocalView(NamedTuple):
+    """An agent's observation in physical units. The first five have shape (…, N), the others (…,).
+
+    Attributes:
+        gain: α/σ², 1/W.
+        inverse_max_sinr: φ/α.
+        mu: (11) on the observed channel under everyone's last powers, 1/W.
+        last_power_w: zero after a reset.
+        last_sinr: what the last powers give on the observed channel.
+        min_rate: the target over all blocks, bit/s/Hz.
+        full_power_w: the power of action +1; it is `max_power_w` unless the budget changes in time.
+    """
+
+    gain: Array
+    inverse_max_sinr: Array
+    mu: Array
+    last_power_w: Array
+    last_sinr: Array
+    min_rate: Array
+    max_power_w: Array
+    circuit_power_w: Array
+    amplifier_efficiency: Array
+    full_power_w: Array
+
+
+class Interface:
+    """The spaces, and the conversions between them and physical units. It holds no channel state.
+
+    Attributes:
+        full_power_w: (K,), the power of action +1.
+        power_range_db: how far below that the action reaches.
+        central_slices: {name: (slice, shape)} of the central observation.
+        agent_slices: the same for one agent's.
+    """
+
+    def __init__(
+        self,
+        n_blocks: int,
+        objective: str,
+        full_power_w: Array,
+        power_range_db: float,
+        levels: Levels,
+        fixed_settings: dict[str, float] | None,
+    ) -> None:
+        self.n_users, self.n_blocks, self.objective = len(full_power_w), n_blocks, objective
+        self.full_power_w, self.power_range_db = full_power_w, power_range_db
+        self._fixed_settings = fixed_settings
+        link_codes = observations.link_codes(levels, power_range_db)
+        self._code_table = np.array(link_codes)
+        gain, leak, mu, power, sinr = link_codes
+        self._codes = {"gain": gain, "leak": leak, "self_leak": leak, "mu": mu, "last_power": power, "last_sinr": sinr}
+        self._codes |= SETTING_CODES
+
+        per_user = ["min_rate", *(() if fixed_settings else SETTING_CODES)]
+        links = (self.n_users, n_blocks)
+        central = {"gain": links, "leak": (self.n_users, *links), "last_power": links}
+        local = dict.fromkeys(("gain", "self_leak", "mu", "last_power", "last_sinr"), (n_blocks,))
+        self.central_slices = lay_out(central | dict.fromkeys(per_user, (self.n_users,)))
+        self.agent_slices = lay_out(local | dict.fromkeys(per_user, ()))
+        self._central_width, self._agent_width = width(self.central_slices), width(self.agent_slices)
+        self.observation_space = self._space(self.central_slices)
+        self.agent_observation_space = self._space(self.agent_slices)
+        self.action_space = Box(-1.0, 1.0, (self.n_users * n_blocks,), np.float32)
+        self.agent_action_space = Box(-1.0, 1.0, (n_blocks,), np.float32)
+
+    def action_for(self, powers_w: ArrayLike) -> Floats:
+        """Turn powers (…, K, N) in W into actions (…, K·N)."""
+        shares = _checked_powers(powers_w, (self.n_users, self.n_blocks)) / self.full_power_w[:, None]
+        return self._actions(shares).reshape(*shares.shape[:-2], self.n_users * self.n_blocks)
+
+    def agent_action_for(self, powers_w: ArrayLike, view: LocalView) -> Floats:
+        """Turn the powers (…, N) in W of the agents in `view` into their actions (…, N)."""
+        return self._actions(_checked_powers(powers_w, (self.n_blocks,)) / view.full_power_w[..., None])
+
+    def powers_for(self, actions: ArrayLike) -> Array:
+        """Turn actions (…, K·N) into powers (…, K, N) in W, as a step does."""
+        flat = check_finite("actions", real_array("actions", actions, self.action_space.shape, batched=True))
+        shares = share_for_action(flat, self.power_range_db).reshape(*flat.shape[:-1], self.n_users, self.n_blocks)
+        return _within_budget(shares) * self.full_power_w[:, None]
+
+    def network_from(self, observation: ArrayLike) -> Network:
+        """Return the observed network (…,) of central observations (…, D), scaled so that the noise is 1."""
+        parts = self._decode(observation, self.central_slices)
+        rows = self._rows(parts)
+        return unpack(rows.reshape(*parts["gain"].shape[:-2], rows.shape[-1]), self.n_users, self.n_blocks)
+
+    def agents_from(self, observation: ArrayLike) -> Floats:
+        """Return the agents' observations (…, K, d) that go with central observations (…, D)."""
+        parts = self._decode(observation, self.central_slices)
+        powers_w = (parts["last_power"] * self.full_power_w[:, None]).reshape(-1, self.n_users, self.n_blocks)
+        local = self.encode_agents(self._rows(parts), np.ascontiguousarray(powers_w))
+        return local.reshape(*parts["gain"].shape[:-1], self._agent_width)
+
+    def local_view(self, agent_observation: ArrayLike) -> LocalView:
+        """Turn agents' observations (…, d) into physical units."""
+        parts = self._decode(agent_observation, self.agent_slices)
+        full_power_w = parts["full_power"][..., None]
+        return LocalView(
+            gain=parts["gain"] / full_power_w,
+            inverse_max_sinr=parts["self_leak"] / parts["gain"],
+            mu=parts["mu"] / full_power_w,
+            last_power_w=parts["last_power"] * full_power_w,
+            last_sinr=parts["last_sinr"],
+            min_rate=parts["min_rate"],
+            max_power_w=parts["max_power"],
+            circuit_power_w=parts["circuit_power"],
+            amplifier_efficiency=parts["amplifier_efficiency"],
+            full_power_w=parts["full_power"],
+        )
+
+    def encode_central(self, rows: Array, powers_w: Array) -> Floats:
+        """The simulator's side: packed networks and last powers (B, K, N) to observations (B, D)."""
+        out = np.empty((len(rows), self._central_width), np.float32)
+        fill_central(out, rows, powers_w, self.full_power_w, self._code_table)
+        if not self._fixed_settings:
+            self._fill_settings(split(out, self.central_slices), rows)
+        return out
+
+    def encode_agents(self, rows: Array, powers_w: Array) -> Floats:
+        """The same for the agents' observations (B, K, d)."""
+        out = np.empty((len(rows), self.n_users, self._agent_width), np.float32)
+        fill_agents(out, rows, powers_w, self.full_power_w, self._code_table)
+        if not self._fixed_settings:
+            self._fill_settings(split(out, self.agent_slices), rows)
+        return out
+
+    def _fill_settings(self, parts: dict[str, Floats], rows: Array) -> None:
+        places = row_slices(self.n_users, self.n_blocks)
+        for name, code in SETTING_CODES.items():
+            parts[name][...] = code.encode(self.full_power_w if name == "full_power" else rows[:, places[name][0]])
+
+    def _space(self, slices: Slices) -> Box:
+        low, high = np.zeros(width(slices), np.float32), np.full(width(slices), MAX_BLOCK_RATE, np.float32)
+        for name, (place, _) in slices.items():
+            if name != "min_rate":
+                low[place], high[place] = self._codes[name].low, self._codes[name].high
+        return Box(low, high, dtype=np.float32)
+
+    def _actions(self, shares: Array) -> Floats:
+        return action_for_share(_within_budget(shares), self.power_range_db)
+
+    def _decode(self, observation: ArrayLike, slices: Slices) -> dict[str, Array]:
+        values = check_finite("observation", real_array("observation", observation, (width(slices),), batched=True))
+        parts = split(values, slices)
+        min_rate = np.maximum(parts.pop("min_rate"), 0.0) * self.n_blocks
+        parts = {name: self._codes[name].decode(part) for name, part in parts.items()}
+        if self._fixed_settings:
+            settings = self._fixed_settings | {"full_power": self._fixed_settings["max_power"]}
+            parts |= {name: np.full(min_rate.shape, value) for name, value in settings.items()}
+        for name in parts.keys() - {"leak", "self_leak", "last_power", "last_sinr", "rate_weights"}:
+            parts[name] = np.maximum(parts[name], _TINY)
+        return parts | {"min_rate": min_rate, "amplifier_efficiency": np.minimum(parts["amplifier_efficiency"], 1.0)}
+
+    def _rows(self, parts: dict[str, Array]) -> Array:
+        n_users, n_blocks, full_power_w = self.n_users, self.n_blocks, self.full_power_w[:, None]
+        leak = parts["leak"].reshape(-1, n_users, n_users, n_blocks) / full_power_w
+        fields = {name: parts[name].reshape(-1, n_users) for name in ("min_rate", *SETTING_CODES)}
+        del fields["full_power"]
+        fields |= {
+            "alpha": parts["gain"].reshape(-1, n_users, n_blocks) / full_power_w,
+            "phi": np.einsum("bkkn->bkn", leak),
+            "noise": np.ones(()),
+            "omega": leak * (1 - np.eye(n_users))[..., None],
+            "bandwidth": fields["bandwidth"][:, 0],
+        }
+        return pack(fields, len(leak), n_users, n_blocks)
+
+
+def _within_budget(shares: Array) -> Array:
+    return shares / np.maximum(shares.sum(axis=-1, keepdims=True), 1.0)
+
+
+def _checked_powers(powers_w: ArrayLike, shape: tuple[int, ...]) -> Array:
+    values = check_finite("powers", real_array("powers", powers_w, shape, batched=True))
+    if (values < 0).any():
+        raise InputError(f"powers must be in W and not negative, got {values.min():g}.")
+    return values

@@ -1,0 +1,145 @@
+"""What a scenario is: a rule that turns a drop of users and their fading into a `Network`."""
+
+import copy
+import inspect
+import math
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ee_gym.errors import check_choice, check_integer, check_number
+from ee_gym.formulas import Array
+from ee_gym.limits import check_size
+from ee_gym.network import Network
+
+if TYPE_CHECKING:
+    from ee_gym.streams import Streams
+
+Drop = dict[str, NDArray[Any]]
+Fading = NDArray[np.complex64]
+Slots = NDArray[np.int64]
+
+
+class Layout(NamedTuple):
+    """Positions in metres, for drawing: link k runs from `transmitters_m[k]` to `receivers_m[k]`."""
+
+    transmitters_m: Array
+    receivers_m: Array
+    relays_m: Array = np.empty((0, 2))
+
+
+class Levels(NamedTuple):
+    """A scenario's usual levels. They only centre and scale observations and rewards.
+
+    Attributes:
+        gain_db: the SNR α P̄/σ² at full power.
+        leak_db: the interference-to-noise ratio ω P̄/σ² at full power.
+        mu_db: μ P̄ under a good policy.
+        spread_db: the dB that make one unit of an observation.
+        rate: a user's rate on one block under a good policy, bit/s/Hz.
+    """
+
+    gain_db: float = 30.0
+    leak_db: float = 10.0
+    mu_db: float = 20.0
+    spread_db: float = 20.0
+    rate: float = 2.0
+
+
+class Scenario:
+    """Subclass this and write `network`; `drop`, `fading_shape`, `layout` and `prepare` are optional.
+
+    Annotated class attributes are the parameters: keywords of the constructor and of every environment form.
+    The methods work on B copies at once, keep no state, and take all their randomness from their arguments.
+
+    Attributes:
+        n_users: K.
+        n_blocks: N.
+        episode_length: slots until truncation.
+        doppler_hz: f_d of the Jakes correlation J0(2π f_d T).
+        slot_s: T, the length of a slot.
+        correlation: of the fading from slot to slot, in place of Jakes's; 1 is frozen and 0 independent.
+        power_range_db: how far below the budget the action reaches; None leaves it to the scenario.
+    """
+
+    n_users: int = 1
+    n_blocks: int = 1
+    episode_length: int = 100
+    doppler_hz: float = 20.0
+    slot_s: float = 1e-3
+    correlation: float | None = None
+    power_range_db: float | None = None
+
+    levels: ClassVar[Levels] = Levels()
+    unused_parameters: ClassVar[tuple[str, ...]] = ()  # inherited ones that would have no effect
+
+    def __init__(self, **parameters: Any) -> None:
+        self._set(parameters)
+
+    def prepare(self) -> None:
+        """Check the parameters and work out what follows from them. It runs whenever they are set."""
+
+    @property
+    def fading_shape(self) -> tuple[int, ...]:
+        """The shape of one copy's fading; by default (K, K, N), from each transmitter to each receiver."""
+        return (self.n_users, self.n_users, self.n_blocks)
+
+    def drop(self, random: "Streams") -> Drop:
+        """Draw what stays fixed for an episode, as arrays with a leading axis of B copies."""
+        return {}
+
+    def network(self, drop: Drop, fading: Fading, slot: Slots) -> Network:
+        """Return the B networks of one slot.
+
+        Args:
+            drop: what `drop` returned.
+            fading: (B, *fading_shape), independent CN(0, 1) entries, each Gauss–Markov in time.
+            slot: (B,), slots since the reset; negative for the past that `csi_delay` shows at first.
+        """
+        raise NotImplementedError(f"{type(self).__name__} must define network(drop, fading, slot).")
+
+    def layout(self, drop: Drop, slot: int) -> Layout | None:
+        """Return the positions of one copy, whose `drop` has no leading axis; None if there are none."""
+        return None
+
+    def fading_correlation(self) -> float:
+        """The correlation from slot to slot when `correlation` is None: J0(2π f_d T)."""
+        from scipy.special import j0
+
+        return float(j0(2 * math.pi * self.doppler_hz * self.slot_s))
+
+    def default_power_range_db(self) -> float:
+        """The action's range when `power_range_db` is None."""
+        return 100.0
+
+    @classmethod
+    def parameter_names(cls) -> list[str]:
+        """The keywords that this scenario takes."""
+        annotations = {name: kind for base in cls.__mro__[::-1] for name, kind in inspect.get_annotations(base).items()}
+        names = [name for name, kind in annotations.items() if "ClassVar" not in str(kind) and name[0] != "_"]
+        return [name for name in names if name not in cls.unused_parameters]
+
+    def replace(self, **parameters: Any) -> Self:
+        """Return a checked copy with some parameters changed."""
+        changed = copy.copy(self)
+        changed._set(parameters)
+        return changed
+
+    def _set(self, parameters: dict[str, Any]) -> None:
+        for name in parameters:
+            check_choice("keyword", name, self.parameter_names())
+        vars(self).update(parameters)
+        check_size(self.n_users, self.n_blocks)
+        check_integer("episode_length", self.episode_length, 1, 2**62)
+        check_number("doppler_hz", self.doppler_hz, 0, 1e9)
+        check_number("slot_s", self.slot_s, 0, 1e9, above=True)
+        if self.correlation is not None:
+            check_number("correlation", self.correlation, -1, 1)
+        if self.power_range_db is not None:
+            check_number("power_range_db", self.power_range_db, 1, 400)
+        self.prepare()
+
+    def __repr__(self) -> str:
+        settings = ", ".join(f"{name}={getattr(self, name, None)!r}" for name in self.parameter_names())
+        return f"{type(self).__name__}({settings})"

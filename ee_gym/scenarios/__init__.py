@@ -1,0 +1,9 @@
+"""The built-in scenarios."""
+
+from ee_gym.scenarios.d2d import D2D
+from ee_gym.scenarios.massive_mimo import MassiveMIMO
+from ee_gym.scenarios.multicell import MultiCell
+from ee_gym.scenarios.relay import Relay
+from ee_gym.scenarios.replay import Replay
+
+__all__ = ["D2D", "MassiveMIMO", "MultiCell", "Relay", "Replay"]

@@ -1,0 +1,121 @@
+"""What the built-in radio scenarios share: budgets, noise, targets and the path gain."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ee_gym import formulas
+from ee_gym.compiling import compiled
+from ee_gym.errors import InputError, check_number
+from ee_gym.formulas import Array
+from ee_gym.network import Network
+from ee_gym.packing import ALPHA, MIN_RATE, PHI, link_at, pack, unpack, user_at
+from ee_gym.scenario import Drop, Fading, Scenario, Slots
+
+NOISE_DENSITY_DBM_HZ = -174.0
+NEAREST_M = 35.0
+
+_rate = compiled(formulas.rate)
+
+
+def path_gain(distance_m: Any) -> Any:
+    """2·10^−8.4 / (1 + (d / 35 m)^3.5)."""
+    ratio = distance_m / NEAREST_M
+    return 2 * 10**-8.4 / (1 + ratio * ratio * ratio * np.sqrt(ratio))
+
+
+def polar(radius_m: Any, angle: Array) -> Array:
+    """Points (…, 2) around the origin."""
+    return np.stack([radius_m * np.cos(angle), radius_m * np.sin(angle)], axis=-1)
+
+
+def check_span(low_name: str, low_m: float, high_name: str, high_m: float) -> None:
+    """Refuse a range of distances that is empty or absurd."""
+    check_number(high_name, high_m, check_number(low_name, low_m, 0, 1e6), 1e6)
+
+
+class RadioScenario(Scenario):
+    """A scenario whose users all have the same hardware, and whose kernel fills packed rows directly.
+
+    Attributes:
+        max_power_dbm: each user's budget over all blocks.
+        circuit_power_dbm: each user's circuit power.
+        amplifier_efficiency: in (0, 1].
+        bandwidth_hz: of one block.
+        noise_figure_db: of every receiver.
+        rate_fraction: the R of (87); a user's target is R Σ_n log2(1 + α/φ).
+        min_rate: an absolute target in bit/s/Hz over all blocks, in place of `rate_fraction`.
+    """
+
+    max_power_dbm: float = 20.0
+    circuit_power_dbm: float = 10.0
+    amplifier_efficiency: float = 1.0
+    bandwidth_hz: float = 1e6
+    noise_figure_db: float = 3.0
+    rate_fraction: float = 0.2
+    min_rate: float | None = None
+
+    range_at_20_dbm: ClassVar[float] = 80.0
+
+    def prepare(self) -> None:
+        self.settings = {
+            "max_power": formulas.dbm_to_watts(check_number("max_power_dbm", self.max_power_dbm, -100, 100)),
+            "circuit_power": formulas.dbm_to_watts(
+                check_number("circuit_power_dbm", self.circuit_power_dbm, -100, 100)
+            ),
+            "amplifier_efficiency": check_number("amplifier_efficiency", self.amplifier_efficiency, 0, 1, above=True),
+            "bandwidth": check_number("bandwidth_hz", self.bandwidth_hz, 1, 1e12),
+            "weights": 1.0,
+            "rate_weights": 1.0,
+        }
+        noise_figure_db = check_number("noise_figure_db", self.noise_figure_db, 0, 100)
+        self.noise_w = formulas.dbm_to_watts(NOISE_DENSITY_DBM_HZ + noise_figure_db) * self.bandwidth_hz
+        check_number("rate_fraction (0.2 is 20%)", self.rate_fraction, 0, 1)
+        min_rate = 0.0 if self.min_rate is None else check_number("min_rate", self.min_rate, 0, 64 * self.n_blocks)
+        self._blank_row = pack(self.settings | {"min_rate": min_rate}, 1, self.n_users, self.n_blocks)
+
+    def default_power_range_db(self) -> float:
+        # A larger budget does not raise the efficient powers, so the bottom of the range stays where it is.
+        return self.range_at_20_dbm + max(0.0, self.max_power_dbm - 20.0)
+
+    def fill(self, rows: Array, drop: Drop, fading: Fading, slot: Slots) -> None:
+        """Write alpha, phi, noise and omega into `rows`."""
+        raise NotImplementedError
+
+    def rows(self, drop: Drop, fading: Fading, slot: Slots) -> Array:
+        """`network`, packed."""
+        rows = self._blank_row.repeat(len(slot), axis=0)
+        self.fill(rows, drop, fading, slot)
+        if self.min_rate is None and self.rate_fraction:
+            _fill_targets(rows, self.n_users, self.n_blocks, float(self.rate_fraction))
+        return rows
+
+    def network(self, drop: Drop, fading: Fading, slot: Slots) -> Network:
+        return unpack(self.rows(drop, fading, slot), self.n_users, self.n_blocks)
+
+    def require_absolute_targets(self, cause: str) -> None:
+        """Refuse `rate_fraction` where φ = 0."""
+        if self.min_rate is None and self.rate_fraction:
+            raise InputError(
+                f"With {cause} the rate has no ceiling for rate_fraction to be a share of. "
+                "Give min_rate in bit/s/Hz, or rate_fraction=0."
+            )
+
+
+@compiled
+def _fill_targets(rows: Array, n_users: int, n_blocks: int, rate_fraction: float) -> None:
+    """Equation (87), summed over the blocks."""
+    for copy in range(len(rows)):
+        for k in range(n_users):
+            ceiling = 0.0
+            for n in range(n_blocks):
+                alpha = rows[copy, link_at(ALPHA, n_users, n_blocks, k, n)]
+                ceiling += _rate(alpha / rows[copy, link_at(PHI, n_users, n_blocks, k, n)])
+            rows[copy, user_at(MIN_RATE, n_users, n_blocks, k)] = rate_fraction * ceiling
+
+
+@compiled
+def power_of(amplitude: Any) -> float:
+    """|h|², in float64."""
+    real, imag = np.float64(amplitude.real), np.float64(amplitude.imag)
+    return real * real + imag * imag

@@ -1,0 +1,77 @@
+"""A recorded sequence of networks, played back."""
+
+import hashlib
+import math
+import os
+from typing import Any
+
+import numpy as np
+
+from ee_gym.errors import InputError
+from ee_gym.network import Network
+from ee_gym.scenario import Drop, Fading, Scenario, Slots
+from ee_gym.streams import Streams
+
+
+class Replay(Scenario):
+    """Play `episode_length` consecutive networks of a recording, which starts over at its end.
+
+    Attributes:
+        networks: a `Network` with a leading time axis, a list of networks, or a file that holds one.
+        episode_length: by default the whole recording, up to 100 slots.
+        random_start: start each episode at a random slot from which it fits in the recording, not at the first.
+    """
+
+    networks: Any = None
+    random_start: bool = True
+
+    unused_parameters = ("n_users", "n_blocks", "doppler_hz", "slot_s", "correlation")
+
+    def prepare(self) -> None:
+        self.networks = _recording(self.networks)
+        self.n_slots, self.n_users, self.n_blocks = self.networks.alpha.shape
+        if not isinstance(self.random_start, bool | np.bool_):
+            raise InputError(f"random_start must be True or False, got {self.random_start!r}.")
+        if "episode_length" not in vars(self):
+            self.episode_length = min(self.n_slots, self.episode_length)
+
+    @property
+    def fading_shape(self) -> tuple[int, ...]:
+        return (0,)
+
+    def default_power_range_db(self) -> float:
+        """100 dB, or more if that cannot take the strongest link 20 dB under the noise."""
+        snr = (self.networks.alpha / self.networks.noise * self.networks.max_power[..., None]).max()
+        return max(super().default_power_range_db(), 10.0 * math.ceil(math.log10(snr) + 2))
+
+    def drop(self, random: Streams) -> Drop:
+        n_starts = max(1, self.n_slots - self.episode_length + 1) if self.random_start else 1
+        return {"start": random.uniform(0, n_starts).astype(np.int64)}
+
+    def network(self, drop: Drop, fading: Fading, slot: Slots) -> Network:
+        return self.networks[np.maximum(drop["start"] + slot, 0) % self.n_slots]
+
+    def __repr__(self) -> str:
+        digest = hashlib.sha256()
+        for values in self.networks.fields().values():
+            digest.update(np.ascontiguousarray(values))
+        return f"{super().__repr__()[:-1]}, sha256={digest.hexdigest()[:16]})"
+
+
+def _recording(source: Any) -> Network:
+    if isinstance(source, str | os.PathLike):
+        from ee_gym.files import load_network
+
+        source = load_network(source)
+    elif isinstance(source, list | tuple) and all(isinstance(each, Network) for each in source):
+        source = Network.stack(source)
+    if not isinstance(source, Network):
+        raise InputError(
+            "Replay needs networks=: a Network with a leading time axis, a list of networks or a file, "
+            f"got {type(source).__name__}."
+        )
+    if not source.batch_shape:
+        return Network.stack([source])
+    if len(source.batch_shape) > 1 or source.batch_shape == (0,):
+        raise InputError(f"networks must have one leading time axis of 1 or more slots, got {source.batch_shape}.")
+    return source

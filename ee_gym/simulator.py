@@ -1,0 +1,182 @@
+"""The one batched simulator, of which every environment is a thin view."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.error import ResetNeeded
+from numpy.typing import ArrayLike, NDArray
+
+from ee_gym.actions import Floats, check_finite, real_array
+from ee_gym.channels import Channels, is_stock_radio
+from ee_gym.errors import InputError, check_choice, check_integer, check_number
+from ee_gym.formulas import Array
+from ee_gym.interface import Interface
+from ee_gym.limits import MAX_BATCH
+from ee_gym.network import Network
+from ee_gym.packing import unpack
+from ee_gym.registration import find_scenario
+from ee_gym.rewards import ENV_OBJECTIVES, Outcome, default_reward_scale, fill_outcome, fill_powers
+from ee_gym.scenario import Layout, Scenario
+from ee_gym.scenarios.replay import Replay
+
+_SIMULATOR_KEYWORDS = ("objective", "penalty", "reward_scale", "csi_delay")
+_SAMPLE_DROPS = 64
+
+
+def make_simulator(env: Any, n_copies: int = 1, **kwargs: Any) -> "Simulator":
+    """Build a simulator from an id, a `Scenario` or a `Scenario` class, with keywords as for `gymnasium.make`."""
+    scenario, defaults = find_scenario(env)
+    kwargs = defaults | kwargs
+    for name in kwargs:
+        check_choice("keyword", name, [*_SIMULATOR_KEYWORDS, *scenario.parameter_names()])
+    own = {name: kwargs.pop(name) for name in _SIMULATOR_KEYWORDS if name in kwargs}
+    # `replace` also checks a scenario whose own constructor did not.
+    built = scenario(**kwargs).replace() if isinstance(scenario, type) else scenario.replace(**kwargs)
+    return Simulator(built, n_copies, **own)
+
+
+class Simulator:
+    """B independent copies of a scenario. Copy i under `seeds[i]` is the single environment under that seed.
+
+    Args:
+        scenario: what to simulate.
+        n_copies: B.
+        objective: `gee`, `min_ee`, `sum_rate`, `min_rate` or `own_ee`.
+        penalty: the weight of the cost in the reward. It may be assigned later.
+        reward_scale: what the objective is divided by; None takes the scenario's usual level.
+        csi_delay: the age of the observed channel, in slots.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        n_copies: int = 1,
+        *,
+        objective: str = "gee",
+        penalty: float = 5.0,
+        reward_scale: float | None = None,
+        csi_delay: int = 0,
+    ) -> None:
+        self.scenario, self.penalty = scenario, penalty
+        self.n_copies = check_integer("The number of copies", n_copies, 1, MAX_BATCH)
+        self._objective = ENV_OBJECTIVES.index(check_choice("objective", objective, ENV_OBJECTIVES))
+        self._channels = Channels(scenario, n_copies, csi_delay)
+        self.episode_length, self.csi_delay = scenario.episode_length, csi_delay
+
+        sample = _sample_networks(scenario)
+        if reward_scale is None:
+            reward_scale = default_reward_scale(objective, sample, scenario.levels.rate)
+        self.reward_scale = check_number("reward_scale", reward_scale, 0, above=True)
+        self.interface = Interface(
+            scenario.n_blocks,
+            objective,
+            full_power_w=sample.max_power.max(axis=0),
+            power_range_db=float(scenario.power_range_db or scenario.default_power_range_db()),
+            levels=scenario.levels,
+            fixed_settings=scenario.settings if is_stock_radio(scenario) else None,  # type: ignore[attr-defined]
+        )
+        self._last_powers = np.zeros((n_copies, scenario.n_users, scenario.n_blocks))
+        self._action_shape = (n_copies, scenario.n_users * scenario.n_blocks)
+
+    @property
+    def penalty(self) -> float:
+        """The weight of the cost in the reward."""
+        return self._penalty
+
+    @penalty.setter
+    def penalty(self, value: float) -> None:
+        self._penalty = check_number("penalty", value, 0)
+
+    @property
+    def started(self) -> bool:
+        """Whether there has been a reset."""
+        return self._channels.started
+
+    @property
+    def slot(self) -> NDArray[np.int64]:
+        """(B,), the steps since each copy's reset."""
+        return self._channels.slot.copy()
+
+    @property
+    def network(self) -> Network:
+        """The true networks, batch (B,), that the next step is played on. Later steps leave them as they are."""
+        return unpack(self.require_reset().rows, self.scenario.n_users, self.scenario.n_blocks)
+
+    def layout(self, copy: int = 0) -> Layout | None:
+        """The positions in one copy, if the scenario has any."""
+        channels, copy = self.require_reset(), check_integer("copy", copy, 0, self.n_copies - 1)
+        drop = {name: values[copy].copy() for name, values in channels.drop.items()}
+        return self.scenario.layout(drop, int(channels.slot[copy]))
+
+    def reset(self, seeds: Sequence[int | None] | NDArray[Any] | None = None, mask: ArrayLike | None = None) -> None:
+        """Start new episodes, in the copies where `mask` (B,) is true or else in all.
+
+        `seeds` has an entry for every copy. None goes on to the copy's next episode, or at first seeds it at random.
+        """
+        copies = np.arange(self.n_copies) if mask is None else self._masked_copies(mask)
+        if seeds is None:
+            seeds = [None] * self.n_copies
+        if not isinstance(seeds, Sequence | np.ndarray) or len(seeds) != self.n_copies:
+            raise InputError(f"seeds must be a list with one seed or None for each of the {self.n_copies} copies.")
+        chosen = [None if seeds[copy] is None else check_integer("seed", seeds[copy], 0) for copy in copies.tolist()]
+        if chosen:
+            self._channels.reset(copies, chosen)
+            self._last_powers[copies] = 0.0
+
+    def observe(self) -> Floats:
+        """The central observations, (B, D)."""
+        return self.interface.encode_central(self.require_reset().observed_rows, self._last_powers)
+
+    def observe_agents(self) -> Floats:
+        """The agents' observations, (B, K, d)."""
+        return self.interface.encode_agents(self.require_reset().observed_rows, self._last_powers)
+
+    def step(self, actions: ArrayLike) -> Outcome:
+        """Play actions (B, K·N) on `network` and move on a slot. A bad action raises and changes nothing."""
+        outcome = self._outcome(real_array("actions", actions, self._action_shape))
+        self._channels.advance()
+        self._last_powers = outcome.powers.copy()
+        return outcome
+
+    def preview(self, actions: ArrayLike) -> Outcome:
+        """Return what `step` would, and change nothing. Actions (…, B, K·N) give every field those leading axes."""
+        actions = real_array("actions", actions, self._action_shape, batched=True)
+        flat = self._outcome(actions.reshape(-1, self._action_shape[1]))
+        fields = [field.reshape(actions.shape[:-1] + field.shape[1:]) for field in flat[:-1]]
+        return Outcome._make([*fields, np.broadcast_to(flat.truncated, actions.shape[:-1])])
+
+    def _outcome(self, actions: Array) -> Outcome:
+        channels, face, size = self.require_reset(), self.interface, len(actions)
+        powers = np.empty((size, face.n_users, face.n_blocks))
+        if not fill_powers(powers, actions, channels.rows, face.full_power_w, face.power_range_db):
+            check_finite("The action", actions[0] if size == 1 else actions)
+        users, totals = np.empty((4, size, face.n_users)), np.empty((4, size))
+        fill_outcome(users, totals, powers, channels.rows, self._objective, self.reward_scale, self._penalty)
+        last = channels.slot >= self.episode_length - 1
+        return Outcome(powers, users[0], users[1], users[2], users[3], totals[0], totals[1], totals[2], totals[3], last)
+
+    def require_reset(self) -> Channels:
+        """Return the channels, or raise if there has been no reset."""
+        if not self._channels.started:
+            raise ResetNeeded("Call reset() first.")
+        return self._channels
+
+    def _masked_copies(self, mask: ArrayLike) -> NDArray[np.intp]:
+        flags = np.asarray(mask)
+        if flags.dtype != np.bool_ or flags.shape != (self.n_copies,):
+            raise InputError(f"The reset mask must be {self.n_copies} booleans, got {flags.dtype} {flags.shape}.")
+        if not (self.started or flags.all()):
+            raise InputError("The first reset must cover every copy: leave the mask out.")
+        return np.flatnonzero(flags)
+
+
+def _sample_networks(scenario: Scenario) -> Network:
+    """Networks that show the scenario's budgets, circuit powers and bandwidth, the same on every call."""
+    if isinstance(scenario, Replay):
+        return scenario.networks
+    size = scenario.n_users**2 * scenario.n_blocks + int(np.prod(scenario.fading_shape))
+    n_drops = 1 if is_stock_radio(scenario) else max(1, min(_SAMPLE_DROPS, 2**22 // size))
+    channels = Channels(scenario, n_drops, 0)
+    channels.reset(np.arange(n_drops), range(n_drops))
+    return unpack(channels.rows, scenario.n_users, scenario.n_blocks)
