@@ -3,7 +3,7 @@
 import os
 import sys
 import threading
-from collections.abc import Callable, Generator, Hashable, Iterable, Iterator
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Any, TypeVar
 
@@ -44,7 +44,7 @@ def run_jobs(
     progress: Progress | None = None,
     together: Callable[[Argument], Hashable] | None = None,
     keep: Callable[[Any], bool] = lambda result: True,
-    prepare: Callable[[], object] | None = None,
+    warm_ups: Sequence[Callable[[], object]] = (),
 ) -> list[Any]:
     """Return `[function(argument) for argument in arguments]`, each call on one thread.
 
@@ -57,7 +57,7 @@ def run_jobs(
         progress: called with (done, total).
         together: arguments on which it agrees go to one worker, in order, and so share that process's caches.
         keep: whether a result may be kept; a failure is better tried again.
-        prepare: called first, here, if any work is left.
+        warm_ups: run side by side before local workers start, to fill a cache on disk that all of them need.
     """
     n_jobs = joblib.cpu_count() if n_jobs is None else check_integer("The number of jobs", n_jobs, 1)
     listed = list(arguments)
@@ -71,12 +71,13 @@ def run_jobs(
                 batches.setdefault(together(argument) if together else position, {})[position] = argument
         return list(batches.values())
 
-    if prepare and unfinished():
-        prepare()
     if progress:
         progress(len(results), len(listed))
     if unfinished():
-        run = _on_cluster(function, unfinished(), scheduler) if scheduler else _on_cores(function, unfinished, n_jobs)
+        if scheduler:
+            run = _on_cluster(function, unfinished(), scheduler)
+        else:
+            run = _on_cores(function, unfinished, n_jobs, warm_ups)
         with closing(run):
             for finished in run:
                 results |= finished
@@ -98,7 +99,9 @@ def _load_finished(kept: Store, arguments: list[Any]) -> Batch:
     return results
 
 
-def _on_cores(function: Any, unfinished: Callable[[], list[Batch]], n_jobs: int) -> Generator[Batch, None, None]:
+def _on_cores(
+    function: Any, unfinished: Callable[[], list[Batch]], n_jobs: int, warm_ups: Sequence[Callable[[], object]]
+) -> Generator[Batch, None, None]:
     if n_jobs == 1 or len(unfinished()) == 1:
         for batch in unfinished():
             yield from (_run_batch(function, {position: argument}) for position, argument in batch.items())
@@ -108,6 +111,7 @@ def _on_cores(function: Any, unfinished: Callable[[], list[Batch]], n_jobs: int)
         with joblib.parallel_config("loky", inner_max_num_threads=1):
             pool = joblib.Parallel(max(2, min(n_jobs, len(batches))), batch_size=1, return_as="generator_unordered")
         try:
+            list(pool(joblib.delayed(warm_up)() for warm_up in warm_ups))
             yield from pool(joblib.delayed(_run_batch)(function, batch) for batch in batches)
             return
         except TerminatedWorkerError:

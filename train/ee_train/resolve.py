@@ -6,10 +6,10 @@ import os
 from pathlib import Path
 from typing import Any
 
-import gymnasium
-
 import ee_baselines
+import gymnasium
 from ee_baselines import TASKS, Task, get_task, policy_names
+
 from ee_gym.errors import InputError, unknown_name
 from ee_train.user_code import UserCodeError, cause_of, import_attribute
 

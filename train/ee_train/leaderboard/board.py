@@ -20,11 +20,13 @@ Kind = Literal["analytic", "learned", "user"]
 
 @dataclass(frozen=True)
 class Training:
-    """How one agent was trained, and its test score."""
+    """How one agent was trained, and its test score. `steps` counts slots, `reward_samples` the actions scored."""
 
     algo: str
     seed: int
     steps: int
+    reward_samples: int
+    method: str
     warm_start: str | None
     command: str
     score: float

@@ -57,20 +57,26 @@ def remarks(row: Row) -> str:
     if row.training:
         own = row.training[0]
         start = f"warm start: {own.warm_start}" if own.warm_start else "no warm start"
-        parts.append(f"{training_steps(row)} training steps, {start}")
+        samples = f" ({_count(own.reward_samples)} actions scored)" if own.reward_samples != own.steps else ""
+        parts.append(f"{training_steps(row)} training steps{samples}, {start}")
     if len(row.training) > 1:
         parts.append("by training seed: " + ", ".join(f"{run.score:.3f} (seed {run.seed})" for run in row.training))
-    return "; ".join(parts)
+    method = f" {row.training[0].method}" if row.training else ""
+    return f"{'; '.join(parts)}.{method}" if parts else ""
 
 
 def training_steps(row: Row) -> str:
     """Return the row's training steps, as in `3M`; nothing for a policy that was not trained here."""
-    return _with_prefix(row.training[0].steps, "").replace(" ", "") if row.training else ""
+    return _count(row.training[0].steps) if row.training else ""
 
 
 def run_summary(board: Board) -> str:
     """Say how the board was made."""
     return f"ee-gym {board.ee_gym_version}, {board.episodes} test episodes a task, seed {board.seed}, {board.machine}."
+
+
+def _count(number: int) -> str:
+    return _with_prefix(number, "").replace(" ", "")
 
 
 def _gain(gain: float) -> str:

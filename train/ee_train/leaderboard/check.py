@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ee_baselines import TASKS, policy_names
+
 from ee_gym.errors import InputError
 from ee_train.leaderboard.board import Board, Row
 from ee_train.leaderboard.entries import Entry, analytic_entry, shipped_entry
-from ee_train.leaderboard.origin import Origin
+from ee_train.origin import Origin
 from ee_train.progress import note
 from ee_train.resolve import HOW_TO_GET_AGENTS, has_train_extra
 

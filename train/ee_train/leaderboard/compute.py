@@ -3,10 +3,8 @@
 import contextlib
 import importlib.metadata
 import math
-import os
 import platform
 import shlex
-import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,17 +12,20 @@ from typing import Any, NamedTuple
 import ee_baselines
 from ee_baselines import Record, Task, paired_difference, summarize
 from ee_baselines.scoring import EPISODES_PER_GROUP
+
 from ee_gym.errors import InputError, check_integer
 from ee_gym.limits import MAX_BATCH
 from ee_train.jobs import run_jobs
 from ee_train.leaderboard.board import Board, Difference, Row, Training
 from ee_train.leaderboard.cells import figures_of
 from ee_train.leaderboard.entries import RUN_SUFFIX, Entry
-from ee_train.leaderboard.origin import Origin
+from ee_train.origin import Origin, restored
 from ee_train.progress import progress_bar
 from ee_train.resolve import SHIPPED_AGENT, resolve_policy, resolve_task
-from ee_train.user_code import cause_of, forget_user_modules
-from ee_train.warm_up import compile_kernels
+from ee_train.user_code import cause_of
+from ee_train.warm_up import WARM_UPS
+
+_TRAINING_FACTS = ("algo", "seed", "steps", "reward_samples", "method", "warm_start", "command")
 
 
 class Piece(NamedTuple):
@@ -65,7 +66,7 @@ def compute_board(
             progress=progress,
             together=lambda piece: (piece.task, piece.first),  # they share the reference's solves
             keep=lambda outcome: "record" in outcome,
-            prepare=None if scheduler else lambda: compile_kernels(n_jobs),
+            warm_ups=WARM_UPS,
         )
     outcomes = dict(zip(pieces, played, strict=True))
     rows = []
@@ -81,12 +82,8 @@ def compute_board(
 
 def play_piece(piece: Piece) -> dict[str, Any]:
     """Return `{"record": …}`, or `{"error": cause}` if the policy or the task fails."""
-    folder = piece.policy.folder or piece.task.folder
     try:
-        piece.task.check_unchanged()
-        piece.policy.check_unchanged()
-        forget_user_modules()  # every piece starts from the same state, wherever it runs
-        with contextlib.chdir(folder or os.curdir), contextlib.redirect_stdout(sys.stderr):
+        with restored(piece.task, piece.policy):
             task = resolve_task(piece.task.text)
             policy = _policy(piece.policy, task)
             record = ee_baselines.play(policy, task, episodes=range(piece.first, piece.stop), seed=piece.seed)
@@ -116,10 +113,8 @@ def _score(entry: Entry, outcomes: list[list[dict[str, Any]]], episodes: int, se
         results = [summarize(record) for record in records]
     except InputError as error:
         return replace(row, error=str(error)), None
-    if not math.isfinite(results[0].score):
-        return replace(row, error="No slot is feasible, so there is no score."), None
     training = tuple(
-        Training(run["algo"], run["seed"], run["steps"], run["warm_start"] or None, run["command"], result.score)
+        Training(**{name: run[name] for name in _TRAINING_FACTS}, score=result.score)
         for player, result in zip(entry.players, results, strict=True)
         if (run := player.run)
     )

@@ -8,10 +8,10 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from ee_baselines import TASKS
 from rich.console import Console
 from rich.text import Text
 
-from ee_baselines import TASKS
 from ee_gym.atomic import write_text
 from ee_train.leaderboard import cells
 from ee_train.leaderboard.board import FORMAT_VERSION, Board, Row
@@ -166,6 +166,8 @@ def _flat(board: Board, row: Row) -> dict[str, object]:
         "difference_low": versus and versus.interval[0],
         "difference_high": versus and versus.interval[1],
         "training_steps": own and own.steps,
+        "reward_samples": own and own.reward_samples,
+        "method": own and own.method,
         "warm_start": own and own.warm_start,
         "training_seeds": " ".join(str(run.seed) for run in row.training),
         "training_seed_scores": " ".join(repr(run.score) for run in row.training),

@@ -2,16 +2,17 @@
 
 import hashlib
 import os
-from collections.abc import Iterable
-from contextlib import suppress
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import chdir, contextmanager, nullcontext, redirect_stdout, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import ee_baselines
+import numpy as np
 from ee_baselines import TASKS, Task, policy_names
+
 from ee_gym.errors import InputError
 from ee_train.resolve import SHIPPED_AGENT, environment_ids, resolve_policy, resolve_task
 from ee_train.store import digest_files
@@ -44,6 +45,17 @@ class Origin:
                 raise InputError(f"A worker cannot find {path}; workers need the same files at the same paths.")
             if digest_files([Path(path)]) != digest:
                 raise InputError(f"{path} changed during the run.")
+
+
+@contextmanager
+def restored(*origins: Origin) -> Iterator[None]:
+    """Set a worker up so that the origins' texts mean what they meant to the command, in every piece alike."""
+    for origin in origins:
+        origin.check_unchanged()
+    forget_user_modules()
+    folder = next((origin.folder for origin in origins if origin.folder), None)
+    with chdir(folder) if folder else nullcontext(), redirect_stdout(sys.stderr):
+        yield
 
 
 def of_task(text: str) -> Origin:
