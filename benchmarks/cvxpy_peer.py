@@ -26,7 +26,7 @@ class CvxpyPeer:
             constraints.append(log_sinr[user] + cp.log_sum_exp(terms, axis=0) <= useful)
         surplus = cp.sum(cp.multiply(self.target_slope, log_sinr), axis=1) + self.target_offset
         gain = cp.sum(cp.multiply(self.slope, log_sinr)) - self.price @ used
-        self.main = cp.Problem(cp.Maximize(gain), constraints + [surplus >= 0] * targets)
+        self.main = cp.Problem(cp.Maximize(gain), [*constraints, surplus >= 0] if targets else constraints)
         self.search = cp.Problem(cp.Maximize(margin), [*constraints, surplus >= margin])
 
     def solve(self, net: Network, tolerance: float) -> Array:

@@ -42,7 +42,7 @@ def mimo(count, rate_fraction=0.2, max_power_w=0.1, n_users=5, seed=0):
     )
 
 
-def relay(count, rate_fraction=0.2, n_users=5, n_blocks=16, seed=0):
+def relay(count, rate_fraction=0.2, n_users=3, n_blocks=16, seed=0):
     """Users that all pass through one amplify-and-forward antenna, to receivers with three antennas."""
     rng = np.random.default_rng(seed)
     noise_w, relay_w = NOISE_W * 180e3, 0.04 / n_blocks

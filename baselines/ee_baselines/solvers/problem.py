@@ -21,7 +21,7 @@ allocating_kernel = compiled_with(no_cpython_wrapper=True)
 
 rate_of = inner_kernel(formulas.rate)
 sinr_for_rate = inner_kernel(formulas.sinr_for_rate)
-_sinr = inner_kernel(formulas.sinr)
+sinr_of = inner_kernel(formulas.sinr)
 
 ROUNDING = 1e-10  # relative amount by which a constraint may be missed
 
@@ -99,7 +99,7 @@ def link_sinr(problem: Problem, power: Array, block: int, user: int) -> float:
     for other in range(power.shape[1]):
         if other != user:
             others += problem.leak[block, user, other] * power[block, other]
-    return _sinr(problem.signal[block, user], problem.leak[block, user, user], power[block, user], others)
+    return sinr_of(problem.signal[block, user], problem.leak[block, user, user], power[block, user], others)
 
 
 @inner_kernel

@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from ee_baselines.solvers.lemma1 import reachable
-from ee_baselines.solvers.problem import Problem, assess, inner_kernel, sinr_for_rate
+from ee_baselines.solvers.problem import Problem, assess, inner_kernel
 from ee_baselines.solvers.sequential.ascent import Settings, Workspace, ascend, new_workspace
+from ee_baselines.solvers.sequential.start import lean_to_own_blocks, start_above_least_powers
 from ee_baselines.solvers.solution import INFEASIBLE
 from ee_gym.compiling import compiled
 from ee_gym.formulas import Array
@@ -31,8 +31,9 @@ def solve_batch(
         work = new_workspace(signal, leak)
         if not _meets_targets(problem, work, power[i]):
             if n_blocks == 1:
-                _start_above_least_powers(problem, power[i, 0], scratch[0], scratch[1], inverse)
+                start_above_least_powers(problem, power[i, 0], scratch[0], scratch[1], inverse)
             else:
+                lean_to_own_blocks(problem, power[i], work.rates, work.lead)
                 # Raise the least ratio of rate to target, by the same sequential bound.
                 weight, ones, zeros = scratch[0], scratch[1], scratch[2]
                 for user in range(n_users):
@@ -57,24 +58,3 @@ def solve_batch(
 @inner_kernel
 def _meets_targets(problem: Problem, work: Workspace, power: Array) -> bool:
     return assess(problem, power, work.sinr, work.rates)[1]
-
-
-@inner_kernel
-def _start_above_least_powers(problem: Problem, power: Array, rise: Array, least: Array, inverse: Array) -> None:
-    """Move `power` into the feasible set of one block, if Lemma 1 says there is one.
-
-    From the least powers, (I − F)⁻¹ times any positive vector leads inwards; go until a budget is spent.
-    """
-    n_users, sinr = len(power), rise
-    for user in range(n_users):
-        sinr[user] = sinr_for_rate(problem.target[user])
-    if not reachable(problem.signal[0], problem.leak[0], sinr, least, inverse):
-        return
-    length = np.inf
-    for user in range(n_users):
-        rise[user] = 0.0
-        for other in range(n_users):
-            rise[user] += inverse[user, other] * power[other]
-        length = min(length, (1 - least[user]) / rise[user])
-    for user in range(n_users):
-        power[user] = min(least[user] + max(length, 1e-30) * rise[user], 1.0)
