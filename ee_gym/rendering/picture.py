@@ -61,11 +61,11 @@ def _layout(axes: Axes, frame: Frame, layout: Positions) -> None:
     stations = np.unique(receivers, axis=0)
     size = 36 if len(stations) <= _MAX_NUMBERED_USERS else 10
     handles = [_key("user", "o", _MET), _key("receiver", "^", _INK)]
-    axes.scatter(*stations.T, s=size, marker="^", color=_INK, linewidths=0, zorder=2)
+    axes.scatter(stations[:, 0], stations[:, 1], s=size, marker="^", color=_INK, linewidths=0, zorder=2)
     if len(relays):
-        axes.scatter(*relays.T, s=36, marker="s", color="#009e73", zorder=2)
+        axes.scatter(relays[:, 0], relays[:, 1], s=36, marker="s", color="#009e73", zorder=2)
         handles.append(_key("relay", "s", "#009e73"))
-    axes.scatter(*users.T, s=36 if few else 14, color=_user_colours(frame), linewidths=0, zorder=3)
+    axes.scatter(users[:, 0], users[:, 1], s=36 if few else 14, color=_user_colours(frame), linewidths=0, zorder=3)
     for user, (x, y) in enumerate(users if few else []):
         axes.annotate(str(user), (x, y), xytext=(4, 3), textcoords="offset points", fontsize=8)
     axes.margins(0.1)

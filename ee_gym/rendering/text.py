@@ -35,8 +35,9 @@ def _users(frame: Frame) -> str:
     lines = [f"user  power dBm  rate bit/s/Hz  target       {'EE ' + unit:>9}  blocks"]
     for user in range(net.n_users):
         power = f"{total_dbm[user]:.1f}" if np.isfinite(total_dbm[user]) else "off"
+        verdict = "MISS" if missed[user] else ""
         lines.append(
-            f"{user:>4}  {power:>9}  {rates[user]:>13.3f}  {net.min_rate[user]:>6.3f} {'MISS' if missed[user] else '':4}"
+            f"{user:>4}  {power:>9}  {rates[user]:>13.3f}  {net.min_rate[user]:>6.3f} {verdict:4}"
             f"  {ee[user] / scale:>9.4g}  {_bars(heights[user])}"
         )
     return "\n".join(lines)

@@ -1,0 +1,92 @@
+"""JSON: an object of fields, a list of such objects (a sequence), or a bare gain matrix."""
+
+import json
+from collections import Counter
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ee_gym.errors import InputError
+from ee_gym.files.naming import canonical
+from ee_gym.files.stored import GAINS, Contents, Stored
+from ee_gym.files.text import read_text
+
+_HOLDS = {type(None): "null (MATLAB writes NaN and Inf so)", bool: "true/false values", dict: "objects"}
+
+
+def read_json(path: Path) -> Contents:
+    """Return the document's arrays by name."""
+    document = _parse(read_text(path))
+    if isinstance(document, list) and document and all(isinstance(item, dict) for item in document):
+        return _sequence([_members(item) for item in document])
+    return _members(document) if isinstance(document, dict) else {GAINS: _stored(document)}
+
+
+def _parse(text: str) -> Any:
+    try:
+        return json.loads(text, object_pairs_hook=_without_repeats, parse_int=float)
+    except json.JSONDecodeError as error:
+        if error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated"):
+            raise InputError(f"the file is cut off: the JSON stops at line {error.lineno}.") from error
+        found = text[error.pos : error.pos + 20].split("\n")[0]
+        raise InputError(
+            f"line {error.lineno}, column {error.colno} is not valid JSON, at {found!r}: {error.msg}. "
+            "JSON has straight double quotes and decimal points, and no comments or trailing commas."
+        ) from error
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    members = dict(pairs)
+    if len(members) < len(pairs):
+        raise InputError(f"{Counter(name for name, _ in pairs).most_common(1)[0][0]!r} is given twice.")
+    return members
+
+
+def _members(document: dict[str, Any], outer: str = "") -> Contents:
+    contents: Contents = {}
+    for name, value in document.items():
+        if isinstance(value, dict) and value:
+            contents |= _members(value, f"{outer}{name}.")
+        else:
+            contents[outer + name] = _stored(value)
+    return contents
+
+
+def _stored(value: Any) -> Stored:
+    """Flatten nested lists level by level; NumPy alone would read true as 1 and null as NaN."""
+    shape, entries = [], [value]
+    while (types := set(map(type, entries))) == {list}:
+        if len(lengths := set(map(len, entries))) > 1:
+            return Stored.other(f"rows of different lengths, from {min(lengths)} to {max(lengths)}")
+        shape.append(lengths.pop())
+        entries = list(chain.from_iterable(entries))
+    if list in types:
+        return Stored.other("a mix of lists and single values")
+    for kind, holds in _HOLDS.items():
+        if kind in types:
+            return Stored.other(holds)
+    for place, entry in enumerate(entries if str in types else []):
+        try:
+            entries[place] = float(entry)
+        except ValueError:
+            return Stored.other(f"the text {entry[:40]!r}")
+    return Stored(tuple(shape), lambda: np.array(entries, dtype=np.float64))
+
+
+def _sequence(slots: list[Contents]) -> Contents:
+    for number, slot in enumerate(slots):
+        if differing := sorted(name for name in slot.keys() ^ slots[0].keys() if canonical(name)):
+            raise InputError(f"entries 0 and {number} of the list differ: only one of them has {differing[0]}.")
+    names = [name for name in slots[0] if all(name in slot for slot in slots)]
+    return {name: _stack([slot[name] for slot in slots]) for name in names}
+
+
+def _stack(parts: list[Stored]) -> Stored:
+    for number, part in enumerate(parts):
+        if part.holds is not None:
+            return Stored.other(f"{part.holds}, in entry {number} of the list")
+        if part.shape != parts[0].shape:
+            return Stored.other(f"shape {parts[0].shape} in entry 0 of the list and {part.shape} in entry {number}")
+    return Stored((len(parts), *parts[0].shape), lambda: np.stack([part.load() for part in parts]), per_slot=True)

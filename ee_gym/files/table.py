@@ -1,0 +1,109 @@
+"""A gain matrix in CSV or other delimited text, among whatever titles and labels surround it."""
+
+import csv
+import re
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ee_gym.errors import InputError
+from ee_gym.files.cells import Row, decimal_mark, is_value, parse_cell
+from ee_gym.files.labels import strip_labels
+from ee_gym.files.options import Options
+from ee_gym.files.stored import GAINS, Contents, Stored
+from ee_gym.files.text import read_text
+from ee_gym.limits import MAX_USERS
+
+_MAX_CELLS_ACROSS = MAX_USERS + 64  # or down: room for titles and labels
+_SAMPLE_LINES = 40
+_COMMENT_MARKS = ("# ", "%", "//")
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
+
+Line = tuple[int, str]
+
+
+def read_table(path: Path, options: Options) -> Contents:
+    """Return the file's square matrix, as the gains."""
+    lines = _lines(read_text(path))
+    declared = _DECLARED_DELIMITER.fullmatch(lines[0][1]) if lines else None
+    delimiter = declared[1] if declared else _delimiter(lines)
+    rows = [row for line in lines if any((row := _split(line, delimiter)).cells)]
+    header, body = _header_and_body(rows)
+    body, columns = strip_labels(header, body, options)
+    if len(body) != len(columns):
+        hint = " The file may be cut off." if len(body) < len(columns) else ""
+        raise InputError(
+            f"the gain matrix must be square, but lines {body[0].line} to {body[-1].line} give "
+            f"{len(body)} × {len(columns)} numbers (rows × columns).{hint}"
+        )
+    return {GAINS: Stored.of(_numbers(body, columns, delimiter, options))}
+
+
+def _lines(text: str) -> list[Line]:
+    """The numbered lines that hold more than delimiters or a comment."""
+    lines: list[Line] = []
+    number, position = 1, 0
+    for match in re.finditer(r"[^\n]+", text):
+        number, position, line = number + text.count("\n", position, match.start()), match.start(), match[0]
+        if line.strip(' \t,;|"') and not line.lstrip().startswith(_COMMENT_MARKS):
+            lines.append((number, line))
+        if len(lines) > _MAX_CELLS_ACROSS or len(line) > 128 * _MAX_CELLS_ACROSS:
+            raise InputError(f"the table is too large at line {number}: the limit is {MAX_USERS:,} users.")
+    return lines
+
+
+def _split(line: Line, delimiter: str) -> Row:
+    number, text = line
+    if delimiter == " ":
+        # Numbers are padded with any amount of space, and so are the two parts of a complex one.
+        text = re.sub(r"(?<=\d) ([+-]) +(?=\d)", r"\1", " ".join(text.split())).removesuffix(";")
+    try:
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"line {number} cannot be split into cells: {error}.") from error
+    return Row(number, [cell.strip().strip("'") for cell in cells])
+
+
+def _delimiter(lines: list[Line]) -> str:
+    """Semicolons, tabs and bars go first, because a comma or a space may also stand inside a cell."""
+    sample = [(number, text[:2000]) for number, text in islice(reversed(lines), _SAMPLE_LINES)]
+    values = {mark: [sum(map(is_value, _split(line, mark).cells)) for line in sample] for mark in ";\t|, "}
+    for mark in ";\t|":
+        if max(values[mark], default=0) >= 2 and 3 * sum(values[mark]) >= sum(values[","]):
+            return mark
+    if max(values[","], default=0) < 2 and any("," in text for _, text in sample) and sum(values[","]):
+        return "," if max(values[" "]) < 2 else " "
+    scores = {mark: (sum(counts), any(mark in text for _, text in sample)) for mark, counts in values.items()}
+    return max(scores, key=scores.__getitem__)
+
+
+def _header_and_body(rows: list[Row]) -> tuple[Row | None, list[Row]]:
+    """Cut off the rows above and below that are mostly text. The last one above is the header."""
+    counts = [sum(map(is_value, row.cells)) for row in rows]
+    if not any(counts):
+        raise InputError("the file holds no numbers.")
+    widest = max(counts)
+    inside = [
+        index
+        for index, (row, count) in enumerate(zip(rows, counts, strict=True))
+        if 2 * count > widest or count == sum(map(bool, row.cells))
+    ]
+    return rows[inside[0] - 1] if inside[0] else None, rows[inside[0] : inside[-1] + 1]
+
+
+def _numbers(body: list[Row], columns: list[int], delimiter: str, options: Options) -> NDArray[Any]:
+    rows = [Row(row.line, [row.cells[column] for column in columns]) for row in body]
+    decimal = options.decimal or decimal_mark(rows, delimiter)
+    matrix = []
+    for line, cells in rows:
+        values = []
+        for column, cell in zip(columns, cells, strict=True):
+            try:
+                values.append(parse_cell(cell, decimal, db=options.in_db))
+            except ValueError as error:
+                raise InputError(f"line {line}, column {column + 1} {error}.") from None
+        matrix.append(np.array(values))
+    return np.array(matrix)

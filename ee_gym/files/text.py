@@ -1,0 +1,46 @@
+"""Decoding a text file, in whichever encoding it was saved."""
+
+import codecs
+from pathlib import Path
+
+from ee_gym.errors import InputError
+
+MAX_TEXT_BYTES = 2**29  # parsed text takes several times its size, so it has a lower limit than binary files
+
+_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it goes first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"  # marks, zero-width characters and DOS's end of file
+_WIDE_SPACES = "\u00a0\u2009\u202f"
+
+
+def read_text(path: Path) -> str:
+    """Return the text with "\\n" line ends, plain spaces and plain minus signs."""
+    if (size_bytes := path.stat().st_size) > MAX_TEXT_BYTES:
+        raise InputError(f"the file has {size_bytes:,} bytes; the limit for text is {MAX_TEXT_BYTES:,}. Use .npz.")
+    text = _decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n").rstrip("\0")
+    if "\0" in text:
+        raise InputError("the file is not text, nor any binary format that can be read (.npz, .npy, .mat).")
+    for characters, plain in ((_INVISIBLE, ""), (_WIDE_SPACES, " "), ("\u2212\u2013", "-")):
+        for character in characters:
+            text = text.replace(character, plain)
+    if not text or text.isspace():
+        raise InputError("the file is empty.")
+    return text
+
+
+def _decode(data: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    even_zeros, odd_zeros, pairs = data[:512:2].count(0), data[1:512:2].count(0), len(data[:512]) // 2
+    if encoding is None and max(even_zeros, odd_zeros) > pairs / 2 > min(even_zeros, odd_zeros):
+        encoding = "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
+    try:
+        return data.decode(encoding or "utf-8")
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise InputError(f"the file is cut off or damaged: it is not valid {encoding.upper()}.") from error
+        # Digits are the same in every legacy code page, and labels do not enter the result.
+        return data.decode("cp1252", errors="replace")

@@ -1,0 +1,123 @@
+"""`ee-gym solve`."""
+
+import json
+import math
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ee_gym.errors import InputError, check_choice, check_number
+from ee_train.cli.options import Json
+from ee_train.progress import note
+
+METHODS = ("centralized", "equilibrium", "optimum")
+_READING = "How to read the file"
+_FIELDS = "Values in place of the file's: one number, or one a user as 1,2,3"
+
+
+def _reading(*names: str, help: str, metavar: str | None = None) -> Any:
+    return typer.Option(*names, help=help, metavar=metavar, rich_help_panel=_READING)
+
+
+def _field(help: str, metavar: str) -> Any:
+    return typer.Option(help=help, metavar=metavar, rich_help_panel=_FIELDS)
+
+
+def solve(
+    file: Annotated[
+        Path, typer.Argument(help="Network's fields in .npz, .mat or JSON, or a gain matrix in CSV or .npy.")
+    ],
+    objective: Annotated[str, typer.Option(help="gee, min_ee, sum_rate or min_rate.")] = "gee",
+    method: Annotated[str, typer.Option(help="centralized, equilibrium or optimum (one block only).")] = "centralized",
+    as_json: Json = False,
+    drop_targets: Annotated[
+        bool, typer.Option("--drop-targets", help="Solve without the targets if they are out of reach.")
+    ] = False,
+    restarts: Annotated[
+        int, typer.Option(min=0, metavar="N", help="For centralized: more runs, from random starts.")
+    ] = 0,
+    rtol: Annotated[float, typer.Option(help="For optimum: the relative gap to close.")] = 1e-4,
+    time_limit_s: Annotated[float, typer.Option(help="For optimum: seconds to search each network.")] = 60.0,
+    db: Annotated[bool, _reading("--db", help="The gains are in dB.")] = False,
+    path_loss: Annotated[bool, _reading("--path-loss", help="They are losses in dB: 100 is a gain of 1e-10.")] = False,
+    amplitude: Annotated[bool, _reading("--amplitude", help="They are amplitudes, to be squared.")] = False,
+    transpose: Annotated[bool, _reading("--transpose", help="A row is a transmitter, not a receiver.")] = False,
+    axes: Annotated[
+        str | None, _reading(help="Order of the gains' axes: K users, N blocks, T time.", metavar="KKNT")
+    ] = None,
+    variable: Annotated[str | None, _reading(help="The gain matrix or struct to read.", metavar="NAME")] = None,
+    decimal: Annotated[str | None, _reading(help="A table's decimal mark, . or ,", metavar="MARK")] = None,
+    noise_dbm: Annotated[str | None, _field("Noise power on one block.", "DBM")] = None,
+    noise_w: Annotated[str | None, _field("The same in W.", "W")] = None,
+    max_power_dbm: Annotated[str | None, _field("Budget over all blocks.", "DBM")] = None,
+    max_power_w: Annotated[str | None, _field("The same in W.", "W")] = None,
+    circuit_power_dbm: Annotated[str | None, _field("Circuit power; 10 for a bare gain matrix.", "DBM")] = None,
+    circuit_power_w: Annotated[str | None, _field("The same in W.", "W")] = None,
+    min_rate: Annotated[str | None, _field("Rate target over all blocks, bit/s/Hz; else 0.", "RATE")] = None,
+    bandwidth_hz: Annotated[str | None, _field("Bandwidth of one block, for all users; else 1.", "HZ")] = None,
+) -> None:
+    """Find the powers for your own network, or for each one of a recorded sequence."""
+    from ee_gym.files import load_network
+    from ee_gym.network import OBJECTIVES
+    from ee_train.cli.solve_report import answer_for, print_answer, strict
+
+    check_choice("objective", objective, OBJECTIVES)
+    check_choice("method", method, METHODS)
+    if restarts and method != "centralized":
+        raise InputError("--restarts goes with --method centralized only.")
+    with warnings.catch_warnings(record=True) as notes:
+        warnings.simplefilter("always", UserWarning)
+        net = load_network(
+            file,
+            db=db,
+            path_loss=path_loss,
+            amplitude=amplitude,
+            transpose=transpose,
+            axes=axes,
+            variable=variable,
+            decimal=decimal,
+            noise=_watts("--noise", noise_dbm, noise_w),
+            max_power=_watts("--max-power", max_power_dbm, max_power_w),
+            circuit_power=_watts("--circuit-power", circuit_power_dbm, circuit_power_w),
+            min_rate=_numbers("--min-rate", min_rate),
+            bandwidth=_numbers("--bandwidth-hz", bandwidth_hz),
+        )
+    for warning in notes:
+        note(f"Note: {warning.message}")
+    if method == "optimum" and net.n_blocks > 1:
+        raise InputError(f"{file} has {net.n_blocks} blocks, and --method optimum takes one. Use centralized.")
+    settings: dict[str, Any] = {
+        "centralized": {"restarts": restarts},
+        "optimum": {"rtol": rtol, "time_limit_s": time_limit_s},
+    }
+    answer = answer_for(net, objective, method, drop_targets, settings.get(method, {}))
+    if as_json:
+        print(json.dumps({name: strict(value) for name, value in answer.items()}, allow_nan=False))
+    else:
+        print_answer(net, answer)
+
+
+def _numbers(flag: str, text: str | None) -> list[float] | None:
+    if text is None:
+        return None
+    try:
+        numbers = [float(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        numbers = []
+    if not numbers or not all(map(math.isfinite, numbers)):
+        raise InputError(f"{flag} takes a finite number, or one a user as 1,2,3; got {text!r}.")
+    return numbers
+
+
+def _watts(flag: str, text_dbm: str | None, text_w: str | None) -> list[float] | None:
+    from ee_gym.formulas import dbm_to_watts
+
+    if text_dbm is None:
+        return _numbers(f"{flag}-w", text_w)
+    if text_w is not None:
+        raise InputError(f"Give {flag}-dbm or {flag}-w, not both.")
+    return [
+        dbm_to_watts(check_number(f"{flag}-dbm", dbm, -1000, 1000)) for dbm in _numbers(f"{flag}-dbm", text_dbm) or []
+    ]
