@@ -53,7 +53,7 @@ def link_codes(levels: Levels, power_range_db: float) -> list[Code]:
     """The codes of `GAIN`, `LEAK`, `MU`, `POWER` and `SINR`."""
     return [
         Code.of(-_CEILING_DB, levels.gain_db, levels.spread_db),
-        Code.of(-30.0, levels.leak_db, levels.spread_db),
+        Code.of(min(0.0, levels.leak_db - 3 * levels.spread_db), levels.leak_db, levels.spread_db),
         Code.of(-_CEILING_DB, levels.mu_db, levels.spread_db),
         Code.of(-power_range_db, -power_range_db / 2, power_range_db / 2, ceiling_db=3.1),
         Code.of(-30.0, 5.0, 15.0),

@@ -1,7 +1,5 @@
 """Device-to-device links: the plain interference channel."""
 
-import math
-
 import numpy as np
 
 from ee_gym.compiling import compiled
@@ -9,20 +7,21 @@ from ee_gym.errors import check_number
 from ee_gym.formulas import Array
 from ee_gym.packing import ALPHA, NOISE, link_at, omega_at
 from ee_gym.scenario import Drop, Fading, Layout, Levels, Slots
-from ee_gym.scenarios.radio import RadioScenario, check_span, polar, power_of
+from ee_gym.scenarios.radio import RadioScenario, check_span, grid, polar, power_of
 from ee_gym.streams import Streams
 
 _NEAREST_M = 5.0  # the far-field path loss stops here
 
 
 class D2D(RadioScenario):
-    """K single-antenna pairs share a square, with φ = 0, α = |h_kk|² and ω_kj = |h_kj|².
+    """K single-antenna pairs share an area, with φ = 0, α = |h_kk|² and ω_kj = |h_kj|².
 
     The path loss is 148 + 40 log10(d / 1 km) dB. Shadowing is fixed for an episode; fading is Rayleigh.
 
     Attributes:
         min_rate: each link's target over all blocks, bit/s/Hz.
-        links_per_km2: the density of transmitters, which sets the side of the square.
+        spacing_m: of the square grid of sites, one for each transmitter.
+        scatter_m: the side of the square around its site in which a transmitter is dropped.
         min_distance_m: a receiver lies at a uniform distance from its transmitter, from this…
         max_distance_m: …to this.
         shadowing_db: standard deviation, independent for each transmitter and receiver.
@@ -30,24 +29,26 @@ class D2D(RadioScenario):
 
     n_users: int = 10
     min_rate: float = 0.5
-    links_per_km2: float = 100.0
+    spacing_m: float = 50.0
+    scatter_m: float = 20.0
     min_distance_m: float = 10.0
-    max_distance_m: float = 50.0
-    shadowing_db: float = 6.0
+    max_distance_m: float = 20.0
+    shadowing_db: float = 4.0
 
-    levels = Levels(gain_db=43.0, leak_db=15.0, mu_db=35.0, spread_db=15.0, rate=4.0)
+    levels = Levels(gain_db=54.0, leak_db=25.0, mu_db=40.0, spread_db=12.0, rate=4.5)
     unused_parameters = ("rate_fraction",)
-    range_at_20_dbm = 100.0
+    range_at_20_dbm = 90.0
 
     def prepare(self) -> None:
         check_number("min_rate", self.min_rate, 0)
         super().prepare()
         check_span("min_distance_m", self.min_distance_m, "max_distance_m", self.max_distance_m)
         check_number("shadowing_db", self.shadowing_db, 0, 30)
-        self._side_m = 1000 * math.sqrt(self.n_users / check_number("links_per_km2", self.links_per_km2, 1e-3))
+        check_number("scatter_m", self.scatter_m, 0, 1e6)
+        self._sites_m = grid(self.n_users, check_number("spacing_m", self.spacing_m, 0, 1e6))
 
     def drop(self, random: Streams) -> Drop:
-        transmitters_m = random.uniform(0, self._side_m, (self.n_users, 2))
+        transmitters_m = self._sites_m + self.scatter_m * random.uniform(-0.5, 0.5, (self.n_users, 2))
         length_m = random.uniform(self.min_distance_m, self.max_distance_m, self.n_users)
         receivers_m = transmitters_m + polar(length_m, random.uniform(0, 2 * np.pi, self.n_users))
         distance_m = np.linalg.norm(receivers_m[:, :, None] - transmitters_m[:, None], axis=-1)

@@ -12,7 +12,7 @@ from ee_gym.formulas import Array
 from ee_gym.limits import MAX_USERS
 from ee_gym.packing import ALPHA, NOISE, PHI, link_at, omega_at
 from ee_gym.scenario import Drop, Fading, Layout, Levels, Slots
-from ee_gym.scenarios.radio import NEAREST_M, RadioScenario, path_gain, polar
+from ee_gym.scenarios.radio import NEAREST_M, RadioScenario, grid, path_gain, polar
 from ee_gym.streams import Streams
 
 _path_gain = compiled(path_gain)
@@ -31,41 +31,44 @@ class MultiCell(RadioScenario):
         n_cells: S.
         n_antennas: M, at each station.
         side_m: of a cell.
+        edge_margin_m: users keep this far from their cell's edge, which stands in for handover.
         user_impairment: ε², the share of a user's power that it sends as distortion.
         pilot_power_dbm: τ = σ² / (pilot power × number of pilots).
         shadowing_db: standard deviation, independent for each user and station.
-        speed_m_s: each user keeps its heading, and bounces off its cell's edge.
+        speed_m_s: each user keeps its heading, and bounces off the margin.
         decorrelation_m: the shadowing's correlation is exp(−distance moved / this).
     """
 
     n_users: int = 12
     slot_s: float = 0.1
+    rate_fraction: float = 0.3
     n_cells: int = 4
     n_antennas: int = 100
     side_m: float = 500.0
+    edge_margin_m: float = 50.0
     user_impairment: float = 1e-2
     pilot_power_dbm: float = 20.0
     shadowing_db: float = 4.0
     speed_m_s: float = 1.5
     decorrelation_m: float = 50.0
 
-    levels = Levels(gain_db=44.0, leak_db=13.0, mu_db=34.0, spread_db=12.0, rate=2.0)
+    levels = Levels(gain_db=47.0, leak_db=14.0, mu_db=40.0, spread_db=12.0, rate=4.0)
     unused_parameters = ("doppler_hz",)
     range_at_20_dbm = 90.0
 
     def prepare(self) -> None:
         super().prepare()
-        cells = np.arange(check_integer("n_cells", self.n_cells, 1, MAX_USERS))
+        check_integer("n_cells", self.n_cells, 1, MAX_USERS)
         check_integer("n_antennas", self.n_antennas, 1, 65_536)
-        check_number("side_m", self.side_m, 2 * NEAREST_M, 1e6)
+        side_m = check_number("side_m", self.side_m, 2 * NEAREST_M, 1e6)
+        self._roam_m = side_m - 2 * check_number("edge_margin_m", self.edge_margin_m, 0, side_m / 2 - 1)
         check_number("user_impairment", self.user_impairment, 0, 0.99)
         check_number("shadowing_db", self.shadowing_db, 0, 30)
         check_number("speed_m_s", self.speed_m_s, 0, 1e4)
         check_number("decorrelation_m", self.decorrelation_m, 0, above=True)
         pilot_power_w = formulas.dbm_to_watts(check_number("pilot_power_dbm", self.pilot_power_dbm, -100, 100))
         self.pilot_noise = self.noise_w / (pilot_power_w * math.ceil(self.n_users / self.n_cells))
-        row, column = np.divmod(cells, math.ceil(math.sqrt(self.n_cells)))
-        self._stations_m = float(self.side_m) * np.stack([column, row], axis=-1)
+        self._stations_m = grid(self.n_cells, side_m)
 
     @property
     def fading_shape(self) -> tuple[int, ...]:
@@ -76,14 +79,14 @@ class MultiCell(RadioScenario):
         return math.exp(-self.speed_m_s * self.slot_s / self.decorrelation_m)
 
     def drop(self, random: Streams) -> Drop:
-        start_m = random.uniform(-self.side_m / 2, self.side_m / 2, (self.n_users, 2))
+        start_m = random.uniform(-self._roam_m / 2, self._roam_m / 2, (self.n_users, 2))
         stride_m = polar(self.speed_m_s * self.slot_s, random.uniform(0, 2 * np.pi, self.n_users))
         return {"start_m": start_m, "stride_m": stride_m}
 
     def large_scale_gains(self, drop: Drop, fading: Fading, slot: Slots) -> Array:
         """d, shape (B, S, K): path gain times shadowing."""
         nepers = math.sqrt(2) * self.shadowing_db * math.log(10) / 10  # the real part's variance is 1/2
-        return _gains(drop["start_m"], drop["stride_m"], slot, self._stations_m, float(self.side_m), fading, nepers)
+        return _gains(drop["start_m"], drop["stride_m"], slot, self._stations_m, self._roam_m, fading, nepers)
 
     def fill(self, rows: Array, drop: Drop, fading: Fading, slot: Slots) -> None:
         gains = self.large_scale_gains(drop, fading, slot)
@@ -91,7 +94,7 @@ class MultiCell(RadioScenario):
 
     def layout(self, drop: Drop, slot: int) -> Layout:
         stations_m = self._stations_m[np.arange(self.n_users) % self.n_cells]
-        return Layout(stations_m + _bounce(drop["start_m"] + slot * drop["stride_m"], self.side_m), stations_m)
+        return Layout(stations_m + _bounce(drop["start_m"] + slot * drop["stride_m"], self._roam_m), stations_m)
 
 
 def _bounce(offset_m: Any, side_m: float) -> Any:

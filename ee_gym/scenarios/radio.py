@@ -1,5 +1,6 @@
 """What the built-in radio scenarios share: budgets, noise, targets and the path gain."""
 
+import math
 from typing import Any, ClassVar
 
 import numpy as np
@@ -27,6 +28,12 @@ def path_gain(distance_m: Any) -> Any:
 def polar(radius_m: Any, angle: Array) -> Array:
     """Points (…, 2) around the origin."""
     return np.stack([radius_m * np.cos(angle), radius_m * np.sin(angle)], axis=-1)
+
+
+def grid(count: int, spacing_m: float) -> Array:
+    """The first `count` points (count, 2) of the smallest square grid that holds them, row by row."""
+    row, column = np.divmod(np.arange(count), math.ceil(math.sqrt(count)))
+    return spacing_m * np.stack([column, row], axis=-1)
 
 
 def check_span(low_name: str, low_m: float, high_name: str, high_m: float) -> None:
