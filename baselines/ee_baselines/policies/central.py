@@ -7,6 +7,7 @@ import numpy as np
 from ee_baselines.policies.base import BuiltInPolicy, Rows
 from ee_baselines.policies.wmmse import wmmse
 from ee_baselines.solvers.centralized import centralized
+from ee_baselines.solvers.optimum import global_optimum
 from ee_baselines.solvers.solution import Status
 from ee_baselines.tasks import Task
 from ee_gym.formulas import Array
@@ -57,8 +58,6 @@ class Optimum(CentralPolicy):
     """The global optimum, to a relative gap of 10⁻⁴."""
 
     def powers_w(self, net: Network) -> Array:
-        from ee_baselines.solvers.optimum import global_optimum
-
         return global_optimum(net, self.objective, drop_infeasible_targets=True).powers
 
 

@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from ee_baselines.policies.base import BuiltInPolicy, Rows
 from ee_baselines.solvers.game.response import best_responses
 from ee_baselines.tasks import Task
 from ee_gym.formulas import Array
+from ee_gym.interface import LocalView
 
 _PIVOT_SNR = 100.0
 _RANDOM_STREAM = 1  # keeps the random policy's draws apart from the environment's under the same seed
@@ -23,7 +23,7 @@ class LocalPolicy(BuiltInPolicy):
         return self.interface.agent_action_for(self.powers_w(view), view)
 
     @abstractmethod
-    def powers_w(self, view: Any) -> Array:
+    def powers_w(self, view: LocalView) -> Array:
         """Return the powers (..., N) in W."""
 
 
@@ -34,11 +34,11 @@ class BestResponse(LocalPolicy):
         super().__init__(task)
         self.margin, self.step = margin, step
 
-    def circuit_w(self, view: Any) -> Array | float:
+    def circuit_w(self, view: LocalView) -> Array | float:
         """The circuit power that the user weighs against its radiated power."""
         return view.circuit_power_w * view.amplifier_efficiency
 
-    def powers_w(self, view: Any) -> Array:
+    def powers_w(self, view: LocalView) -> Array:
         target = view.min_rate * (1 + self.margin)
         response_w = best_responses(view.mu, view.inverse_max_sinr, view.max_power_w, self.circuit_w(view), target)[0]
         # A user that was silent has nothing to move from, and a short first step would only miss its target.
@@ -49,7 +49,7 @@ class BestResponse(LocalPolicy):
 class MinPower(BestResponse):
     """Foschini–Miljanic: the least power that meets the raised target at the reported μ, water-filled if N > 1."""
 
-    def circuit_w(self, view: Any) -> float:
+    def circuit_w(self, view: LocalView) -> float:
         return 0.0
 
 
@@ -68,7 +68,7 @@ class Fractional(LocalPolicy):
         self.level, self.exponent, self.interference_weight = 10 ** (level_db / 10), exponent, interference_weight
         self.blocks_used = max(1, round(block_share * task.n_blocks))
 
-    def powers_w(self, view: Any) -> Array:
+    def powers_w(self, view: LocalView) -> Array:
         circuit_w = view.circuit_power_w[..., None]
         powers_w = circuit_w * self.level * (view.gain * circuit_w / _PIVOT_SNR) ** -self.exponent
         merit = view.gain * (view.mu / view.gain) ** self.interference_weight
@@ -79,7 +79,7 @@ class Fractional(LocalPolicy):
 class MaxPower(LocalPolicy):
     """The whole budget, spread evenly over the blocks."""
 
-    def powers_w(self, view: Any) -> Array:
+    def powers_w(self, view: LocalView) -> Array:
         return np.broadcast_to(view.max_power_w[..., None] / self.interface.n_blocks, view.gain.shape)
 
 
@@ -94,7 +94,7 @@ class Random(BuiltInPolicy):
         """Start one stream for each episode of the batch."""
         self.generators = [np.random.default_rng([_RANDOM_STREAM, seed]) for seed in seeds]
 
-    def warm_up(self, observation: Any) -> None:
+    def warm_up(self, observation: object) -> None:
         """Draw nothing: it would shift the first episode's stream."""
 
     def act(self, observations: Rows) -> Rows:

@@ -8,7 +8,7 @@ from ee_gym.formulas import Array
 from ee_gym.network import Network
 
 ROUNDS = 100
-_TOLERANCE = 1e-6  # relative gain of a round at which to stop
+_TOLERANCE = 1e-12  # relative gain of a round at which to stop
 _PRICE_STEPS = 50
 
 

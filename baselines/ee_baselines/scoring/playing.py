@@ -19,6 +19,7 @@ from ee_baselines.tasks import Task, get_task
 from ee_gym.errors import InputError, check_integer
 from ee_gym.formulas import Array
 from ee_gym.network import RATE_TOLERANCE, Network
+from ee_gym.rewards import Outcome
 
 Progress = Callable[[int, int], object]
 
@@ -85,7 +86,7 @@ def play(
 
 def _groups(task: Task, episodes: range) -> Iterator[range]:
     """Cut at multiples of the group size, which for a large network is a divisor of the usual one."""
-    gains = task.interface.n_users**2 * task.interface.n_blocks
+    gains = task.n_users**2 * task.n_blocks
     divisors = (size for size in range(EPISODES_PER_GROUP, 0, -1) if EPISODES_PER_GROUP % size == 0)
     size = next((size for size in divisors if size * gains <= _GAINS_AT_ONCE), 1)
     for first in range(episodes.start // size * size, episodes.stop, size):
@@ -100,7 +101,7 @@ def _play_group(policy: Policy, task: Task, seeds: list[int]) -> dict[str, Array
     sums, state = {name: np.zeros(len(seeds)) for name in SUMS}, None
     for slot in range(simulator.episode_length):
         net = simulator.network
-        observations = simulator.observe() if task.control == "central" else np.concatenate(simulator.observe_agents())
+        observations = simulator.observe() if task.control == "central" else _per_user_rows(simulator.observe_agents())
         if slot == 0 and hasattr(policy, "warm_up"):
             policy.warm_up(observations[:1])
         started = time.perf_counter()
@@ -112,7 +113,11 @@ def _play_group(policy: Policy, task: Task, seeds: list[int]) -> dict[str, Array
     return sums
 
 
-def _slot_sums(net: Network, outcome: Any, objective: str) -> dict[str, Any]:
+def _per_user_rows(observations: NDArray[np.float32]) -> NDArray[np.float32]:
+    return observations.reshape(-1, observations.shape[-1])
+
+
+def _slot_sums(net: Network, outcome: Outcome, objective: str) -> dict[str, Any]:
     reference = reference_for(net, objective)
     scored, met = reference.feasible, (outcome.rates >= net.min_rate - RATE_TOLERANCE).all(axis=-1)
     sums = {
@@ -153,7 +158,7 @@ def _check_answer(answer: Any, task: Task, rows: int, slot: int) -> tuple[NDArra
         found = "None" if answer[0] is None else f"{actions.dtype.name} values"
         raise PolicyError(f"The policy's actions must be real numbers, got {found}.")
     central = task.control == "central"
-    shape = (rows, task.interface.n_blocks * (task.interface.n_users if central else 1))
+    shape = (rows, task.n_blocks * (task.n_users if central else 1))
     if actions.shape != shape:
         raise PolicyError(
             f"The policy returned actions of shape {actions.shape}, but {task.name} needs {shape}: it passes a batch "

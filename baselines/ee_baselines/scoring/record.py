@@ -74,7 +74,7 @@ class Record:
             if stored["format_version"] > FORMAT_VERSION:
                 raise InputError(f"it has format version {stored['format_version']}; upgrade ee-gym to read it")
             episodes = np.array(stored["episodes"], dtype=np.int64)
-            sums = {name: np.array(stored[name], dtype=np.float64) for name in SUMS}
+            sums: dict[str, Any] = {name: np.array(stored[name], dtype=np.float64) for name in SUMS}
             for name, values in sums.items():
                 if values.shape != (len(episodes),) or not np.isfinite(values).all():
                     raise InputError(f"{name} must hold one finite number an episode")
@@ -93,5 +93,5 @@ class Record:
         episodes, order = np.unique(every_episode, return_index=True)
         if len(episodes) < len(every_episode):
             raise InputError("These records overlap: joining them would count an episode twice.")
-        sums = {name: np.concatenate([getattr(piece, name) for piece in pieces])[order] for name in SUMS}
+        sums: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in pieces])[order] for name in SUMS}
         return cls(**pieces[0].labels(), episodes=episodes, **sums)

@@ -2,12 +2,10 @@
 
 from typing import Any
 
-import gymnasium
-
 from ee_baselines.tasks.presets import TASKS
 from ee_baselines.tasks.task import Task
-from ee_gym.errors import check_choice
-from ee_gym.network import Network
+from ee_gym import Network, Scenario, env_ids
+from ee_gym.errors import InputError, check_choice
 
 __all__ = ["TASKS", "Task", "get_task"]
 
@@ -19,10 +17,12 @@ def get_task(task: Any) -> Task:
     """
     if isinstance(task, Task):
         return task
-    if isinstance(task, Network):
+    if isinstance(task, Network) or (isinstance(task, list | tuple) and task and isinstance(task[0], Network)):
         return Task("replay", "ee_gym/Replay-v0", {"networks": task}, description="Recorded networks")
     if isinstance(task, str):
-        ids = [name for name in gymnasium.registry if name.startswith("ee_gym/")]
-        name = check_choice("task", task.removeprefix("ee_gym:"), [*TASKS, *ids])
+        name = check_choice("task", task.removeprefix("ee_gym:"), [*TASKS, *env_ids()])
         return TASKS[name] if name in TASKS else Task(name, name, description="The environment's defaults")
-    return Task(type(task).__name__, task, description="A user's scenario")
+    kind = task if isinstance(task, type) else type(task)
+    if not issubclass(kind, Scenario):
+        raise InputError(f"A task is a name, a Task, an environment id, a Scenario or a Network; got {kind.__name__}.")
+    return Task(kind.__name__, task, description="A user's scenario")

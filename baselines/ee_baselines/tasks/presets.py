@@ -1,21 +1,103 @@
-"""The named tasks."""
+"""The named tasks. They are frozen: a change that moves a score makes a new version, and the old one stays.
+
+Every keyword is spelled out, so that a new default of an environment cannot move a task.
+"""
 
 from collections.abc import Mapping
 from types import MappingProxyType
+from typing import Any
 
 from ee_baselines.tasks.task import Task
 
-_S = {"episode_length": 32}
+_COMMON_V0: dict[str, Any] = {
+    "episode_length": 32,
+    "csi_delay": 0,
+    "correlation": None,
+    "max_power_dbm": 20.0,
+    "circuit_power_dbm": 10.0,
+    "amplifier_efficiency": 1.0,
+    "noise_figure_db": 3.0,
+    "penalty": 5.0,
+    "reward_scale": None,
+}
+_MIMO_V0 = _COMMON_V0 | {
+    "n_users": 5,
+    "n_blocks": 1,
+    "bandwidth_hz": 1e6,
+    "rate_fraction": 0.2,
+    "min_rate": None,
+    "doppler_hz": 20.0,
+    "slot_s": 1e-3,
+    "power_range_db": 80.0,
+    "n_antennas": 50,
+    "receiver": "mrc",
+    "bs_impairment": 1e-2,
+    "side_m": 700.0,
+}
+_MULTICELL_V0 = _COMMON_V0 | {
+    "n_users": 12,
+    "n_blocks": 1,
+    "bandwidth_hz": 1e6,
+    "rate_fraction": 0.3,
+    "min_rate": None,
+    "slot_s": 0.1,
+    "power_range_db": 90.0,
+    "n_cells": 4,
+    "n_antennas": 100,
+    "side_m": 500.0,
+    "edge_margin_m": 50.0,
+    "user_impairment": 1e-2,
+    "pilot_power_dbm": 20.0,
+    "shadowing_db": 4.0,
+    "speed_m_s": 1.5,
+    "decorrelation_m": 50.0,
+}
+_RELAY_V0 = _COMMON_V0 | {
+    "n_users": 3,
+    "n_blocks": 16,
+    "bandwidth_hz": 180e3,
+    "rate_fraction": 0.2,
+    "min_rate": None,
+    "doppler_hz": 20.0,
+    "slot_s": 1e-3,
+    "power_range_db": 80.0,
+    "n_stations": 3,
+    "n_antennas": 3,
+    "min_distance_m": 100.0,
+    "max_distance_m": 300.0,
+    "station_distance_m": 500.0,
+    "relay_power_dbm": 16.0,
+}
+_D2D_V0 = _COMMON_V0 | {
+    "n_users": 10,
+    "n_blocks": 1,
+    "bandwidth_hz": 1e6,
+    "min_rate": 0.5,
+    "doppler_hz": 20.0,
+    "slot_s": 1e-3,
+    "power_range_db": 90.0,
+    "spacing_m": 50.0,
+    "scatter_m": 20.0,
+    "min_distance_m": 10.0,
+    "max_distance_m": 20.0,
+    "shadowing_db": 4.0,
+}
+
+_MIMO, _MULTICELL = "ee_gym/MassiveMIMO-v0", "ee_gym/MultiCell-v0"
+_RELAY, _D2D = "ee_gym/Relay-v0", "ee_gym/D2D-v0"
+_STALE_V0 = _MIMO_V0 | {"doppler_hz": 50.0, "csi_delay": 4}
+_GAME_V0 = _MIMO_V0 | {"rate_fraction": 0.1}  # at 15% the equilibrium misses a target in over a tenth of the slots
+
 _TASKS = (
-    Task("mimo-gee-v0", "ee_gym/MassiveMIMO-v0", _S, "central", "gee", "The paper's first problem"),
-    Task("mimo-fair-v0", "ee_gym/MassiveMIMO-v0", _S, "central", "min_ee", "The paper's second problem"),
-    Task("mimo-delayed-v0", "ee_gym/MassiveMIMO-v0", _S | {"csi_delay": 1}, "central", "gee", "Stale channels"),
-    Task("mimo-team-v0", "ee_gym/MassiveMIMO-v0", _S, "per_user", "gee", "Local knowledge"),
-    Task("mimo-game-v0", "ee_gym/MassiveMIMO-v0", _S, "per_user", "own_ee", "The game"),
-    Task("multicell-team-v0", "ee_gym/MultiCell-v0", _S, "per_user", "gee", "Pilot contamination"),
-    Task("relay-gee-v0", "ee_gym/Relay-v0", _S, "central", "gee", "Who takes which block"),
-    Task("relay-team-v0", "ee_gym/Relay-v0", _S, "per_user", "gee", "Who takes which block"),
-    Task("d2d-gee-v0", "ee_gym/D2D-v0", _S, "central", "gee", "Strong interference"),
-    Task("d2d-team-v0", "ee_gym/D2D-v0", _S, "per_user", "gee", "Strong interference"),
+    Task("mimo-gee-v0", _MIMO, _MIMO_V0, "central", "gee", "The paper's GEE problem"),
+    Task("mimo-fair-v0", _MIMO, _MIMO_V0, "central", "min_ee", "The paper's minimum-EE problem"),
+    Task("mimo-delayed-v0", _MIMO, _STALE_V0, "central", "gee", "Channels seen 4 ms late"),
+    Task("mimo-team-v0", _MIMO, _MIMO_V0, "per_user", "gee", "A shared GEE from local knowledge"),
+    Task("mimo-game-v0", _MIMO, _GAME_V0, "per_user", "own_ee", "The paper's game: each user for its own EE"),
+    Task("multicell-team-v0", _MULTICELL, _MULTICELL_V0, "per_user", "gee", "Pilot contamination and impairments"),
+    Task("relay-gee-v0", _RELAY, _RELAY_V0, "central", "gee", "Who takes which of 16 blocks"),
+    Task("relay-team-v0", _RELAY, _RELAY_V0, "per_user", "gee", "Who takes which block, from local knowledge"),
+    Task("d2d-gee-v0", _D2D, _D2D_V0, "central", "gee", "Ten links with strong interference"),
+    Task("d2d-team-v0", _D2D, _D2D_V0, "per_user", "gee", "Ten interfering links, from local knowledge"),
 )
 TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _TASKS})

@@ -53,13 +53,13 @@ class Task:
         """Return a task of another name with some environment keywords changed."""
         return Task(name, self.env, {**self.env_kwargs, **env_kwargs}, self.control, self.objective)
 
-    def simulator(self, n_copies: int = 1, **overrides: Any) -> Any:
+    def simulator(self, n_copies: int = 1, **overrides: Any) -> "ee_gym.Simulator":
         """Return a new batched simulator, with any environment keywords overridden."""
         keywords = {**self.env_kwargs, "objective": self.objective, **overrides}
         return ee_gym.make_simulator(self.env, n_copies=n_copies, **keywords)
 
     @functools.cached_property
-    def interface(self) -> Any:
+    def interface(self) -> "ee_gym.Interface":
         """The spaces and the maps between observations, actions and physical units: all that a policy may hold."""
         return self.simulator().interface
 

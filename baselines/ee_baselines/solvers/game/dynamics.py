@@ -149,9 +149,9 @@ def settle_batch(
     The history has at most `width` columns, the last of which is the final value.
     """
     size, n_blocks, n_users = shares.shape
-    work = _Scratch(
-        np.empty((n_users, n_blocks)), *np.empty((2, n_blocks)), *np.empty((3, n_blocks, n_users)), np.empty(n_users)
-    )
+    gain, inverse_max_sinr = np.empty((2, n_blocks))
+    before, anchor, sinr = np.empty((3, n_blocks, n_users))
+    work = _Scratch(np.empty((n_users, n_blocks)), gain, inverse_max_sinr, before, anchor, sinr, np.empty(n_users))
     history, outcome = np.empty((size, width)), np.empty((2, size), dtype=np.int64)
     _settle_batch(games, rules, budget_w, shares, history, outcome, work)
     status, rounds = outcome

@@ -77,7 +77,7 @@ def equilibrium(
 def _solve_chunk(net: Network, rules: Rules, starts: Array, width: int, *, drop: bool) -> dict[str, NDArray[Any]]:
     games, budget_w, shares = problems_of(net, "gee"), net.max_power.copy(), starts.copy()
     history, status, rounds = settle_batch(games, rules, budget_w, shares, width)
-    lost = ~net.meets_targets(to_watts(net, shares), _TARGET_SLACK).all(axis=-1)
+    lost = ~np.asarray(net.meets_targets(to_watts(net, shares), _TARGET_SLACK).all(axis=-1))
     if lost.any():
         lost[lost] = ~is_feasible(net[lost])
     if drop and lost.any():
@@ -95,7 +95,7 @@ def _solve_chunk(net: Network, rules: Rules, starts: Array, width: int, *, drop:
         "history": history,
         "status": status,
         "iterations": rounds,
-        "targets_met": net.meets_targets(powers_w).all(axis=-1),
+        "targets_met": np.asarray(net.meets_targets(powers_w).all(axis=-1)),
         "targets_dropped": lost & bool(drop),
     }
 

@@ -43,12 +43,12 @@ def best_responses(
     power that meets the target.
     """
     shape, budget_w = mu.shape, max_power_w[..., None]
-    per_block = [_rows(part, shape).reshape(-1, shape[-1]) for part in (mu * budget_w, inverse_max_sinr)]
-    per_user = [_rows(part, shape[:-1]).reshape(-1) for part in (circuit_w / max_power_w, min_rate)]
-    shares, depth = np.empty(shape), np.empty(shape[:-1])
-    regime = np.empty(shape[:-1], dtype=np.int64)
-    _respond_batch(*per_block, *per_user, shares.reshape(-1, shape[-1]), depth.reshape(-1), regime.reshape(-1))
-    return Responses(shares * budget_w, (1 + depth) / mu.max(axis=-1), regime)
+    gain, inverse = (_rows(part, shape).reshape(-1, shape[-1]) for part in (mu * budget_w, inverse_max_sinr))
+    circuit, target = (_rows(part, shape[:-1]).reshape(-1) for part in (circuit_w / max_power_w, min_rate))
+    shares, depth, regime = np.empty(gain.shape), np.empty(len(gain)), np.empty(len(gain), dtype=np.int64)
+    _respond_batch(gain, inverse, circuit, target, shares, depth, regime)
+    level_w = (1 + depth.reshape(shape[:-1])) / mu.max(axis=-1)
+    return Responses(shares.reshape(shape) * budget_w, level_w, regime.reshape(shape[:-1]))
 
 
 def _rows(values: Any, shape: tuple[int, ...]) -> Array:
