@@ -11,10 +11,10 @@ from typing import Any
 
 import ee_baselines
 import numpy as np
-from ee_baselines import TASKS, Task, policy_names
+from ee_baselines import Task, policy_names
 
 from ee_gym.errors import InputError
-from ee_train.resolve import SHIPPED_AGENT, environment_ids, resolve_policy, resolve_task
+from ee_train.resolve import SHIPPED_AGENT, is_built_in_task, resolve_policy, resolve_task
 from ee_train.store import digest_files
 from ee_train.user_code import forget_user_modules, watching
 
@@ -60,7 +60,7 @@ def restored(*origins: Origin) -> Iterator[None]:
 
 def of_task(text: str) -> Origin:
     """Describe a task. ee-gym's own are covered by the digest of its source."""
-    if text in TASKS or text in environment_ids():
+    if is_built_in_task(text):
         return Origin(text)
     forget_user_modules()
     with watching() as files:

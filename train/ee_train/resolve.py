@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 import ee_baselines
-import gymnasium
 from ee_baselines import TASKS, Task, get_task, policy_names
 
+from ee_gym import env_ids
 from ee_gym.errors import InputError, unknown_name
 from ee_train.user_code import UserCodeError, cause_of, import_attribute
 
@@ -22,9 +22,9 @@ def has_train_extra() -> bool:
     return all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3", "safetensors"))
 
 
-def environment_ids() -> list[str]:
-    """Return the ids that ee-gym has registered with Gymnasium."""
-    return [name for name, spec in gymnasium.registry.items() if spec.namespace == "ee_gym"]
+def is_built_in_task(text: str) -> bool:
+    """Whether the text is a task's name or an environment id, also in Gymnasium's form `ee_gym:ID`."""
+    return text in TASKS or text.removeprefix("ee_gym:") in env_ids()
 
 
 def resolve_task(text: str) -> Task:
@@ -32,7 +32,7 @@ def resolve_task(text: str) -> Task:
 
     The attribute may be a `Task`, a scenario, a `Network` sequence, or a class or function that returns one.
     """
-    if text in TASKS or text in environment_ids():
+    if is_built_in_task(text):
         return get_task(text)
     if os.path.isfile(text):
         from ee_gym.files import load_network
@@ -43,7 +43,7 @@ def resolve_task(text: str) -> Task:
         return get_task(_call(text, found) if inspect.isclass(found) or inspect.isroutine(found) else found)
     if Path(text).suffix:
         raise InputError(f"There is no file {text}.")
-    raise unknown_name("task", text, [*TASKS, *environment_ids()])
+    raise unknown_name("task", text, [*TASKS, *env_ids()])
 
 
 def resolve_policy(text: str, task: Task) -> Any:

@@ -1,6 +1,7 @@
 """Compiling the kernels once, shared out over the cores. Left alone, every worker would compile all of them."""
 
 import ee_baselines
+import numpy as np
 
 from ee_gym import Network
 
@@ -20,8 +21,9 @@ def _simulators_and_game() -> None:
     for task in ee_baselines.TASKS.values():
         simulator = task.simulator(1)
         simulator.reset([0])
+        simulator.observe()
         simulator.observe_agents()
-        simulator.step(ee_baselines.make_policy("max-power", task).predict(simulator.observe())[0])
+        simulator.step(np.zeros((1, task.n_users * task.n_blocks), dtype=np.float32))
 
 
 WARM_UPS = (_centralized_solver, _simulators_and_game)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ee_gym.errors import InputError
-from ee_train.cli import evaluate, leaderboard, listing, reproduce, train, tune
+from ee_train.cli import evaluate, leaderboard, listing, reproduce, solve, train, tune
 from ee_train.progress import note
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -16,6 +16,7 @@ app.command()(leaderboard.leaderboard)
 app.command()(reproduce.reproduce)
 app.command()(tune.tune)
 app.command()(train.train)
+app.command()(solve.solve)
 
 
 def _print_version(wanted: bool) -> None:

@@ -11,7 +11,8 @@ def list_names(as_json: Json = False) -> None:
     from ee_baselines.policies import POLICIES
     from rich.console import Console
 
-    from ee_train.resolve import SHIPPED_AGENT, environment_ids
+    from ee_gym import env_ids
+    from ee_train.resolve import SHIPPED_AGENT
     from ee_train.terminal import text_table
 
     policies = {name: POLICIES[name].description for name in policy_names()}
@@ -21,10 +22,10 @@ def list_names(as_json: Json = False) -> None:
             name: {"control": task.control, "objective": task.objective, "description": task.description}
             for name, task in TASKS.items()
         }
-        print(json.dumps({"tasks": tasks, "policies": policies, "environments": environment_ids()}))
+        print(json.dumps({"tasks": tasks, "policies": policies, "environments": env_ids()}))
         return
     console = Console()
     rows = [(name, task.control, task.objective, task.description) for name, task in TASKS.items()]
     console.print(text_table(("Task", "Control", "Objective", "Description"), rows), "")
     console.print(text_table(("Policy", "Description"), policies.items()), "")
-    console.print(text_table(("Environment",), [(name,) for name in environment_ids()]))
+    console.print(text_table(("Environment",), [(name,) for name in env_ids()]))

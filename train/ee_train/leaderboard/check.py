@@ -14,7 +14,7 @@ from ee_train.leaderboard.board import Board, Row
 from ee_train.leaderboard.entries import Entry, analytic_entry, shipped_entry
 from ee_train.origin import Origin
 from ee_train.progress import note
-from ee_train.resolve import HOW_TO_GET_AGENTS, has_train_extra
+from ee_train.resolve import HOW_TO_GET_AGENTS, has_train_extra, is_built_in_task
 
 # Another CPU rounds otherwise, and a slot that sits on its rate target may then fall on the other side.
 TOLERANCE = 1e-3
@@ -50,7 +50,7 @@ def rows_to_check(board: Board, tasks: list[str], sample: int | None, seed: int)
 
 def _names_a_preset(task: str) -> bool:
     """True also for a preset that has since been removed, which is drift."""
-    return task in TASKS or not (":" in task or Path(task).suffix or os.path.exists(task))
+    return is_built_in_task(task) or not (":" in task or Path(task).suffix or os.path.exists(task))
 
 
 def entry_for(row: Row) -> Entry:

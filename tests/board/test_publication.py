@@ -1,0 +1,167 @@
+import csv
+import io
+import json
+from dataclasses import replace
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+from ee_train.leaderboard import check, publish
+from ee_train.leaderboard.board import read_board
+from markdown_it import MarkdownIt
+
+from ee_gym import InputError
+
+SAMPLE = Path(__file__).with_name("leaderboard_v1.json")
+NAMES = ["<b>x</b>", "a|b", "=1+1", "[bold]y[/bold]", "*a* `b` [c](d) &amp; \\|", "$x^$", '@"q",', "功率"]
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.links, self.texts = set(), [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attrs):
+        self.tags.add(tag)
+        self.links += [value for name, value in attrs if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+@pytest.fixture
+def board():
+    return read_board(SAMPLE)
+
+
+@pytest.fixture
+def odd_names(board):
+    rows = [replace(board.rows[1], policy=name, kind="user", command=f"ee-gym evaluate {name}") for name in NAMES]
+    failed = replace(rows[0], policy="two\nlines\x1b[31m", score=None, error="<script>alert(1)</script>")
+    return replace(board, rows=(*rows, failed))
+
+
+def test_names_stay_text_in_html_which_loads_nothing(odd_names):
+    page = Page(publish.to_html(odd_names))
+    assert set(NAMES) <= set(page.texts)
+    assert not page.tags & {"b", "script", "link"}
+    assert {link.split("/")[0].split("-")[0] for link in page.links} == {"#task", "data:image"}
+
+
+def test_names_stay_text_in_rendered_markdown(odd_names):
+    page = Page(MarkdownIt("commonmark").enable("table").render(publish.to_markdown(odd_names)))
+    assert {*NAMES, *(f"ee-gym evaluate {name}" for name in NAMES), r"two\nlines\x1b[31m"} <= set(page.texts)
+    assert not page.tags & {"b", "script", "a", "em"}
+
+
+def test_names_stay_text_in_csv_and_numbers_stay_numbers(odd_names):
+    rows = list(csv.DictReader(io.StringIO(publish.to_csv(odd_names))))
+    assert [row["policy"] for row in rows[:-1]] == [f"'{name}" if name[0] in "=@" else name for name in NAMES]
+    assert (rows[0]["difference"], rows[0]["training_steps"], rows[-1]["score"]) == ("-0.25", "3000000", "")
+
+
+def test_names_stay_text_in_the_terminal(odd_names, capsys):
+    publish.print_board(odd_names)
+    printed = capsys.readouterr().out
+    assert all(name in printed for name in NAMES)
+    assert "\x1b[31m" not in printed
+
+
+def test_the_files_hold_the_board(odd_names, tmp_path):
+    publish.write_board(odd_names, tmp_path)
+    assert read_board(tmp_path / "leaderboard.json") == odd_names
+    assert (tmp_path / "leaderboard.png").read_bytes().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("render", [publish.to_markdown, publish.to_html])
+def test_a_learned_row_tells_its_whole_story(board, render):
+    text = render(board)
+    figures = ["0.450–0.550", "1 Mbit/J", "25.0%", "1.5 ms", "2.5 µs", "4.0%", "3M", "96M", "0.400 (seed 0)"]
+    words = ["-0.250 (-0.300 to -0.200) against algorithm2", "warm start: fractional", "Stock PPO."]
+    commands = [board.rows[1].command, board.rows[1].training[1].command]
+    assert [part for part in figures + words + commands if part not in text] == []
+
+
+def test_the_headline_has_one_line_a_task(board):
+    expected = (
+        "| `mimo-game-v0` | 0.750 |  | 0.750 `algorithm2` | 0.500 (0.400–0.500; warm start; a deviator gains 4.0%) |"
+    )
+    assert publish.to_headline(board).splitlines()[2:] == [expected]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_the_reader_takes_files_as_windows_saves_them(board, encoding):
+    Path("saved.json").write_text(SAMPLE.read_text(), encoding=encoding, newline="\r\n")
+    assert read_board(Path("saved.json")) == board
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        ('"format_version": 1', '"format_version": 2', "upgrade ee-gym"),
+        ("ee-gym-leaderboard", "other", "not a leaderboard"),
+        ('"score": 0.75', '"score": NaN', r"rows\[0\].score must be a finite number"),
+        ('"score": 0.75', '"score": "0,75"', r"rows\[0\].score must be a finite number"),
+        ('"score": 0.75', '"score": null', "neither a score nor an error"),
+        ('"score": 0.75', '"score": 0.75, "score": 1', "twice"),
+        ('"outage": 0.25,', "", r"rows\[1\].outage is missing"),
+        ("[0.7, 0.8]", "[0.7]", "two numbers"),
+        ('"episodes": 100', '"episodes": true', "whole number"),
+        ('"episodes": 100', '"episodes": 0', "at least 1"),
+        ('"analytic"', '"guessed"', "one of"),
+        (" ]\n}", "", "cut off"),
+    ],
+)
+def test_the_reader_names_the_file_and_the_fault(old, new, cause):
+    Path("bad.json").write_text(SAMPLE.read_text().replace(old, new))
+    with pytest.raises(InputError, match=rf"bad\.json: .*{cause}"):
+        read_board(Path("bad.json"))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"score": 0.502},
+        {"objective": 999700.0 * 1.002},
+        {"outage": 0.252},
+        {"interval": (0.45, 0.56)},
+        {"deviation_gain": None},
+        {"training": ()},
+        {"error": "raised"},
+    ],
+)
+def test_drift_is_any_figure_past_the_tolerance_but_not_time(board, change):
+    first, second = board.rows
+    nudged = replace(first, score=0.7505, objective=first.objective * 1.0005, decision_time_s=1.0)
+    lines = check.drift(list(board.rows), replace(board, rows=(nudged, replace(second, **change))))
+    assert lines
+    assert all(line.startswith("mimo-game-v0 ppo: ") for line in lines)
+
+
+def test_a_sample_covers_the_tasks_and_never_a_users_code(board):
+    rows = [replace(board.rows[0], task=f"task{i}", policy=f"policy{j}") for i in range(4) for j in range(5)]
+    own = [replace(rows[0], kind="user"), replace(rows[0], task="module:task")]
+    board = replace(board, rows=(*rows, *own))
+    assert check.rows_to_check(board, [], None, 0) == rows
+    samples = [check.rows_to_check(board, [], 4, seed) for seed in (0, 0, 1)]
+    assert all(len({row.task for row in sample}) == 4 for sample in samples)
+    assert samples[0] == samples[1] != samples[2]
+
+
+def test_check_passes_on_a_true_board_and_recomputes_instead_of_reusing(ee_gym_command):
+    made = ee_gym_command("leaderboard", "--task", "mimo-team-v0", "--episodes", 2, "--seed", 5, "--json")
+    content = json.loads(made.out)
+    content["rows"] = [row for row in content["rows"] if row["kind"] == "analytic"]
+    Path("board.json").write_text(json.dumps(content))
+    passed = ee_gym_command("leaderboard", "--check", "--against", "board.json")
+    assert passed.status == 0
+    assert "Reusing" not in passed.err
+
+    content["rows"][0]["score"] += 0.005
+    content["rows"][1]["policy"] = "removed"
+    content["rows"][2]["task"] = "removed-v0"
+    Path("board.json").write_text(json.dumps(content))
+    failed = ee_gym_command("leaderboard", "--check", "--against", "board.json", "--jobs", 1)
+    assert failed.status == 1
+    assert failed.out.count("Drift: ") == 3
