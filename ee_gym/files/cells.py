@@ -39,6 +39,8 @@ def decimal_mark(rows: Sequence[Row], delimiter: str) -> str:
             marked = [cell for cell in cells if mark in cell] if mark not in sure else []
             for cell in marked:
                 if cell.rfind(mark) > cell.rfind(_OTHER_MARK[mark]) and is_value(cell):
+                    if _OTHER_MARK[mark] in cell:  # as in 1,234.5
+                        return mark
                     (unsure if _GROUPED[mark].fullmatch(cell) else sure).setdefault(mark, f"{cell!r} on line {line}")
     if len(found := unsure | sure) == 2:
         raise InputError(

@@ -37,7 +37,8 @@ def build_network(contents: Contents, given: Contents, options: Options) -> Netw
     if options.transpose:
         fields |= {name: fields[name].swapaxes(-3, -2) for name in (GAINS, "omega") if name in fields}
     if GAINS in fields:
-        fields |= _split(fields.pop(GAINS))
+        fields |= _split(fields[GAINS])
+        _check_pairing(fields.pop(GAINS), options)
         fields.setdefault("circuit_power", np.asarray(DEFAULT_CIRCUIT_POWER_W))
     _check_powers(fields)
     return Network(
@@ -147,6 +148,18 @@ def _split(gains: NDArray[Any]) -> Arrays:
     return {"alpha": alpha, "omega": _off_diagonal(gains)}
 
 
+def _check_pairing(gains: NDArray[Any], options: Options) -> None:
+    """Columns in another order give a valid matrix too, whose strong links lie off the diagonal."""
+    totals = gains.sum(axis=(*range(gains.ndim - 3), -1))
+    strongest, strayed = totals.argmax(axis=1), totals.max(axis=1) > 10 * totals.diagonal()
+    if len(set(strongest)) == len(strongest) and strayed.sum() >= 2:
+        user = int(strayed.argmax())
+        options.note(
+            f"receiver {user} hears transmitter {strongest[user]} far better than its own, and others do likewise. "
+            "Check that rows and columns list the users in the same order."
+        )
+
+
 def _off_diagonal(gains: NDArray[Any]) -> NDArray[Any]:
     return np.where(np.eye(gains.shape[-2], dtype=bool)[..., None], 0.0, gains)
 
@@ -167,9 +180,9 @@ def _compact(values: NDArray[Any]) -> NDArray[Any]:
 
 
 def _first(name: str, where: NDArray[np.bool_]) -> str:
-    """Name the first entry marked, without the block if there is only one."""
+    """Name the first entry marked, without the block in a plain gain matrix."""
     place = np.argwhere(where)[0].tolist()
-    return f"{name}{place[:-1] if where.shape[-1] == 1 else place}"
+    return f"{name}{place[:-1] if name == GAINS and where.shape[-1] == 1 else place}"
 
 
 def _are_missing(names: list[str]) -> str:

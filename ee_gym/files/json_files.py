@@ -28,7 +28,7 @@ def _parse(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats, parse_int=float)
     except json.JSONDecodeError as error:
-        if error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated"):
+        if not any(end in text[error.pos :] for end in "]}") and error.pos and error.msg != "Extra data":
             raise InputError(f"the file is cut off: the JSON stops at line {error.lineno}.") from error
         found = text[error.pos : error.pos + 20].split("\n")[0]
         raise InputError(

@@ -10,6 +10,8 @@ from ee_gym.files.stored import option
 _SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)\b", re.IGNORECASE)
 _TRANSMITTER = re.compile(r"(tx|transmitter)[ _-]?\d+", re.IGNORECASE)
 _RECEIVER = re.compile(r"(rx|receiver)[ _-]?\d+", re.IGNORECASE)
+_WHOLE = re.compile(r"([0-9]{1,9})(?:[.,]0+)?")
+_CORNER = re.compile(r"|user|ue|link|id|index|(rx|tx|receiver|transmitter)(\W.*)?", re.IGNORECASE)
 _DB = re.compile(r"(?<![a-z])db(?![a-z])", re.IGNORECASE)
 
 
@@ -22,15 +24,15 @@ def strip_labels(header: Row | None, body: list[Row], options: Options) -> tuple
     _check_row_lengths(body, columns)
     if header is not None:
         columns = [column for column in columns if not _SUMMARY.match(header.cells[column])] or columns
-    body = [row for row in body if not any(map(_SUMMARY.match, row.cells[: columns[0]]))] or body
+    body = [row for row in body if not any(map(_SUMMARY.match, row.cells[: columns[0] + 1]))] or body
 
-    numbered_across, numbered_down = _numbered(body, columns, options)
+    numbered_across, numbered_down = _numbered(header, body, columns, options)
     if numbered_across:
         header, body = body[0], body[1:]
-    label_column = columns[0] if numbered_down else columns[0] - 1
     columns = columns[1:] if numbered_down else columns
     if header is not None and len(body) == len(columns):
-        _check_labels(header, [row.cells[label_column] for row in body] if label_column >= 0 else [], columns, options)
+        beside = ([row.cells[c] for row in body] for c in (columns[0] - 1, columns[-1] + 1) if 0 <= c < width)
+        _check_labels(header, next(filter(all, beside), []), columns, options)
     return body, columns
 
 
@@ -45,39 +47,54 @@ def _check_row_lengths(body: list[Row], columns: list[int]) -> None:
             )
 
 
-def _numbered(body: list[Row], columns: list[int], options: Options) -> tuple[bool, bool]:
+def _numbered(header: Row | None, body: list[Row], columns: list[int], options: Options) -> tuple[bool, bool]:
     """Whether the first row and the first column hold user numbers, such as 0, 1, 2."""
     across, down = [body[0].cells[column] for column in columns], [row.cells[columns[0]] for row in body]
     if len(down) == len(across):
-        if not (_counts(across[1:]) and _counts(down[1:])):
-            return False, False
-        if across[0].lower() == "nan" or not is_value(across[0]):
-            return True, True
-        if across[0] == "0" and len(across) > 2:
-            raise InputError(
-                f"line {body[0].line} and column {columns[0] + 1} may hold user numbers or gains. "
-                "If they are user numbers, clear the 0 in the corner; if they are gains, write it as 0.0."
-            )
-        return False, False
-    if len(down) == len(across) + 1 and _counts(across):
+        marked = _has_numbered_edges(across, down, f"line {body[0].line} and column {columns[0] + 1}")
+        return marked, marked
+    if len(down) == len(across) + 1 and _first_count(across) is not None:
         labels, rest, place = across, [row.cells[c] for row in body[1:] for c in columns], f"line {body[0].line}"
-    elif len(across) == len(down) + 1 and _counts(down):
+    elif len(across) == len(down) + 1 and _first_count(down) is not None:
         labels, rest, place = down, [row.cells[c] for row in body for c in columns[1:]], f"column {columns[0] + 1}"
     else:
         return False, False
-    if labels[0] != "0":  # which no direct gain is
+    if labels is across:
+        corner = body[0].cells[columns[0] - 1] if columns[0] and body[1].cells[columns[0] - 1] else None
+    else:
+        corner = header.cells[columns[0]] if header and header.cells[columns[1]] else None
+    marked = corner is not None and _CORNER.fullmatch(corner)
+    if not marked and (labels[0] != "0" or options.in_db):  # no direct gain is 0
         if len(labels) == 1 or all(map(str.isdecimal, rest)):
             return False, False
         options.note(f"{place} is taken for user numbers, not gains.")
     return labels is across, labels is down
 
 
-def _counts(cells: list[str]) -> bool:
-    """Whether the cells are consecutive whole numbers, in any order."""
-    if not cells or not all(cell.isdecimal() and len(cell) < 10 for cell in cells):
-        return False
-    numbers = sorted(map(int, cells))
-    return numbers == list(range(numbers[0], numbers[0] + len(numbers)))
+def _has_numbered_edges(across: list[str], down: list[str], place: str) -> bool:
+    """In a square table both edges are user numbers or neither is, and the corner tells which."""
+    corner, firsts = across[0], {_first_count(across[1:]), _first_count(down[1:])}
+    alike = None not in firsts and (firsts <= {0, 1} or (len(firsts) == 1 and len(across) > 2))
+    if alike and corner == "0" and len(across) > 2:
+        raise InputError(
+            f"{place} may hold user numbers or gains. If they are user numbers, clear the 0 in the corner; "
+            "if they are gains, write it as 0.0."
+        )
+    if alike and (not is_value(corner) or (corner.lower() == "nan" and len(across) > 2)):
+        return True
+    if corner and not is_value(corner):
+        raise InputError(
+            f"{place} meet at {corner[:40]!r}, which is not a number. If they hold labels, number the users "
+            "1, 2, 3, … on both, or name them."
+        )
+    return False
+
+
+def _first_count(cells: list[str]) -> int | None:
+    """The least of the cells if they are consecutive whole numbers, in any order."""
+    matches = [_WHOLE.fullmatch(cell) for cell in cells]
+    numbers = sorted(int(match[1]) for match in matches if match)
+    return numbers[0] if numbers and numbers == list(range(numbers[0], numbers[0] + len(cells))) else None
 
 
 def _check_labels(header: Row, down: list[str], columns: list[int], options: Options) -> None:

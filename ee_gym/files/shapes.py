@@ -108,7 +108,7 @@ def axes_of_fields(alpha: Stored, omega: Stored, letters: str | None) -> list[Ax
     options = [_as_told("omega", omega.shape, letters)] if letters else list(_usual_axes(alpha, omega))
     if fitting := [axes for axes in options if axes.readings("alpha", alpha) and axes.readings("omega", omega)]:
         return fitting
-    if not options:
+    if len(set(omega.shape)) == len(omega.shape):
         raise InputError(f"omega must be square in its users, (K, K, N), but its shape is {omega.shape}.{AXES_HINT}")
     raise InputError(
         f"alpha, of shape {alpha.shape}, does not fit omega, of shape {omega.shape}: they must be (K, N) and "

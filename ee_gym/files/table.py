@@ -35,6 +35,9 @@ def read_table(path: Path, options: Options) -> Contents:
     body, columns = strip_labels(header, body, options)
     if len(body) != len(columns):
         hint = " The file may be cut off." if len(body) < len(columns) else ""
+        if hint and header is not None and any(map(is_value, header.cells)):
+            label = next(cell for cell in header.cells if cell and not is_value(cell))
+            hint = f" Line {header.line} is left out because {label[:40]!r} is not a number."
         raise InputError(
             f"the gain matrix must be square, but lines {body[0].line} to {body[-1].line} give "
             f"{len(body)} × {len(columns)} numbers (rows × columns).{hint}"
@@ -72,7 +75,8 @@ def _delimiter(lines: list[Line]) -> str:
     sample = [(number, text[:2000]) for number, text in islice(reversed(lines), _SAMPLE_LINES)]
     values = {mark: [sum(map(is_value, _split(line, mark).cells)) for line in sample] for mark in ";\t|, "}
     for mark in ";\t|":
-        if max(values[mark], default=0) >= 2 and 3 * sum(values[mark]) >= sum(values[","]):
+        used = any(mark in text and count for (_, text), count in zip(sample, values[mark], strict=True))
+        if used and 3 * sum(values[mark]) >= sum(values[","]) and not any(f",{mark}" in text for _, text in sample):
             return mark
     if max(values[","], default=0) < 2 and any("," in text for _, text in sample) and sum(values[","]):
         return "," if max(values[" "]) < 2 else " "
@@ -82,9 +86,11 @@ def _delimiter(lines: list[Line]) -> str:
 
 def _header_and_body(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     """Cut off the rows above and below that are mostly text. The last one above is the header."""
+    rows = [row for row in rows if not set("".join(row.cells)) <= set("-=:")]  # rules, and units that are none
     counts = [sum(map(is_value, row.cells)) for row in rows]
     if not any(counts):
-        raise InputError("the file holds no numbers.")
+        last = f"; its last cell is {next(filter(None, reversed(rows[-1].cells)))[:40]!r}" if rows else ""
+        raise InputError(f"the file holds no numbers{last}.")
     widest = max(counts)
     inside = [
         index
