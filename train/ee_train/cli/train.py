@@ -39,8 +39,9 @@ def train(
     from ee_train.jobs import run_jobs
     from ee_train.learning.recipe import read_settings
     from ee_train.learning.training import plan_run
+    from ee_train.origin import of_task
 
-    chosen, seeds = resolve_task(task), list(dict.fromkeys(seed or [0]))
+    origin, chosen, seeds = of_task(task), resolve_task(task), list(dict.fromkeys(seed or [0]))
     settings = read_settings(recipe, algo) if recipe else {}
     settings |= _given(steps=steps, outage_target=outage_target)
     folders, plans = [_folder_for(out, chosen.name, algo, each, len(seeds)) for each in seeds], []
@@ -48,7 +49,7 @@ def train(
         options = _given(task=task, algo=algo, seed=each, steps=steps, recipe=recipe, outage_target=outage_target)
         words = [f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in options.items()]
         run = plan_run(chosen, folder, algo, each, settings, " ".join(["ee-gym train", *words]), resume)
-        plans.append((chosen, folder.absolute(), run))
+        plans.append((origin, folder.absolute(), run))
     try:
         scores = run_jobs(_train_one, plans, n_jobs=jobs, scheduler=scheduler)
     except KeyboardInterrupt:
@@ -72,7 +73,9 @@ def _folder_for(out: Path | None, task_name: str, algo: str, seed: int, n_seeds:
 
 def _train_one(plan: tuple[Any, Path, Any]) -> float | None:
     from ee_train.learning.training import carry_out
+    from ee_train.origin import restored
+    from ee_train.resolve import resolve_task
 
-    task, folder, run = plan
-    with progress_bar(f"Training {task.name}, seed {run.seed}") as progress:
-        return carry_out(task, folder, run, progress).tune_score
+    origin, folder, run = plan
+    with restored(origin), progress_bar(f"Training {run.task}, seed {run.seed}") as progress:
+        return carry_out(resolve_task(origin.text), folder, run, progress).tune_score

@@ -100,7 +100,5 @@ def _from_zip(path: Path, task: Task) -> Any:
         raise InputError(f"Cannot load {path} as a Stable-Baselines3 model: {error}") from error
     found, wanted = (model.observation_space.shape, model.action_space.shape), tuple(s.shape for s in _spaces(task))
     if found != wanted:
-        raise InputError(
-            f"{path} maps observations {found[0]} to actions {found[1]}, but {task.name} needs {wanted[0]} to {wanted[1]}."
-        )
+        raise InputError(f"{path} has observation and action shapes {found}, but {task.name} needs {wanted}.")
     return model.policy

@@ -20,6 +20,7 @@ from ee_train.learning.run_folder import Run
 from ee_train.learning.vec_env import TaskVecEnv
 
 PENALTY_RANGE = (1e-3, 1e3)  # an outage target that cannot be met must not drive it to infinity
+_LARGEST_SANE_WEIGHT = 1e4
 
 
 class Learner:
@@ -48,14 +49,12 @@ class Learner:
         env.episodes_started, env.simulator.penalty = run.episodes_started, run.penalty
         model.set_env(env, force_reset=True)
         model.num_timesteps = run.steps * env.rows_per_copy
-        model.learn(
-            (last_step - run.steps) * env.rows_per_copy,
-            _Schedules(self, report_steps),
-            log_interval=None,
-            reset_num_timesteps=False,
-        )
-        if not all(weights.isfinite().all() for weights in model.policy.parameters()):
-            raise InputError("Training diverged: the weights are no longer finite. Lower the recipe's learning_rate.")
+        timesteps, schedules = (last_step - run.steps) * env.rows_per_copy, _Schedules(self, report_steps)
+        try:
+            model.learn(timesteps, schedules, log_interval=None, reset_num_timesteps=False)
+        finally:  # also on an error: PyTorch or the simulator may meet the NaN first, and not know its cause
+            if not all((weights.abs() < _LARGEST_SANE_WEIGHT).all() for weights in model.policy.parameters()):
+                raise InputError("Training diverged: the weights blew up. Lower the recipe's learning_rate.")
         run.stages_done, run.steps = run.stages_done + 1, last_step
         run.episodes_started, run.penalty = env.episodes_started, float(env.simulator.penalty)
 

@@ -26,6 +26,7 @@ class Links:
     leak: Tensor | None  # (K, K, N, B) ω/σ²; None for a terminal
     target_nats: Tensor  # (K, 1, B)
     log_budget: Tensor  # (K, 1, B)
+    log_full_power: Tensor  # (K, 1, B) of action +1; above the budget only if that changes in time
     facts: Tensor  # (F, K, N, B) inputs of order 1 that no proposal changes
 
 
@@ -67,9 +68,10 @@ def central_links(interface: Any, observations: NDArray[np.float32]) -> Links:
     inverse_max_sinr = _tensor(net.phi / net.alpha)
     target_nats = _tensor(net.min_rate[..., None] * formulas.LN2)
     log_budget = _tensor(net.max_power[..., None] / unit_w).log()
+    log_full_power = _tensor(interface.full_power_w[:, None] / unit_w).log()
     leak = _tensor(net.omega * unit_w[:, None] / net.noise[:, :, None])
     facts = _link_facts(gain, inverse_max_sinr, target_nats, log_budget)
-    return Links(gain, inverse_max_sinr, leak, target_nats, log_budget, _stack(facts, gain))
+    return Links(gain, inverse_max_sinr, leak, target_nats, log_budget, log_full_power, _stack(facts, gain))
 
 
 def local_links(interface: Any, observations: NDArray[np.float32]) -> Links:
@@ -80,6 +82,7 @@ def local_links(interface: Any, observations: NDArray[np.float32]) -> Links:
     inverse_max_sinr = _tensor(view.inverse_max_sinr)
     target_nats = _tensor(view.min_rate[..., None] * formulas.LN2)
     log_budget = _tensor(view.max_power_w[..., None] / unit_w).log()
+    log_full_power = _tensor(view.full_power_w[..., None] / unit_w).log()
     last_power, last_sinr = _tensor(view.last_power_w / unit_w), _tensor(view.last_sinr)
     last_rate, last_total = last_sinr.log1p(), last_power.sum(1, keepdim=True)
     facts = [
@@ -94,7 +97,7 @@ def local_links(interface: Any, observations: NDArray[np.float32]) -> Links:
     if gain.shape[1] > 1:
         facts += [*_against_other_blocks(mu.log()), *_against_other_blocks((gain / mu).log())]
         facts.append((last_power / (last_total + TINY)).sqrt() * 2)
-    return Links(mu, inverse_max_sinr, None, target_nats, log_budget, _stack(facts, gain))
+    return Links(mu, inverse_max_sinr, None, target_nats, log_budget, log_full_power, _stack(facts, gain))
 
 
 def _link_facts(gain: Tensor, inverse_max_sinr: Tensor, target_nats: Tensor, log_budget: Tensor) -> list[Tensor]:

@@ -82,7 +82,7 @@ class PowerPolicy(ActorCriticPolicy):
 
     def set_noise(self, noise_db: float) -> None:
         """Set the standard deviation of every power."""
-        self.log_std.fill_(math.log(2 * noise_db / self.interface.action_range_db))
+        self.log_std.fill_(math.log(2 * noise_db / self.interface.power_range_db))
 
     def mean_actions(self, observations: Tensor) -> Tensor:
         """Map (B, D) to (B, A)."""

@@ -113,6 +113,7 @@ def load_recipe(task_name: str, algo: str, changes: dict[str, Any]) -> Recipe:
 
 def read_settings(path: Path, algo: str) -> dict[str, Any]:
     """Return the settings that a user's recipe file gives for `algo`."""
+    check_choice("algorithm", algo, ALGORITHMS)
     tables = _read_tables(path)
     if algo not in tables:
         raise InputError(f"{path} has no [{algo}] table.")

@@ -23,6 +23,7 @@ class Run:
     """What was trained, how, and how far it has come."""
 
     task: str
+    environment: str  # the scenario and its settings, as text
     control: str
     n_users: int
     n_blocks: int

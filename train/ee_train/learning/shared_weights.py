@@ -44,7 +44,7 @@ class SharedWeightsActor(nn.Module):
         for _ in range(self.tracking_passes):
             step = needed_step(links, respond(links, log_powers)) + margin
             log_powers = _within_budget(links, log_powers + functional.softplus(step, beta=8))
-        actions = 1 + (log_powers - links.log_budget) * (2 * DB_PER_NEPER / self.interface.action_range_db)
+        actions = 1 + (log_powers - links.log_full_power) * (2 * DB_PER_NEPER / self.interface.power_range_db)
         return actions.flatten(0, 1).T
 
     def _read(self, observations: Tensor) -> Links:

@@ -61,14 +61,16 @@ def plan_run(
 ) -> Run:
     """Return the record to start or go on from, having checked that no earlier work would be lost."""
     seed, face = check_integer("seed", seed, 0, MAX_SEED), task.interface
+    simulator = task.simulator(1)
+    environment = f"{simulator.scenario!r}, objective={task.objective}, csi_delay={simulator.csi_delay}"
     if (folder / RECORD).exists():
         if not resume:
             raise InputError(f"{folder} already holds a run. Continue it with --resume, or choose another --out.")
         run = read_run(folder)
         stored = dataclasses.asdict(run.recipe)
         recipe_from({name: value for name, value in stored.items() if name != "algo"} | settings, run.recipe.algo)
-        stored |= {"task": run.task, "seed": run.seed, "K": run.n_users, "N": run.n_blocks}
-        asked = {"task": task.name, "algo": algo, "seed": seed, "K": face.n_users, "N": face.n_blocks} | settings
+        stored |= {"task": run.task, "seed": run.seed, "environment": run.environment}
+        asked = {"task": task.name, "algo": algo, "seed": seed, "environment": environment} | settings
         for name, value in asked.items():
             if stored[name] != value:
                 raise InputError(f"{folder} was started with {name} = {stored[name]}; it cannot resume with {value}.")
@@ -77,7 +79,8 @@ def plan_run(
         raise InputError(f"{folder} exists and is neither a run folder nor empty. Choose another --out.")
     recipe = load_recipe(task.name, algo, settings)
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-    return Run(task.name, task.control, face.n_users, face.n_blocks, seed, command, recipe, versions, recipe.penalty)
+    sizes = face.n_users, face.n_blocks
+    return Run(task.name, environment, task.control, *sizes, seed, command, recipe, versions, recipe.penalty)
 
 
 def carry_out(task: Task, folder: Path, run: Run, progress: Progress | None = None) -> Run:
@@ -97,7 +100,7 @@ def carry_out(task: Task, folder: Path, run: Run, progress: Progress | None = No
             _train_stages(task, folder, run, learner, progress or (lambda done, total: None))
         finally:
             logger.close()
-    (folder / CHECKPOINT).unlink()
+    (folder / CHECKPOINT).unlink(missing_ok=True)
     return run
 
 
