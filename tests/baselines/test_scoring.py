@@ -178,6 +178,11 @@ class NoState:
         return np.zeros((len(observation), 5))
 
 
+class BadReseed(NoState):
+    def reseed(self, seeds):
+        raise KeyError("stream")
+
+
 @pytest.mark.parametrize(
     ("policy", "message"),
     [
@@ -189,6 +194,7 @@ class NoState:
         (lambda rows: [[0], [0, 0]], "do not make a NumPy array"),
         (lambda rows: np.zeros((2, 5), complex), "real numbers"),
         (NoState(), r"must return \(actions, state\)"),
+        (BadReseed(), "reseed raised KeyError on short"),
     ],
 )
 def test_a_failing_policy_is_named_with_its_cause(policy, message):

@@ -20,6 +20,7 @@ from ee_gym.errors import InputError, check_integer
 from ee_gym.formulas import Array
 from ee_gym.network import RATE_TOLERANCE, Network
 from ee_gym.rewards import Outcome
+from ee_gym.simulator import Simulator
 
 Progress = Callable[[int, int], object]
 
@@ -94,23 +95,42 @@ def _groups(task: Task, episodes: range) -> Iterator[range]:
 
 
 def _play_group(policy: Policy, task: Task, seeds: list[int]) -> dict[str, Array]:
-    simulator = task.simulator(len(seeds))
+    sums = {name: np.zeros(len(seeds)) for name in SUMS}
+    for net, outcome, decision_time_s in played_slots(policy, task, task.simulator(len(seeds)), seeds):
+        sums["decision_time_s"] += decision_time_s / len(seeds)
+        for name, amount in _slot_sums(net, outcome, task.objective).items():
+            sums[name] += amount
+    return sums
+
+
+def played_slots(
+    policy: Policy, task: Task, simulator: Simulator, seeds: list[int]
+) -> Iterator[tuple[Network, Outcome, float]]:
+    """Play one episode for each seed, side by side, without the reference.
+
+    Each slot yields the true networks, the outcome, and the seconds that `predict` took for the whole batch.
+    """
     simulator.reset(seeds)
-    if hasattr(policy, "reseed"):
-        policy.reseed(seeds)
-    sums, state = {name: np.zeros(len(seeds)) for name in SUMS}, None
+    _call_hook(policy, "reseed", seeds, task)
+    state = None
     for slot in range(simulator.episode_length):
         net = simulator.network
         observations = simulator.observe() if task.control == "central" else _per_user_rows(simulator.observe_agents())
-        if slot == 0 and hasattr(policy, "warm_up"):
-            policy.warm_up(observations[:1])
+        if slot == 0:
+            _call_hook(policy, "warm_up", observations[:1].copy(), task)
         started = time.perf_counter()
         answer = _ask(policy, task, observations, state, first=slot == 0)
-        sums["decision_time_s"] += (time.perf_counter() - started) / len(seeds)
+        decision_time_s = time.perf_counter() - started
         actions, state = _check_answer(answer, task, len(observations), slot)
-        for name, amount in _slot_sums(net, simulator.step(actions.reshape(len(seeds), -1)), task.objective).items():
-            sums[name] += amount
-    return sums
+        yield net, simulator.step(actions.reshape(len(seeds), -1)), decision_time_s
+
+
+def _call_hook(policy: Policy, name: str, argument: Any, task: Task) -> None:
+    if callable(hook := getattr(policy, name, None)):
+        try:
+            hook(argument)
+        except Exception as error:
+            raise PolicyError(f"The policy's {name} raised {type(error).__name__} on {task.name}: {error}") from error
 
 
 def _per_user_rows(observations: NDArray[np.float32]) -> NDArray[np.float32]:

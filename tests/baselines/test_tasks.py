@@ -1,0 +1,83 @@
+"""The named tasks stay as they were released."""
+
+import dataclasses
+import itertools
+import pickle
+import subprocess
+import sys
+
+import pytest
+
+import ee_baselines
+from ee_baselines import TASKS, Task, episode_seeds, evaluate
+from ee_baselines.seeds import MAX_EPISODES, MAX_SEED, SPLITS
+from ee_gym import InputError
+
+# On the first two test episodes, in bit/J: the reference's mean objective, and the random policy's.
+# If one moves, so do published scores: restore it, and give the changed task a new version.
+RELEASED = {
+    "mimo-gee-v0": (326_573_948, 139_607_253),
+    "mimo-fair-v0": (292_832_448, 1_465_102),
+    "mimo-delayed-v0": (330_137_762, 140_668_386),
+    "mimo-team-v0": (326_573_948, 139_607_253),
+    "mimo-game-v0": (188_016_157, 112_347_607),
+    "multicell-team-v0": (387_538_644, 119_969_719),
+    "relay-gee-v0": (124_474_790, 17_481_868),
+    "relay-team-v0": (124_474_790, 17_481_868),
+    "d2d-gee-v0": (495_277_505, 191_275_743),
+    "d2d-team-v0": (495_277_505, 191_275_743),
+}
+
+
+@pytest.mark.parametrize("name", TASKS)
+def test_a_task_has_not_moved(name):
+    result = evaluate("random", name, 2)
+    assert result.reference == pytest.approx(RELEASED[name][0], rel=1e-3)  # rounding may pick another local optimum
+    assert result.objective == pytest.approx(RELEASED[name][1], rel=1e-5)
+
+
+@pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+def test_a_task_spells_out_every_keyword(task):
+    keywords = {*task.simulator().scenario.parameter_names(), "penalty", "reward_scale", "csi_delay"}
+    assert set(task.env_kwargs) == keywords
+
+
+@pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+def test_nine_slots_in_ten_are_feasible(task):
+    result = evaluate("max-power", task.replace("snapshots", episode_length=1), 600, split="tune")
+    assert result.infeasible_share <= 0.1
+    assert result.reference_not_converged == 0
+
+
+def test_tasks_are_frozen_hashable_and_picklable():
+    task = TASKS["mimo-gee-v0"]
+    with pytest.raises(TypeError, match="frozen"):
+        task.env_kwargs["n_users"] = 3
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        task.control = "per_user"
+    assert {pickle.loads(pickle.dumps(task))} == {task}
+    assert task.replace(task.name, n_users=3) != task
+    with pytest.raises(InputError, match="Did you mean 'per_user'"):
+        Task("mine", task.env, control="per-user")
+
+
+def test_no_two_splits_seeds_or_episodes_share_an_environment_seed():
+    corners = itertools.product(SPLITS, (0, 1, MAX_SEED), (0, MAX_EPISODES - 2))
+    seeds = [each for split, seed, first in corners for each in episode_seeds(split, seed, 2, first)]
+    assert len(set(seeds)) == len(seeds) == 36
+    assert episode_seeds("train", 0, 3) == [0, 1, 2]
+    for beyond in ((MAX_SEED + 1, 1), (0, 2, MAX_EPISODES - 1)):
+        with pytest.raises(InputError):
+            episode_seeds("train", *beyond)
+
+
+def test_every_public_name_loads():
+    assert all(getattr(ee_baselines, name) is not None for name in ee_baselines.__all__)
+
+
+def test_listing_tasks_and_policies_imports_nothing_slow():
+    code = (
+        "import sys; from ee_baselines import TASKS, policy_names; policy_names();"
+        "print(*(name for name in ('numba', 'scipy', 'torch') if name in sys.modules))"
+    )
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip() == ""
