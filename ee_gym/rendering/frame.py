@@ -34,8 +34,8 @@ class Frame:
         network: the one network, with no batch axis, that `powers` were played on.
         powers: (K, N), W; None before the first step.
         layout: the terminals' positions, or None if the scenario has no geometry.
-        gee_history: the GEE of each slot played so far, bit/J.
-        slot: how many slots have been played.
+        gee_history: the GEE of the latest slots up to and including this one, bit/J.
+        slot: this slot's number in the episode, from 0.
     """
 
     network: Network

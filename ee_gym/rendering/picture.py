@@ -110,9 +110,10 @@ def _rates(axes: Axes, frame: Frame) -> None:
 def _history(axes: Axes, frame: Frame) -> None:
     gee = np.asarray(frame.gee_history, dtype=np.float64)
     scale, unit = ee_unit(gee.max(initial=0.0))
-    last = max(frame.slot, len(gee))
+    last = max(frame.slot, len(gee) - 1)
     slots = np.arange(last - len(gee), last) + 1
-    axes.plot(slots, gee / scale, color=_MET, marker="o", markersize=5, markevery=[-1] if len(gee) else [])
+    latest = [-1] if len(gee) else []
+    axes.plot(slots, gee / scale, color=_MET, marker="o", markersize=5, markevery=latest, clip_on=False)
     axes.set(title="Global energy efficiency", xlabel="slot", ylabel=unit)
     axes.set(xlim=(0, _round_up(max(last, 9))), ylim=(0, _round_up(gee.max(initial=0.0) / scale)))
     axes.xaxis.set_major_locator(_whole_ticks())

@@ -1,0 +1,66 @@
+"""`ee-gym render`."""
+
+import contextlib
+import sys
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from ee_gym.errors import InputError, check_number
+from ee_train.cli.options import PolicyName, Seed, TaskName, writable_folder
+from ee_train.progress import progress_bar
+
+if TYPE_CHECKING:
+    from ee_baselines import Task
+
+    from ee_gym.rendering import Frame
+
+MAX_SLOTS = 1_000  # Pillow keeps every frame of a GIF in memory, at 0.6 MB each
+
+
+def render(
+    task: TaskName,
+    policy: PolicyName,
+    out: Annotated[
+        Path, typer.Option(dir_okay=False, help="A .gif of the episode, or a .png of its last slot.")
+    ] = Path("episode.gif"),
+    slots: Annotated[int, typer.Option(min=1, max=MAX_SLOTS, help="Stop after this many slots of the episode.")] = 50,
+    seed: Seed = 0,
+    fps: Annotated[float, typer.Option(help="Frames a second, from 0.1 to 50.")] = 5.0,
+) -> None:
+    """Draw a policy on the first test episode of a task. No display is needed."""
+    from ee_gym.rendering.images import write_gif, write_png
+    from ee_train.resolve import resolve_policy, resolve_task
+
+    if out.suffix.lower() not in (".gif", ".png"):
+        raise InputError(f"--out must end in .gif or .png, got {out}.")
+    check_number("--fps", fps, 0.1, 50)  # viewers slow down a GIF that asks for more
+    with contextlib.redirect_stdout(sys.stderr):  # what a user's policy prints is no part of the result
+        chosen = resolve_task(task)
+        player = resolve_policy(policy, chosen)
+        writable_folder(out.parent)
+        frames = list(islice(_frames(player, chosen, seed), slots))
+    if out.suffix.lower() == ".png":
+        write_png(out, frames[-1])
+    else:
+        with progress_bar("Frames") as progress:
+            write_gif(out, frames, fps, progress)
+    print(f"Wrote {out}")
+
+
+def _frames(policy: Any, task: "Task", seed: int) -> Iterator["Frame"]:
+    from ee_baselines import episode_seeds
+    from ee_baselines.scoring.playing import played_slots
+
+    from ee_gym.rendering import Frame
+
+    simulator, seeds = task.simulator(), episode_seeds("test", seed, 1)
+    simulator.reset(seeds)
+    layout, gee_history = simulator.layout(), []
+    for slot, (net, outcome, _) in enumerate(played_slots(policy, task, simulator, seeds)):
+        gee_history.append(outcome.gee.item())
+        yield Frame(net[0], outcome.powers[0], layout, tuple(gee_history), slot)
+        layout = simulator.layout()  # the simulator has moved on to the next slot already
