@@ -17,6 +17,7 @@ from ee_gym.scenarios.radio import RadioScenario
 from ee_gym.streams import Streams, Words, blend_normals, branch, seed_key
 
 MAX_CSI_DELAY = 10_000
+_ONE_SLOT = np.ones((), np.int64)  # adds faster than a Python number
 _PART_STD = math.sqrt(0.5)  # of the real and of the imaginary part of CN(0, 1)
 
 
@@ -71,8 +72,7 @@ class Channels:
         for place, seed in enumerate(seeds):
             if seed is not None or not self.started:
                 keys[place], episodes[place] = seed_key(secrets.randbits(64) if seed is None else seed), 0
-        episode_keys = branch(keys, episodes)
-        drop_states, states, past_states = (branch(episode_keys, np.full_like(keys, part)) for part in range(3))
+        drop_states, states, past_states = branch(branch(keys, episodes), np.arange(3, dtype=np.uint64)[:, None])
 
         drop = self._draw_drop(drop_states)
         fading, slot = np.zeros((len(copies), self._fading.shape[1]), np.float32), np.zeros(len(copies), np.int64)
@@ -101,7 +101,7 @@ class Channels:
             self._oldest = (self._oldest + 1) % self.csi_delay
         if self._keep != 1:
             blend_normals(self._states, self._fading, self._keep, self._fresh)
-        self.slot = self.slot + 1
+        self.slot += _ONE_SLOT
         self.rows = self._rows(self.drop, self._fading, self.slot)
 
     def _draw_drop(self, states: Words) -> Drop:

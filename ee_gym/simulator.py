@@ -103,6 +103,10 @@ class Simulator:
         """The true networks, batch (B,), that the next step is played on. Later steps leave them as they are."""
         return unpack(self.require_reset().rows, self.scenario.n_users, self.scenario.n_blocks)
 
+    def network_of(self, copy: int) -> Network:
+        """`network[copy]`, faster."""
+        return unpack(self.require_reset().rows[copy], self.scenario.n_users, self.scenario.n_blocks)
+
     def layout(self, copy: int = 0) -> Layout | None:
         """The positions in one copy, if the scenario has any."""
         channels, copy = self.require_reset(), check_integer("copy", copy, 0, self.n_copies - 1)
@@ -134,7 +138,11 @@ class Simulator:
 
     def step(self, actions: ArrayLike) -> Outcome:
         """Play actions (B, K·N) on `network` and move on a slot. A bad action raises and changes nothing."""
-        outcome = self._outcome(real_array("actions", actions, self._action_shape))
+        return self.play(real_array("actions", actions, self._action_shape))
+
+    def play(self, actions: Array) -> Outcome:
+        """`step` for the environments, whose actions are already float64 and of the right shape."""
+        outcome = self._outcome(actions)
         self._channels.advance()
         self._last_powers = outcome.powers.copy()
         return outcome
@@ -158,7 +166,7 @@ class Simulator:
 
     def require_reset(self) -> Channels:
         """Return the channels, or raise if there has been no reset."""
-        if not self._channels.started:
+        if not len(self._channels.rows):
             raise ResetNeeded("Call reset() first.")
         return self._channels
 

@@ -27,20 +27,22 @@ class Streams:
 
     def uniform(self, low: ArrayLike = 0.0, high: ArrayLike = 1.0, shape: int | tuple[int, ...] = ()) -> Array:
         """Draw uniformly from `low` to `high`."""
-        count = int(np.prod(shape))
+        shape = self._with_copies(shape)
+        count = math.prod(shape[1:])
         counters = self.states[:, None] + _STRIDE * np.arange(count + 1, dtype=np.uint64)
         self.states = counters[:, -1].copy()
-        return low + np.subtract(high, low) * self._shaped(_unit(_scramble(counters[:, 1:])), shape)
+        return low + np.subtract(high, low) * _unit(_scramble(counters[:, 1:])).reshape(shape)
 
     def normal(self, mean: ArrayLike = 0.0, std: ArrayLike = 1.0, shape: int | tuple[int, ...] = ()) -> Array:
         """Draw from a normal distribution."""
-        count = int(np.prod(shape))
+        shape = self._with_copies(shape)
+        count = math.prod(shape[1:])
         values = np.zeros((len(self.states), count + count % 2), dtype=np.float32)
         blend_normals(self.states, values, 0.0, 1.0)
-        return mean + np.multiply(std, self._shaped(values[:, :count].astype(np.float64), shape))
+        return mean + np.multiply(std, values[:, :count].astype(np.float64).reshape(shape))
 
-    def _shaped(self, values: Array, shape: int | tuple[int, ...]) -> Array:
-        return values.reshape(len(self.states), *(shape if isinstance(shape, tuple | list) else (shape,)))
+    def _with_copies(self, shape: int | tuple[int, ...]) -> tuple[int, ...]:
+        return (len(self.states), *(shape if isinstance(shape, tuple | list) else (shape,)))
 
 
 def seed_key(seed: int) -> int:

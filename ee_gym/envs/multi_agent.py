@@ -15,6 +15,7 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 from ee_gym.actions import Floats, check_finite, real_array
 from ee_gym.envs.view import RENDER_FPS, RENDER_MODES, SimulatorView
 from ee_gym.errors import InputError, check_choice
+from ee_gym.formulas import Array
 from ee_gym.simulator import make_simulator
 
 Infos = dict[str, dict[str, Any]]
@@ -108,7 +109,7 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
     def _by_agent(self, values: Any) -> dict[str, Any]:
         return dict(zip(self.possible_agents, values, strict=True))
 
-    def _joined(self, actions: Mapping[str, ArrayLike]) -> ArrayLike:
+    def _joined(self, actions: Mapping[str, ArrayLike]) -> Array:
         if not isinstance(actions, Mapping):
             raise InputError(f"actions must be a dict from agent to action, got {type(actions).__name__}.")
         if actions.keys() != self.action_spaces.keys():

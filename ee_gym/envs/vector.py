@@ -55,6 +55,7 @@ class PowerControlVectorEnv(SimulatorView, VectorEnv):
         self.single_action_space = self.interface.action_space
         self.observation_space = batch_space(self.single_observation_space, num_envs)
         self.action_space = batch_space(self.single_action_space, num_envs)
+        self._action_shape = (num_envs, *self.interface.action_space.shape)
         self._over = np.zeros(num_envs, dtype=bool)
 
     @property
@@ -77,11 +78,10 @@ class PowerControlVectorEnv(SimulatorView, VectorEnv):
 
     def step(self, actions: ArrayLike) -> tuple[Floats, Array, Flags, Flags, dict[str, Any]]:
         """Play one slot in every copy."""
-        waiting = self._over
+        actions, waiting = real_array("actions", actions, self._action_shape), self._over
         if any_waiting := waiting.any():
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise ResetNeeded('An episode is over: call reset(options={"reset_mask": truncated}) first.')
-            actions = real_array("actions", actions, (self.num_envs, *self.interface.action_space.shape))
             actions[waiting] = -1.0  # ignored, as in Gymnasium's own vector environments
         outcome = self._play(actions)
         rewards, truncated, played = outcome.reward, outcome.truncated, ~waiting

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ee_gym.errors import check_choice
+from ee_gym.formulas import Array
 from ee_gym.interface import Interface
 from ee_gym.network import Network
 from ee_gym.rewards import Outcome
@@ -55,7 +56,7 @@ class Display:
     def _look_ahead(self) -> None:
         simulator, copy = self._simulator, self._copy
         self._next = {
-            "network": simulator.network[copy],
+            "network": simulator.network_of(copy),
             "layout": simulator.layout(copy),
             "slot": int(simulator.slot[copy]),
         }
@@ -85,7 +86,7 @@ class SimulatorView:
     @property
     def network(self) -> Network:
         """The true network that the next step will be played on."""
-        return self.simulator.network[0]
+        return self.simulator.network_of(0)
 
     def action_for(self, powers: ArrayLike) -> Any:
         """Turn powers (…, K, N) in W into the action that plays them."""
@@ -113,8 +114,8 @@ class SimulatorView:
         if self.render_mode == "human":
             self.render()
 
-    def _play(self, actions: ArrayLike) -> Outcome:
-        outcome = self.simulator.step(actions)
+    def _play(self, actions: Array) -> Outcome:
+        outcome = self.simulator.play(actions)
         for display in self._displays:
             display.record(outcome)
         if self.render_mode == "human":
