@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from ee_gym.errors import InputError
-from ee_train.cli import evaluate, leaderboard, listing, reproduce, solve, train, tune
+from ee_train.cli import evaluate, leaderboard, listing, render, reproduce, solve, train, tune
 from ee_train.progress import note
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -17,6 +17,7 @@ app.command()(reproduce.reproduce)
 app.command()(tune.tune)
 app.command()(train.train)
 app.command()(solve.solve)
+app.command()(render.render)
 
 
 def _print_version(wanted: bool) -> None:
