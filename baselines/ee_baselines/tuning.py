@@ -18,8 +18,10 @@ from ee_gym.errors import InputError
 
 EPISODES = 200
 _SCAN_POINTS = 12
+_SCAN_EPISODES = 25  # enough to pick where the climb starts
 
 Point = tuple[int, ...]  # an index into each grid
+Score = Callable[[Point], float]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -81,12 +83,15 @@ def _tune_policy(name: str, task: Task, episodes: int) -> Tuned:
         return {key: number.grid[index] for (key, number), index in zip(numbers.items(), point, strict=True)}
 
     @functools.cache
-    def score(point: Point) -> float:
-        # Rounded, so that the last digits of a solver cannot pick between equals.
-        return round(score_of(play(make_policy(name, task, **parameters(point)), task, episodes, split="tune")), 5)
+    def score_on(count: int, point: Point) -> float:
+        record = play(make_policy(name, task, **parameters(point)), task, count, split="tune", group_size=EPISODES)
+        if count < episodes and not record.reference.any():
+            return score_on(episodes, point)
+        return round(score_of(record), 5)  # so that the last digits of a solver cannot pick between equals
 
+    score, rough_score = (functools.partial(score_on, count) for count in (episodes, min(episodes, _SCAN_EPISODES)))
     start = tuple(number.grid.index(number.default) for number in numbers.values())
-    best = grid_search(score, [len(number.grid) for number in numbers.values()], start)
+    best = grid_search(score, rough_score, [len(number.grid) for number in numbers.values()], start)
     on_edge = tuple(key for key, value in parameters(best).items() if _on_edge(numbers[key], value))
     return Tuned(parameters(best), score(best), episodes, on_edge)
 
@@ -96,16 +101,16 @@ def _on_edge(number: FreeNumber, value: float) -> bool:
     return value in (number.grid[0], number.grid[-1]) and value not in (number.low, number.high)
 
 
-def grid_search(score: Callable[[Point], float], sizes: Sequence[int], start: Point) -> Point:
-    """Return a point of the grid that no neighbour beats: scan each axis coarsely, then climb."""
+def grid_search(score: Score, rough_score: Score, sizes: Sequence[int], start: Point) -> Point:
+    """Return a point of the grid that no neighbour beats: scan each axis coarsely with `rough_score`, then climb."""
     best = start
     for axis, size in enumerate(sizes):
         line = [_moved(best, axis, index) for index in range(0, size, max(1, size // _SCAN_POINTS))]
-        best = max([best, *line], key=score)
+        best = max([best, *line], key=rough_score)
     return _climb(score, sizes, best, len(sizes) - 1)
 
 
-def _climb(score: Callable[[Point], float], sizes: Sequence[int], best: Point, axis: int) -> Point:
+def _climb(score: Score, sizes: Sequence[int], best: Point, axis: int) -> Point:
     """Climb along `axis`, settling the earlier axes anew at each step, which follows a ridge that runs askew."""
     if axis < 0:
         return best

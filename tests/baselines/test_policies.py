@@ -170,7 +170,7 @@ def test_the_search_follows_a_skewed_ridge_and_leaves_a_plateau():
     def ridge(point):
         return max(0.0, 1000 - 20 * (point[0] - 2 * point[1] - 5) ** 2 - (point[1] - 25) ** 2)
 
-    assert grid_search(ridge, [80, 30], (75, 10)) == (55, 25)
+    assert grid_search(ridge, ridge, [80, 30], (75, 10)) == (55, 25)
 
 
 def test_a_value_at_the_end_of_its_grid_is_reported():

@@ -113,7 +113,7 @@ def test_the_game_reports_what_a_deviator_gains():
 def test_results_do_not_depend_on_how_the_episodes_are_cut(policy):
     pieces = [play(policy, SHORT, part) for part in (range(50, 60), range(7), range(7, 50))]
     whole = play(policy, SHORT, 60)
-    assert untimed(Record.join(pieces)) == untimed(whole)
+    assert untimed(Record.join(pieces)) == untimed(whole) == untimed(play(policy, SHORT, 60, group_size=60))
     assert not np.array_equal(whole.objective, play(policy, SHORT, 60, seed=1).objective)
 
 

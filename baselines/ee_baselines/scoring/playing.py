@@ -18,6 +18,7 @@ from ee_baselines.solvers.game.analysis import deviation_gain
 from ee_baselines.tasks import Task, get_task
 from ee_gym.errors import InputError, check_integer
 from ee_gym.formulas import Array
+from ee_gym.limits import MAX_BATCH
 from ee_gym.network import RATE_TOLERANCE, Network
 from ee_gym.rewards import Outcome
 from ee_gym.simulator import Simulator
@@ -67,8 +68,12 @@ def play(
     *,
     split: str = "test",
     progress: Progress | None = None,
+    group_size: int = EPISODES_PER_GROUP,
 ) -> Record:
-    """Like `evaluate`, but return the sums of each episode. `episodes` may be a range, to share out the work."""
+    """Like `evaluate`, but return the sums of each episode. `episodes` may be a range, to share out the work.
+
+    `group_size` episodes are played side by side. More is faster, but may change a neural network's rounding.
+    """
     task = get_task(task)
     if not isinstance(episodes, range):
         episodes = range(check_integer("episodes", episodes, 1, MAX_EPISODES))
@@ -77,7 +82,7 @@ def play(
     episode_seeds(split, seed, 1, episodes[-1])  # refuse a bad split or seed before any work
     player = make_policy(policy, task) if isinstance(policy, str) else as_policy(policy)
     records = []
-    for group in _groups(task, episodes):
+    for group in _groups(task, episodes, check_integer("group_size", group_size, 1, MAX_BATCH)):
         sums = _play_group(player, task, episode_seeds(split, seed, len(group), group.start))
         records.append(Record(task.name, task.objective, split, int(seed), np.array(group), **sums))
         if progress is not None:
@@ -85,10 +90,10 @@ def play(
     return Record.join(records)
 
 
-def _groups(task: Task, episodes: range) -> Iterator[range]:
+def _groups(task: Task, episodes: range, usual_size: int) -> Iterator[range]:
     """Cut at multiples of the group size, which for a large network is a divisor of the usual one."""
     gains = task.n_users**2 * task.n_blocks
-    divisors = (size for size in range(EPISODES_PER_GROUP, 0, -1) if EPISODES_PER_GROUP % size == 0)
+    divisors = (size for size in range(usual_size, 0, -1) if usual_size % size == 0)
     size = next((size for size in divisors if size * gains <= _GAINS_AT_ONCE), 1)
     for first in range(episodes.start // size * size, episodes.stop, size):
         yield range(max(first, episodes.start), min(first + size, episodes.stop))

@@ -14,7 +14,7 @@ from ee_baselines.solvers.solution import Status
 from ee_gym.formulas import Array
 from ee_gym.network import Network
 
-_CACHED_BATCHES = 16_384  # under 20 MB
+_CACHED_BATCHES = 16_384  # about 15 MB at the usual group size
 
 
 class Reference(NamedTuple):
