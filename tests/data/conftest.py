@@ -1,3 +1,6 @@
+import sys
+from typing import NamedTuple
+
 import h5py
 import numpy as np
 import pytest
@@ -5,6 +8,8 @@ import scipy.io
 import scipy.sparse
 
 from ee_gym import Network
+from ee_train.cli import main
+from ee_train.user_code import forget_user_modules
 
 
 def _random_network(n_users=3, n_blocks=2, batch=(), seed=0):
@@ -78,3 +83,24 @@ def random_network():
 def save_mat():
     """Write variables as MATLAB's `save -v4`, `-v6`, `-v7` or `-v7.3` lays them out."""
     return _save_mat
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def command(capsys, tmp_path, monkeypatch):
+    """Run an `ee-gym` line in this process, in an empty folder. A traceback would fail the test."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+
+    def run(line):
+        with pytest.raises(SystemExit) as exit_:
+            main(line.split())
+        return Ran(exit_.value.code, *capsys.readouterr())
+
+    yield run
+    forget_user_modules()

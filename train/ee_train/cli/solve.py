@@ -13,6 +13,8 @@ from ee_train.cli.options import Json
 from ee_train.progress import note
 
 METHODS = ("centralized", "equilibrium", "optimum")
+TIME_LIMIT_S = 60.0
+_METHOD_OF_SETTING = {"restarts": "centralized", "rtol": "optimum", "time_limit_s": "optimum"}
 _READING = "How to read the file"
 _FIELDS = "Values in place of the file's: one number, or one a user as 1,2,3"
 
@@ -36,10 +38,15 @@ def solve(
         bool, typer.Option("--drop-targets", help="Solve without the targets if they are out of reach.")
     ] = False,
     restarts: Annotated[
-        int, typer.Option(min=0, metavar="N", help="For centralized: more runs, from random starts.")
-    ] = 0,
-    rtol: Annotated[float, typer.Option(help="For optimum: the relative gap to close.")] = 1e-4,
-    time_limit_s: Annotated[float, typer.Option(help="For optimum: seconds to search each network.")] = 60.0,
+        int | None, typer.Option(min=0, metavar="N", help="For centralized: more runs, from random starts.")
+    ] = None,
+    rtol: Annotated[
+        float | None, typer.Option(show_default="1e-4", help="For optimum: the relative gap to close.")
+    ] = None,
+    time_limit_s: Annotated[
+        float | None,
+        typer.Option(show_default=f"{TIME_LIMIT_S:g}", help="For optimum: seconds to search each network."),
+    ] = None,
     db: Annotated[bool, _reading("--db", help="The gains are in dB.")] = False,
     path_loss: Annotated[bool, _reading("--path-loss", help="They are losses in dB: 100 is a gain of 1e-10.")] = False,
     amplitude: Annotated[bool, _reading("--amplitude", help="They are amplitudes, to be squared.")] = False,
@@ -65,8 +72,7 @@ def solve(
 
     check_choice("objective", objective, OBJECTIVES)
     check_choice("method", method, METHODS)
-    if restarts and method != "centralized":
-        raise InputError("--restarts goes with --method centralized only.")
+    settings = _settings(method, restarts=restarts, rtol=rtol, time_limit_s=time_limit_s)
     with warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always", UserWarning)
         net = load_network(
@@ -88,15 +94,20 @@ def solve(
         note(f"Note: {warning.message}")
     if method == "optimum" and net.n_blocks > 1:
         raise InputError(f"{file} has {net.n_blocks} blocks, and --method optimum takes one. Use centralized.")
-    settings: dict[str, Any] = {
-        "centralized": {"restarts": restarts},
-        "optimum": {"rtol": rtol, "time_limit_s": time_limit_s},
-    }
-    answer = answer_for(net, objective, method, drop_targets, settings.get(method, {}))
+    answer = answer_for(net, objective, method, drop_targets, settings)
     if as_json:
         print(json.dumps({name: strict(value) for name, value in answer.items()}, allow_nan=False))
     else:
         print_answer(net, answer)
+
+
+def _settings(method: str, **options: float | None) -> dict[str, Any]:
+    """The solver's keywords. One that the method would ignore is refused."""
+    given = {name: value for name, value in options.items() if value is not None}
+    for name in given:
+        if _METHOD_OF_SETTING[name] != method:
+            raise InputError(f"--{name.replace('_', '-')} goes with --method {_METHOD_OF_SETTING[name]} only.")
+    return {"time_limit_s": TIME_LIMIT_S} | given if method == "optimum" else given
 
 
 def _numbers(flag: str, text: str | None) -> list[float] | None:

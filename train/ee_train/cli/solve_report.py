@@ -83,9 +83,10 @@ def _solve(net: Network, objective: str, method: str, settings: dict[str, Any]) 
     powers_w = solution.powers
     feasible = (np.asarray(solution.status) != "infeasible") & ~np.asarray(solution.targets_dropped)
     share, reason = np.ones(net.batch_shape), np.full(net.batch_shape, None)
+    if not feasible.all():
+        share[~feasible] = ee_baselines.feasible_share(net[~feasible] if net.batch_shape else net)
     for place in map(tuple, np.argwhere(~feasible)):
-        one = net[place] if place else net
-        share[place], reason[place] = ee_baselines.feasible_share(one), ee_baselines.infeasibility_reason(one)
+        reason[place] = ee_baselines.infeasibility_reason(net[place] if place else net)
     return {
         "status": solution.status,
         "value": value,
