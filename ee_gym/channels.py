@@ -44,6 +44,7 @@ class Channels:
         self._fading_shape = tuple(scenario.fading_shape)
         n_parts, row_width = 2 * math.prod(self._fading_shape), width(row_slices(scenario.n_users, scenario.n_blocks))
         check_entries(f"The fading of {n_copies} copies, each {self._fading_shape},", n_copies * n_parts)
+        check_entries(f"A batch of {n_copies} networks", n_copies * row_width)
         check_entries(f"csi_delay={csi_delay} with {n_copies} copies", csi_delay * n_copies * row_width)
         correlation = scenario.fading_correlation() if scenario.correlation is None else scenario.correlation
         self._keep = check_number("correlation", correlation, -1, 1)

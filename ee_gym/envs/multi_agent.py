@@ -117,7 +117,11 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
                 check_choice("agent", agent, self.agents)
             raise InputError(f"No action for {', '.join(agent for agent in self.agents if agent not in actions)}.")
         shape = (self.interface.n_blocks,)
-        return np.concatenate([real_array(f"{agent}'s action", actions[agent], shape) for agent in self.agents])[None]
+        joined = np.concatenate([real_array(f"{agent}'s action", actions[agent], shape) for agent in self.agents])
+        if not np.isfinite(joined).all():
+            for agent, action in self._by_agent(joined.reshape(-1, *shape)).items():
+                check_finite(f"{agent}'s action", action)
+        return joined[None]
 
 
 class _TakingTurns(parallel_to_aec_wrapper):

@@ -83,8 +83,9 @@ class PowerControlVectorEnv(SimulatorView, VectorEnv):
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise ResetNeeded('An episode is over: call reset(options={"reset_mask": truncated}) first.')
             actions[waiting] = -1.0  # ignored, as in Gymnasium's own vector environments
-        outcome = self._play(actions)
-        rewards, truncated, played = outcome.reward, outcome.truncated, ~waiting
+        played = ~waiting
+        outcome = self._play(actions, shown=played)
+        rewards, truncated = outcome.reward, outcome.truncated
         info: dict[str, Any] = {}
         if played.any():
             info = {key: getattr(outcome, key) for key in _INFO_KEYS} | {f"_{key}": played.copy() for key in _INFO_KEYS}

@@ -19,7 +19,7 @@ _HISTORY_SLOTS = 10_000
 
 
 class Display:
-    """Remembers the slot that one copy played last, and draws it on request."""
+    """Remembers the slot that one copy played last, and draws it: on request, or for `human` at once."""
 
     def __init__(self, simulator: Simulator, copy: int, render_mode: str) -> None:
         self._simulator, self._copy, self._render_mode = simulator, copy, render_mode
@@ -31,12 +31,12 @@ class Display:
         """Show the first network of a new episode, with no powers yet."""
         self._gee_history.clear()
         self._look_ahead()
-        self._frame = self._next | {"powers": None}
+        self._show(self._next | {"powers": None})
 
     def record(self, outcome: Outcome) -> None:
         """Show the powers just played on the network that they were played on."""
         self._gee_history.append(float(outcome.gee[self._copy]))
-        self._frame = self._next | {"powers": outcome.powers[self._copy].copy()}
+        self._show(self._next | {"powers": outcome.powers[self._copy].copy()})
         self._look_ahead()
 
     def render(self) -> Any:
@@ -44,7 +44,7 @@ class Display:
         from ee_gym.rendering import Frame, Viewer
 
         if self._viewer is None:
-            self._viewer = Viewer(self._render_mode)
+            self._viewer = Viewer(self._render_mode, fps=RENDER_FPS)
         return self._viewer.render(Frame(gee_history=np.array(self._gee_history), **self._frame))
 
     def close(self) -> None:
@@ -52,6 +52,11 @@ class Display:
         if self._viewer is not None:
             self._viewer.close()
             self._viewer = None
+
+    def _show(self, frame: dict[str, Any]) -> None:
+        self._frame = frame
+        if self._render_mode == "human":
+            self.render()
 
     def _look_ahead(self) -> None:
         simulator, copy = self._simulator, self._copy
@@ -111,13 +116,10 @@ class SimulatorView:
         for copy, display in enumerate(self._displays):
             if mask is None or mask[copy]:
                 display.restart()
-        if self.render_mode == "human":
-            self.render()
 
-    def _play(self, actions: Array) -> Outcome:
+    def _play(self, actions: Array, shown: Any = None) -> Outcome:
         outcome = self.simulator.play(actions)
-        for display in self._displays:
-            display.record(outcome)
-        if self.render_mode == "human":
-            self.render()
+        for copy, display in enumerate(self._displays):
+            if shown is None or shown[copy]:
+                display.record(outcome)
         return outcome

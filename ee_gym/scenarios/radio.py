@@ -78,8 +78,9 @@ class RadioScenario(Scenario):
         noise_figure_db = check_number("noise_figure_db", self.noise_figure_db, 0, 100)
         self.noise_w = formulas.dbm_to_watts(NOISE_DENSITY_DBM_HZ + noise_figure_db) * self.bandwidth_hz
         check_number("rate_fraction (0.2 is 20%)", self.rate_fraction, 0, 1)
-        min_rate = 0.0 if self.min_rate is None else check_number("min_rate", self.min_rate, 0, 64 * self.n_blocks)
-        self._blank_row = pack(self.settings | {"min_rate": min_rate}, 1, self.n_users, self.n_blocks)
+        if self.min_rate is not None:
+            check_number("min_rate", self.min_rate, 0, 64 * self.n_blocks)
+        self._blank_row: Array | None = None  # made on first use, after the size of the batch has been checked
 
     def default_power_range_db(self) -> float:
         # A larger budget does not raise the efficient powers, so the bottom of the range stays where it is.
@@ -91,6 +92,8 @@ class RadioScenario(Scenario):
 
     def rows(self, drop: Drop, fading: Fading, slot: Slots) -> Array:
         """`network`, packed."""
+        if self._blank_row is None:
+            self._blank_row = pack(self.settings | {"min_rate": self.min_rate or 0.0}, 1, self.n_users, self.n_blocks)
         rows = self._blank_row.repeat(len(slot), axis=0)
         self.fill(rows, drop, fading, slot)
         if self.min_rate is None and self.rate_fraction:

@@ -26,14 +26,21 @@ class Replay(Scenario):
     random_start: bool = True
 
     unused_parameters = ("n_users", "n_blocks", "doppler_hz", "slot_s", "correlation")
+    _length_is_default = False
 
     def prepare(self) -> None:
         self.networks = _recording(self.networks)
         self.n_slots, self.n_users, self.n_blocks = self.networks.alpha.shape
         if not isinstance(self.random_start, bool | np.bool_):
             raise InputError(f"random_start must be True or False, got {self.random_start!r}.")
-        if "episode_length" not in vars(self):
+        self._length_is_default = "episode_length" not in vars(self)
+        if self._length_is_default:
             self.episode_length = min(self.n_slots, self.episode_length)
+
+    def _set(self, parameters: dict[str, Any]) -> None:
+        if self._length_is_default:  # it was cut to a recording that may now be replaced
+            del self.episode_length
+        super()._set(parameters)
 
     @property
     def fading_shape(self) -> tuple[int, ...]:

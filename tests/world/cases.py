@@ -1,10 +1,19 @@
-"""What the environment tests share: every built-in id, with the keywords that it needs."""
+"""What the environment tests share: every built-in id and form, and one way to play them."""
 
+import gymnasium
 import numpy as np
+import pettingzoo
 
 import ee_gym
 
 IDS = [env_id for env_id in ee_gym.env_ids() if env_id.startswith("ee_gym/")]
+MIMO, REPLAY = "ee_gym/MassiveMIMO-v0", "ee_gym/Replay-v0"
+FORMS = {
+    "single": gymnasium.make,
+    "vector": lambda env_id, **kwargs: gymnasium.make_vec(env_id, 2, **kwargs),
+    "parallel": ee_gym.parallel_env,
+    "aec": ee_gym.aec_env,
+}
 
 
 def random_networks(seed=0, n_slots=120, n_users=3, n_blocks=2):
@@ -28,3 +37,26 @@ def random_networks(seed=0, n_slots=120, n_users=3, n_blocks=2):
 
 def keywords(env_id, **kwargs):
     return ({"networks": random_networks()} if "Replay" in env_id else {}) | kwargs
+
+
+def make(form, env_id, **kwargs):
+    return FORMS[form](env_id, **keywords(env_id, **kwargs))
+
+
+def started(form, env_id, seed=0, **kwargs):
+    env = make(form, env_id, **kwargs)
+    env.reset(seed=seed)
+    return env
+
+
+def play(env, seed=0):
+    """Play one slot with seeded random actions, in any form."""
+    rng = np.random.default_rng(seed)
+    if isinstance(env, gymnasium.Env | gymnasium.vector.VectorEnv):
+        return env.step(rng.uniform(-1, 1, env.action_space.shape).astype(np.float32))
+    actions = {agent: rng.uniform(-1, 1, env.action_space(agent).shape).astype(np.float32) for agent in env.agents}
+    if isinstance(env, pettingzoo.ParallelEnv):
+        return env.step(actions)
+    for action in actions.values():
+        env.step(action)
+    return env.last()

@@ -1,0 +1,88 @@
+"""Other libraries' checkers over every id. Any warning fails."""
+
+import concurrent.futures
+import multiprocessing
+import subprocess
+import sys
+
+import gymnasium
+import numpy as np
+import pettingzoo
+import pytest
+from gymnasium.utils.env_checker import check_env
+from gymnasium.wrappers import vector as vector_wrappers
+from pettingzoo import test as zoo
+from world.cases import IDS, keywords
+
+import ee_gym
+
+pytestmark = pytest.mark.filterwarnings("error")
+every_id = pytest.mark.parametrize("env_id", IDS)
+
+
+def test_the_five_ids_are_registered():
+    assert [f"ee_gym/{name}-v0" for name in ("MassiveMIMO", "MultiCell", "Relay", "D2D", "Replay")] == IDS
+
+
+@every_id
+def test_gymnasium_checker(env_id):
+    check_env(gymnasium.make(env_id, **keywords(env_id)).unwrapped)  # it also renders in every mode
+
+
+@every_id
+def test_sb3_checker(env_id):
+    checker = pytest.importorskip("stable_baselines3.common.env_checker")
+    checker.check_env(gymnasium.make(env_id, **keywords(env_id)))
+
+
+@every_id
+@pytest.mark.parametrize("objective", ["gee", "own_ee"])
+def test_pettingzoo_checkers(env_id, objective):
+    kwargs = keywords(env_id, objective=objective, episode_length=5)
+    zoo.api_test(ee_gym.aec_env(env_id, **kwargs), num_cycles=20)
+    zoo.parallel_api_test(ee_gym.parallel_env(env_id, **kwargs), num_cycles=20)
+    zoo.seed_test(lambda: ee_gym.aec_env(env_id, **kwargs), num_cycles=4)
+    zoo.parallel_seed_test(lambda: ee_gym.parallel_env(env_id, **kwargs))
+    zoo.state_test(ee_gym.aec_env(env_id, **kwargs), ee_gym.parallel_env(env_id, **kwargs))
+
+
+@every_id
+@pytest.mark.skipif(not hasattr(pettingzoo, "make"), reason="this PettingZoo has no registry")
+def test_pettingzoo_registry(env_id):
+    kwargs = keywords(env_id, csi_delay=1, max_cycles=2)
+    expected, _ = ee_gym.parallel_env(env_id, **kwargs).reset(seed=3)
+    np.testing.assert_equal(pettingzoo.make("parallel", env_id, **kwargs).reset(seed=3)[0], expected)
+    turns = pettingzoo.make("aec", env_id, **kwargs)
+    turns.reset(seed=3)
+    np.testing.assert_equal(turns.last()[0], expected["user_0"])
+    assert turns.unwrapped.simulator.episode_length == 2
+
+
+@every_id
+def test_a_spec_rebuilds_its_environment(env_id):
+    env = gymnasium.make(env_id, **keywords(env_id, csi_delay=2))
+    np.testing.assert_equal(gymnasium.make(env.spec).reset(seed=1), env.reset(seed=1))
+    envs = gymnasium.make_vec(env_id, 3, **keywords(env_id))
+    np.testing.assert_equal(gymnasium.make_vec(envs.spec).reset(seed=1), envs.reset(seed=1))
+
+
+@pytest.mark.parametrize("mode", ["NextStep", "SameStep"])
+def test_gymnasium_vector_wrappers_count_our_episodes(mode):
+    native = gymnasium.make_vec(IDS[0], 3, episode_length=4, autoreset_mode=mode)
+    envs = vector_wrappers.DictInfoToList(vector_wrappers.RecordEpisodeStatistics(native))
+    envs.reset(seed=0)
+    steps = [envs.step(np.zeros((3, 5), np.float32)) for _ in range(4)]
+    assert [info["episode"]["l"] for info in steps[-1][4]] == [4, 4, 4]
+    assert [info["episode"]["r"] for info in steps[-1][4]] == pytest.approx(sum(step[1] for step in steps))
+
+
+def test_a_spawned_process_finds_the_id_through_its_module():
+    with concurrent.futures.ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        made_there = pool.submit(gymnasium.make, f"ee_gym:{IDS[0]}").result()
+        seen_there, _ = pool.submit(made_there.unwrapped.reset, seed=5).result()
+    np.testing.assert_array_equal(seen_there, gymnasium.make(IDS[0]).reset(seed=5)[0])
+
+
+def test_importing_the_package_loads_nothing_heavy():
+    code = "import sys, ee_gym; print(*{'numba', 'scipy', 'torch', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
