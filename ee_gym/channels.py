@@ -40,7 +40,8 @@ class Channels:
 
     def __init__(self, scenario: Scenario, n_copies: int, csi_delay: int) -> None:
         check_size(scenario.n_users, scenario.n_blocks, n_copies)
-        self.scenario, self.csi_delay = scenario, check_integer("csi_delay", csi_delay, 0, MAX_CSI_DELAY)
+        csi_delay = check_integer("csi_delay", csi_delay, 0, MAX_CSI_DELAY)
+        self.scenario, self.csi_delay = scenario, csi_delay
         self._fading_shape = tuple(scenario.fading_shape)
         n_parts, row_width = 2 * math.prod(self._fading_shape), width(row_slices(scenario.n_users, scenario.n_blocks))
         check_entries(f"The fading of {n_copies} copies, each {self._fading_shape},", n_copies * n_parts)

@@ -1,10 +1,10 @@
 """What observations and actions mean: all that a policy may know besides the observation."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from gymnasium.spaces import Box
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ee_gym import observations
 from ee_gym.actions import Floats, action_for_share, check_finite, real_array, share_for_action
@@ -133,7 +133,7 @@ class Interface:
         out = np.empty((len(rows), self._central_width), np.float32)
         fill_central(out, rows, powers_w, self.full_power_w, self._code_table)
         if not self._fixed_settings:
-            self._fill_settings(split(out, self.central_slices), rows)
+            self._fill_settings(out, self.central_slices, rows)
         return out
 
     def encode_agents(self, rows: Array, powers_w: Array) -> Floats:
@@ -141,11 +141,11 @@ class Interface:
         out = np.empty((len(rows), self.n_users, self._agent_width), np.float32)
         fill_agents(out, rows, powers_w, self.full_power_w, self._code_table)
         if not self._fixed_settings:
-            self._fill_settings(split(out, self.agent_slices), rows)
+            self._fill_settings(out, self.agent_slices, rows)
         return out
 
-    def _fill_settings(self, parts: dict[str, Floats], rows: Array) -> None:
-        places = row_slices(self.n_users, self.n_blocks)
+    def _fill_settings(self, out: NDArray[Any], slices: Slices, rows: Array) -> None:
+        parts, places = split(out, slices), row_slices(self.n_users, self.n_blocks)
         for name, code in SETTING_CODES.items():
             parts[name][...] = code.encode(self.full_power_w if name == "full_power" else rows[:, places[name][0]])
 

@@ -127,9 +127,10 @@ class Scenario:
         return changed
 
     def _set(self, parameters: dict[str, Any]) -> None:
-        for name in parameters:
+        for name, value in parameters.items():
             check_choice("keyword", name, self.parameter_names())
-        vars(self).update(parameters)
+            # A narrow NumPy number would overflow in sizes, or round what is worked out from it.
+            vars(self)[name] = value.item() if isinstance(value, np.generic) else value
         check_size(self.n_users, self.n_blocks)
         check_integer("episode_length", self.episode_length, 1, 2**62)
         check_number("doppler_hz", self.doppler_hz, 0, 1e9)

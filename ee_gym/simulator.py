@@ -1,6 +1,6 @@
 """The one batched simulator, of which every environment is a thin view."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,12 +28,18 @@ def make_simulator(env: Any, n_copies: int = 1, **kwargs: Any) -> "Simulator":
     """Build a simulator from an id, a `Scenario` or a `Scenario` class, with keywords as for `gymnasium.make`."""
     scenario, defaults = find_scenario(env)
     kwargs = defaults | kwargs
-    for name in kwargs:
-        check_choice("keyword", name, [*_SIMULATOR_KEYWORDS, *scenario.parameter_names()])
+    check_keywords(scenario, kwargs)
     own = {name: kwargs.pop(name) for name in _SIMULATOR_KEYWORDS if name in kwargs}
     # `replace` also checks a scenario whose own constructor did not.
     built = scenario(**kwargs).replace() if isinstance(scenario, type) else scenario.replace(**kwargs)
     return Simulator(built, n_copies, **own)
+
+
+def check_keywords(env: Any, names: Iterable[str], also_valid: Iterable[str] = ()) -> None:
+    """Refuse a keyword that neither the simulator nor the scenario takes."""
+    valid = [*_SIMULATOR_KEYWORDS, *find_scenario(env)[0].parameter_names(), *also_valid]
+    for name in names:
+        check_choice("keyword", name, valid)
 
 
 class Simulator:
@@ -59,10 +65,10 @@ class Simulator:
         csi_delay: int = 0,
     ) -> None:
         self.scenario, self.penalty = scenario, penalty
-        self.n_copies = check_integer("The number of copies", n_copies, 1, MAX_BATCH)
+        self.n_copies = n_copies = check_integer("The number of copies", n_copies, 1, MAX_BATCH)
         self._objective = ENV_OBJECTIVES.index(check_choice("objective", objective, ENV_OBJECTIVES))
         self._channels = Channels(scenario, n_copies, csi_delay)
-        self.episode_length, self.csi_delay = scenario.episode_length, csi_delay
+        self.episode_length, self.csi_delay = scenario.episode_length, self._channels.csi_delay
 
         sample = _sample_networks(scenario)
         if reward_scale is None:
@@ -121,7 +127,9 @@ class Simulator:
         copies = np.arange(self.n_copies) if mask is None else self._masked_copies(mask)
         if seeds is None:
             seeds = [None] * self.n_copies
-        if not isinstance(seeds, Sequence | np.ndarray) or len(seeds) != self.n_copies:
+        elif isinstance(seeds, np.ndarray):
+            seeds = seeds.tolist()
+        if not isinstance(seeds, Sequence) or len(seeds) != self.n_copies:
             raise InputError(f"seeds must be a list with one seed or None for each of the {self.n_copies} copies.")
         chosen = [None if seeds[copy] is None else check_integer("seed", seeds[copy], 0) for copy in copies.tolist()]
         if chosen:

@@ -39,7 +39,7 @@ class Streams:
         count = math.prod(shape[1:])
         values = np.zeros((len(self.states), count + count % 2), dtype=np.float32)
         blend_normals(self.states, values, 0.0, 1.0)
-        return mean + np.multiply(std, values[:, :count].astype(np.float64).reshape(shape))
+        return np.add(mean, np.multiply(std, values[:, :count].astype(np.float64).reshape(shape)))
 
     def _with_copies(self, shape: int | tuple[int, ...]) -> tuple[int, ...]:
         return (len(self.states), *(shape if isinstance(shape, tuple | list) else (shape,)))

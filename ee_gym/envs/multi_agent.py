@@ -16,7 +16,6 @@ from ee_gym.actions import Floats, check_finite, real_array
 from ee_gym.envs.view import RENDER_FPS, RENDER_MODES, SimulatorView
 from ee_gym.errors import InputError, check_choice
 from ee_gym.formulas import Array
-from ee_gym.simulator import make_simulator
 
 Infos = dict[str, dict[str, Any]]
 
@@ -46,13 +45,14 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
         "render_fps": RENDER_FPS,
         "is_parallelizable": True,
     }
+    _form_keywords = ("render_mode", "max_cycles")
 
     def __init__(
         self, scenario: Any, render_mode: str | None = None, max_cycles: int | None = None, **kwargs: Any
     ) -> None:
         if max_cycles is not None and kwargs.setdefault("episode_length", max_cycles) != max_cycles:
             raise InputError("max_cycles and episode_length are the same thing: give one of them.")
-        self._attach(make_simulator(scenario, 1, **kwargs), render_mode)
+        self._attach(scenario, 1, render_mode, kwargs)
         face = self.interface
         self.possible_agents = [f"user_{k}" for k in range(face.n_users)]
         self.agents: list[str] = []

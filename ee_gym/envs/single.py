@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 from ee_gym.actions import Floats, real_array
 from ee_gym.envs.view import RENDER_FPS, RENDER_MODES, SimulatorView
 from ee_gym.errors import check_integer
-from ee_gym.simulator import make_simulator
 
 
-class PowerControlEnv(SimulatorView, gymnasium.Env[Floats, ArrayLike]):
+class PowerControlEnv(SimulatorView, gymnasium.Env[Any, Any]):
     """One controller sets every user's power on every block.
 
     Actions: (K·N,) in [−1, 1], user by user, in dB below the budget; −1 is off.
@@ -24,7 +23,7 @@ class PowerControlEnv(SimulatorView, gymnasium.Env[Floats, ArrayLike]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, scenario: Any, render_mode: str | None = None, **kwargs: Any) -> None:
-        self._attach(make_simulator(scenario, 1, **kwargs), render_mode)
+        self._attach(scenario, 1, render_mode, kwargs)
         self.observation_space, self.action_space = self.interface.observation_space, self.interface.action_space
         self._action_shape = self.interface.action_space.shape
 

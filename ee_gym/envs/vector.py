@@ -15,7 +15,6 @@ from ee_gym.envs.view import RENDER_FPS, RENDER_MODES, SimulatorView
 from ee_gym.errors import check_choice, check_integer
 from ee_gym.formulas import Array
 from ee_gym.network import Network
-from ee_gym.simulator import make_simulator
 
 Flags = NDArray[np.bool_]
 _INFO_KEYS = ("powers", "rates", "ee", "gee", "objective", "cost")
@@ -32,6 +31,7 @@ class PowerControlVectorEnv(SimulatorView, VectorEnv):
         "render_fps": RENDER_FPS,
         "autoreset_mode": AutoresetMode.NEXT_STEP,
     }
+    _form_keywords = ("render_mode", "num_envs", "autoreset_mode", "max_episode_steps")
 
     def __init__(
         self,
@@ -45,7 +45,8 @@ class PowerControlVectorEnv(SimulatorView, VectorEnv):
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(check_choice("autoreset_mode", autoreset_mode, modes))
-        self._attach(make_simulator(scenario, num_envs, **kwargs), render_mode)
+        self._attach(scenario, num_envs, render_mode, kwargs)
+        num_envs = self.simulator.n_copies
         if max_episode_steps not in (None, -1):  # what TimeLimit does to the single environment
             limit = check_integer("max_episode_steps", max_episode_steps, 1)
             self.simulator.episode_length = min(self.simulator.episode_length, limit)

@@ -11,7 +11,7 @@ from ee_gym.formulas import Array
 from ee_gym.interface import Interface
 from ee_gym.network import Network
 from ee_gym.rewards import Outcome
-from ee_gym.simulator import Simulator
+from ee_gym.simulator import Simulator, check_keywords, make_simulator
 
 RENDER_MODES = ["rgb_array", "human", "ansi"]
 RENDER_FPS = 10
@@ -74,8 +74,11 @@ class SimulatorView:
     """The base of every environment form."""
 
     render_mode: str | None
+    _form_keywords: tuple[str, ...] = ("render_mode",)  # to suggest for a misspelt one
 
-    def _attach(self, simulator: Simulator, render_mode: str | None) -> None:
+    def _attach(self, scenario: Any, n_copies: int, render_mode: str | None, kwargs: dict[str, Any]) -> None:
+        check_keywords(scenario, kwargs, also_valid=self._form_keywords)
+        simulator = make_simulator(scenario, n_copies, **kwargs)
         self.simulator, self.render_mode = simulator, render_mode
         self._displays: list[Display] = []
         if render_mode is not None:

@@ -61,7 +61,7 @@ class Replay(Scenario):
     def __repr__(self) -> str:
         digest = hashlib.sha256()
         for values in self.networks.fields().values():
-            digest.update(np.ascontiguousarray(values))
+            digest.update(np.ascontiguousarray(values).data)
         return f"{super().__repr__()[:-1]}, sha256={digest.hexdigest()[:16]})"
 
 

@@ -38,6 +38,7 @@ def test_an_unknown_keyword_names_the_nearest(env_id, form):
         ("MassiveMIMO", {"reward_scale": 0}, "reward_scale"),
         ("MassiveMIMO", {"render_mode": "rgb"}, "mean 'rgb_array'"),
         ("MassiveMIMO", {"max_cycles": 3, "episode_length": 4}, "give one of them"),
+        ("MassiveMIMO", {"rendermode": "ansi"}, "mean 'render_mode'"),
         ("MultiCell", {"doppler_hz": 5}, "Unknown keyword"),
         ("D2D", {"rate_fraction": 0.2}, "Unknown keyword"),
         ("Relay", {"min_distance_m": 400}, "max_distance_m"),
@@ -58,6 +59,12 @@ def test_every_parameter_is_checked(env_id, value):
     for name in {*scenario.parameter_names(), "objective", "penalty", "reward_scale", "csi_delay"} - {"networks"}:
         with pytest.raises(InputError, match=name):
             ee_gym.make_simulator(scenario, **{name: value})
+
+
+def test_narrow_numpy_numbers_act_like_pythons():
+    narrow = {"n_users": np.uint8(20), "csi_delay": np.uint8(2), "bandwidth_hz": np.float32(1e6)}
+    plain = {name: value.item() for name, value in narrow.items()}
+    assert_equal(*(play(started("vector", "ee_gym/D2D-v0", **kwargs)) for kwargs in (narrow, plain)))
 
 
 def spoiled(action):
@@ -127,8 +134,11 @@ def test_bad_vector_resets():
         envs.reset(options={"reset_mask": np.array([True, False])})
     with pytest.raises(InputError, match="2 booleans"):
         envs.reset(options={"reset_mask": np.array([0, 1])})
-    with pytest.raises(InputError, match="each of the 2 copies"):
-        envs.reset(seed=[1, 2, 3])
+    for seed in ([1, 2, 3], np.array(3)):
+        with pytest.raises(InputError, match="each of the 2 copies"):
+            envs.reset(seed=seed)
+    with pytest.raises(InputError, match="mean 'autoreset_mode'"):
+        make("vector", MIMO, autoreset="SameStep")
     with pytest.raises(InputError, match="mean 'SameStep'"):
         make("vector", MIMO, autoreset_mode="same_step")
 
