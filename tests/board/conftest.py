@@ -3,6 +3,7 @@ import textwrap
 from typing import NamedTuple
 
 import pytest
+
 from ee_train.cli import main
 from ee_train.user_code import forget_user_modules
 

@@ -10,9 +10,9 @@ import time
 from pathlib import Path
 
 import pytest
-from ee_train import jobs
 
 from ee_gym import InputError
+from ee_train import jobs
 
 POLICY = """
     import os, time

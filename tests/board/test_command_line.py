@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import pytest
+
 from ee_baselines import TASKS, evaluate, policy_names
 from ee_train.resolve import resolve_task
 

@@ -2,11 +2,11 @@ import os
 import threading
 
 import pytest
-from ee_train import store
-from ee_train.jobs import WorkerLostError, run_jobs
 from threadpoolctl import threadpool_info
 
 from ee_gym import InputError
+from ee_train import store
+from ee_train.jobs import WorkerLostError, run_jobs
 
 
 @pytest.fixture

@@ -4,6 +4,7 @@ import shutil
 from pathlib import Path
 
 import pytest
+
 from ee_baselines import evaluate, paired_difference, play, policy_names
 from ee_train import agents
 from ee_train.leaderboard import entries
@@ -129,7 +130,7 @@ def test_without_the_train_extra_the_learned_rows_are_skipped_with_advice(monkey
 def test_a_learned_row_reports_each_training_seed(ee_gym_command, monkeypatch, tmp_path, write):
     pytest.importorskip("stable_baselines3")
     task, seeds = "mimo-game-v0", ["--seed", 0, "--seed", 1, "--seed", 2]
-    write("tiny.toml", "stages = 1\ncopies = 8")
+    write("tiny.toml", "[ppo]\nstages = 1\ncopies = 8")
     ran = ee_gym_command(
         "train", "--task", task, *seeds, "--steps", 64, "--recipe", "tiny.toml", "--out", f"runs/{task}", "--jobs", 1
     )

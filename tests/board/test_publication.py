@@ -6,11 +6,11 @@ from html.parser import HTMLParser
 from pathlib import Path
 
 import pytest
-from ee_train.leaderboard import check, publish
-from ee_train.leaderboard.board import read_board
 from markdown_it import MarkdownIt
 
 from ee_gym import InputError
+from ee_train.leaderboard import check, publish
+from ee_train.leaderboard.board import read_board
 
 SAMPLE = Path(__file__).with_name("leaderboard_v1.json")
 NAMES = ["<b>x</b>", "a|b", "=1+1", "[bold]y[/bold]", "*a* `b` [c](d) &amp; \\|", "$x^$", '@"q",', "功率"]
@@ -68,6 +68,13 @@ def test_names_stay_text_in_the_terminal(odd_names, capsys):
     assert "\x1b[31m" not in printed
 
 
+@pytest.mark.parametrize("name", ["algorithm2-margin", "runs/" + "long" * 12])
+def test_no_figure_is_split_on_a_narrow_terminal(board, name, capsys, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    publish.print_board(replace(board, rows=(replace(board.rows[0], policy=name),)))
+    assert "0.750 0.700–0.800 312 Mbit/J 12.5% 2.5 µs 1.0%" in " ".join(capsys.readouterr().out.split())
+
+
 def test_the_files_hold_the_board(odd_names, tmp_path):
     publish.write_board(odd_names, tmp_path)
     assert read_board(tmp_path / "leaderboard.json") == odd_names
@@ -85,7 +92,8 @@ def test_a_learned_row_tells_its_whole_story(board, render):
 
 def test_the_headline_has_one_line_a_task(board):
     expected = (
-        "| `mimo-game-v0` | 0.750 |  | 0.750 `algorithm2` | 0.500 (0.400–0.500; warm start; a deviator gains 4.0%) |"
+        "| `mimo-game-v0` | 0.750 (a deviator gains 1.0%) |  | 0.750 `algorithm2` "
+        "| 0.500 (0.400–0.500; warm start; a deviator gains 4.0%) | -0.250 (-0.300 to -0.200) |"
     )
     assert publish.to_headline(board).splitlines()[2:] == [expected]
 

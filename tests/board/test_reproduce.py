@@ -4,12 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from ee_baselines import centralized, episode_seeds
-from ee_train.studies import sweep
-from ee_train.studies.catalogue import MIMO, STUDIES, Scheme
 from scipy import stats
 
 import ee_gym
+from ee_baselines import centralized, episode_seeds
+from ee_train.studies import sweep
+from ee_train.studies.catalogue import MIMO, STUDIES, Scheme
 
 
 def test_pieces_add_up_to_the_plain_mean_and_interval(monkeypatch):

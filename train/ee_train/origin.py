@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import ee_baselines
 import numpy as np
-from ee_baselines import Task, policy_names
 
+import ee_baselines
+from ee_baselines import Task, policy_names
 from ee_gym.errors import InputError
 from ee_train.resolve import SHIPPED_AGENT, is_built_in_task, resolve_policy, resolve_task
 from ee_train.store import digest_files

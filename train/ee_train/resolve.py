@@ -8,7 +8,6 @@ from typing import Any
 
 import ee_baselines
 from ee_baselines import TASKS, Task, get_task, policy_names
-
 from ee_gym import env_ids
 from ee_gym.errors import InputError, unknown_name
 from ee_train.user_code import UserCodeError, cause_of, import_attribute

@@ -9,9 +9,9 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-import ee_baselines
 import joblib
 
+import ee_baselines
 import ee_gym
 from ee_gym.atomic import write_text
 from ee_train.progress import note

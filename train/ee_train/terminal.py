@@ -1,10 +1,15 @@
 """Tables for the terminal, in which any text stays text."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 
 from rich import box
+from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+_GAP = 2  # between columns
+_LEAST_NAME_WIDTH = 12
 
 
 def printable(text: str) -> str:
@@ -24,11 +29,16 @@ def text_table(
         padding=(0, 1, 0, 0),
         pad_edge=False,
     )
-    rows = list(rows)
-    longest_name = max((len(row[0]) for row in rows), default=0)
-    table.add_column(headings[0], overflow="fold", no_wrap=longest_name <= 28)
+    lines = [[printable(cell) for cell in row] for row in rows]
+    headings, terminal_width = [printable(heading) for heading in headings], Console().width
+    name_width, *widths = (max(map(len, column)) for column in zip(headings, *lines, strict=True))
+    if figures and name_width + sum(widths) + _GAP * len(widths) > terminal_width:  # wrap headings before numbers
+        widths = [max(map(len, [*words.split(), *cells])) for words, *cells in zip(headings, *lines, strict=True)][1:]
+        headings[1:] = map(textwrap.fill, headings[1:], widths)
+    whole_figures = figures and _LEAST_NAME_WIDTH + sum(widths) + _GAP * len(widths) <= terminal_width
+    table.add_column(Text(headings[0]), overflow="fold", no_wrap=not figures and name_width <= 28)
     for heading in headings[1:]:
-        table.add_column(heading, overflow="fold", justify="right" if figures else "left")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+        table.add_column(Text(heading), overflow="fold", justify="right" if figures else "left", no_wrap=whole_figures)
+    for line in lines:
+        table.add_row(*map(Text, line))
     return table

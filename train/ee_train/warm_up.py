@@ -1,8 +1,8 @@
 """Compiling the kernels once, shared out over the cores. Left alone, every worker would compile all of them."""
 
-import ee_baselines
 import numpy as np
 
+import ee_baselines
 from ee_gym import Network
 
 

@@ -19,9 +19,9 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """Score one policy on one task."""
-    import ee_baselines
     from rich.console import Console
 
+    import ee_baselines
     from ee_train.leaderboard.cells import figure_cells, figures_of
     from ee_train.resolve import resolve_policy, resolve_task
     from ee_train.terminal import text_table

@@ -7,10 +7,10 @@ from ee_train.cli.options import Json
 
 def list_names(as_json: Json = False) -> None:
     """List the tasks, the policies and the environment ids."""
-    from ee_baselines import TASKS, policy_names
-    from ee_baselines.policies import POLICIES
     from rich.console import Console
 
+    from ee_baselines import TASKS, policy_names
+    from ee_baselines.policies import POLICIES
     from ee_gym import env_ids
     from ee_train.resolve import SHIPPED_AGENT
     from ee_train.terminal import text_table

@@ -33,7 +33,6 @@ def tune(
     """Tune the free numbers of the built-in policies, on tuning seeds."""
     from ee_baselines import TASKS, tuning
     from ee_baselines.policies.tuned import read_tuned
-
     from ee_train.jobs import run_jobs
     from ee_train.origin import of_task
     from ee_train.resolve import resolve_task
@@ -93,7 +92,6 @@ def _pairs(tasks: dict[str, Any], policies: list[str]) -> list[tuple[str, str]]:
 
 def _tune_one(piece: tuple[Any, str, int]) -> dict[str, Any]:
     from ee_baselines import tuning
-
     from ee_train.origin import restored
     from ee_train.resolve import resolve_task
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ee_train.leaderboard.board import Board, Row
+from ee_train.leaderboard.board import Board, Difference, Row
 
 FIGURES = ("score", "interval", "objective", "unit", "outage", "infeasible_share", "decision_time_s", "deviation_gain")
 SCORE_MEANING = (
@@ -41,9 +41,15 @@ def task_table(rows: list[Row]) -> tuple[list[str], list[list[str]]]:
 
 
 def task_caption(rows: list[Row]) -> str:
-    """Say what share of a task's slots counts for nobody."""
-    share = next((row.infeasible_share for row in rows if row.infeasible_share is not None), None)
-    return "" if share is None else f"{share:.1%} of slots are infeasible and left out."
+    """Say what share of a task's slots counts for nobody, and how to read the scores of a game."""
+    scored = next((row for row in rows if row.infeasible_share is not None), None)
+    if scored is None:
+        return ""
+    left_out = f"{scored.infeasible_share:.1%} of slots are left out, because the reference misses a target in them."
+    game = " Users that cooperate can score above 1; only a row that leaves a deviator nothing is an equilibrium."
+    return (left_out if scored.infeasible_share else "No slot is left out.") + game * (
+        scored.deviation_gain is not None
+    )
 
 
 def remarks(row: Row) -> str:
@@ -52,8 +58,7 @@ def remarks(row: Row) -> str:
         return f"failed: {row.error}"
     parts = []
     if row.versus:
-        low, high = row.versus.interval
-        parts.append(f"{row.versus.difference:+.3f} ({low:+.3f} to {high:+.3f}) against {row.versus.policy}")
+        parts.append(f"{difference_cell(row.versus)} against {row.versus.policy}")
     if row.training:
         own = row.training[0]
         start = f"warm start: {own.warm_start}" if own.warm_start else "no warm start"
@@ -63,6 +68,11 @@ def remarks(row: Row) -> str:
         parts.append("by training seed: " + ", ".join(f"{run.score:.3f} (seed {run.seed})" for run in row.training))
     method = f" {row.training[0].method}" if row.training else ""
     return f"{'; '.join(parts)}.{method}" if parts else ""
+
+
+def difference_cell(versus: Difference) -> str:
+    """Return a paired difference with its interval."""
+    return "{:+.3f} ({:+.3f} to {:+.3f})".format(versus.difference, *versus.interval)
 
 
 def training_steps(row: Row) -> str:

@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ee_baselines import TASKS, policy_names
-
 from ee_gym.errors import InputError
 from ee_train.leaderboard.board import Board, Row
 from ee_train.leaderboard.entries import Entry, analytic_entry, shipped_entry

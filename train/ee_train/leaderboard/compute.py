@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 import ee_baselines
 from ee_baselines import Record, Task, paired_difference, summarize
 from ee_baselines.scoring import EPISODES_PER_GROUP
-
 from ee_gym.errors import InputError, check_integer
 from ee_gym.limits import MAX_BATCH
 from ee_train.jobs import run_jobs

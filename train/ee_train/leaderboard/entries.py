@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import Any
 
 from ee_baselines import TASKS, Task, policy_names
-
 from ee_gym.errors import InputError
 from ee_train.leaderboard.board import Kind
 from ee_train.origin import Origin, of_policy, of_run, of_task

@@ -1,7 +1,6 @@
 """Scores as bars with their intervals: one panel a task."""
 
 import io
-import math
 from pathlib import Path
 
 from matplotlib.axes import Axes
@@ -20,14 +19,15 @@ _SEED_MARK = {"marker": "o", "markersize": 3.5, "color": "black", "markerfacecol
 
 def save_overview(board: Board, path: Path) -> None:
     """Write a PNG with every task."""
-    tasks = board.by_task()
-    columns = min(4, len(tasks))
-    lines, bars = math.ceil(len(tasks) / columns), max(map(len, tasks.values()))
+    tasks = sorted(board.by_task().items(), key=lambda task: -len(task[1]))  # panels of like height share a line
+    columns = min(3, len(tasks))
+    bars_by_line = [len(rows) for _, rows in tasks[::columns]]
     with plot_style():
-        figure = Figure(figsize=(max(5.5, 3.2 * columns), 0.5 + lines * (0.6 + 0.17 * bars)))
-        for place, (task, rows) in enumerate(tasks.items(), start=1):
-            axes = figure.add_subplot(lines, columns, place)
-            _draw(axes, rows, bars)
+        figure = Figure(figsize=(max(5.5, 3.3 * columns), 0.5 + sum(0.55 + 0.16 * bars for bars in bars_by_line)))
+        grid = figure.add_gridspec(len(bars_by_line), columns, height_ratios=bars_by_line)
+        for place, (task, rows) in enumerate(tasks):
+            axes = figure.add_subplot(grid[place])
+            _draw(axes, rows, bars_by_line[place // columns])
             axes.set_title(_label(task), fontweight="bold")
         kinds = {row.kind for row in board.rows}
         keys: list[Patch | Line2D] = [Patch(color=COLOURS[kind], label=kind) for kind in COLOURS if kind in kinds]

@@ -8,10 +8,10 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ee_baselines import TASKS
 from rich.console import Console
 from rich.text import Text
 
+from ee_baselines import TASKS
 from ee_gym.atomic import write_text
 from ee_train.leaderboard import cells
 from ee_train.leaderboard.board import FORMAT_VERSION, Board, Row
@@ -74,12 +74,14 @@ def to_headline(board: Board) -> str:
         lines.append(
             [
                 _code(task),
-                *(f"{row.score:.3f}" if row else "" for row in (game, simple)),
+                *(_score_cell(row) if row else "" for row in (game, simple)),
                 f"{best.score:.3f} {_code(best.policy)}" if best else "",
-                _learned_cell(learned) if learned else "",
+                _score_cell(learned) if learned else "",
+                cells.difference_cell(learned.versus) if learned and learned.versus else "",
             ]
         )
-    headings = ["Task", "Algorithm 2 or 4", _code(_SIMPLE_RULE), "Best analytic", "`ppo` (range over training seeds)"]
+    headings = ["Task", "Algorithm 2 or 4", _code(_SIMPLE_RULE), "Best analytic"]
+    headings += ["`ppo` (range over training seeds)", "`ppo` − best analytic (95% interval)"]
     return _markdown_table(headings, lines) + "\n"
 
 
@@ -121,14 +123,14 @@ def to_html(board: Board) -> str:
 
 
 def _task_text(task: str, rows: list[Row]) -> str:
-    return f"{TASKS[task].description if task in TASKS else ''} {cells.task_caption(rows)}".strip()
+    return f"{TASKS[task].description}. {cells.task_caption(rows)}" if task in TASKS else cells.task_caption(rows)
 
 
 def _remark_lines(rows: list[Row]) -> list[str]:
     return [f"{row.policy}: {remark}" for row in rows if (remark := cells.remarks(row))]
 
 
-def _learned_cell(row: Row) -> str:
+def _score_cell(row: Row) -> str:
     scores = [run.score for run in row.training]
     notes = [f"{min(scores):.3f}–{max(scores):.3f}"] if len(scores) > 1 else []
     notes += ["warm start"] if any(run.warm_start for run in row.training) else []

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-import ee_baselines
 import numpy as np
 
+import ee_baselines
 import ee_gym
 from ee_gym import Network
 from ee_gym.errors import check_integer

@@ -1,0 +1,49 @@
+"""train/results/ is what this code computes. `ee-gym leaderboard --check` recomputes all of it."""
+
+from pathlib import Path
+
+import pytest
+
+from ee_baselines import TASKS, policy_names
+from ee_train.agents import describe, shipped_runs
+from ee_train.leaderboard import check, publish
+from ee_train.leaderboard.board import read_board
+from ee_train.leaderboard.compute import compute_board
+from ee_train.resolve import has_train_extra
+
+RESULTS = Path(__file__).parents[2] / "train" / "results"
+
+pytestmark = pytest.mark.skipif(not RESULTS.exists(), reason="nothing is published yet")
+
+
+@pytest.fixture(scope="module")
+def board():
+    return read_board(check.published_path())
+
+
+def test_every_built_in_policy_and_shipped_agent_has_its_row(board):
+    assert list(board.by_task()) == list(TASKS)
+    for task, rows in board.by_task().items():
+        assert {row.policy for row in rows if row.kind == "analytic" and not row.error} == set(policy_names(task))
+        published = [(run.command, run.steps, run.method) for row in rows for run in row.training]
+        assert published == [(run["command"], run["steps"], run["method"]) for run in map(describe, shipped_runs(task))]
+
+
+@pytest.mark.parametrize(
+    ("name", "render"),
+    [
+        ("leaderboard.md", publish.to_markdown),
+        ("leaderboard.csv", publish.to_csv),
+        ("headline.md", publish.to_headline),
+    ],
+)
+def test_the_other_formats_say_what_the_json_says(board, name, render):
+    assert (RESULTS / name).read_text(encoding="utf-8") == render(board)
+
+
+@pytest.mark.parametrize("policy", ["fractional", "ppo"])
+def test_a_sample_of_rows_has_not_drifted(board, policy):
+    if policy == "ppo" and not has_train_extra():
+        pytest.skip("needs the train extra")
+    (row,) = (row for row in board.by_task()["mimo-team-v0"] if row.policy == policy)
+    assert check.drift([row], compute_board([check.entry_for(row)], board.episodes, board.seed, n_jobs=1)) == []
