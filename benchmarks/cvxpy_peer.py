@@ -1,5 +1,7 @@
 """Algorithms 1 and 3 for the GEE in CVXPY: parametrized, compiled once, solved by Clarabel."""
 
+import warnings
+
 import cvxpy as cp
 import numpy as np
 
@@ -72,7 +74,8 @@ class CvxpyPeer:
         return slope, offset
 
     def _maximize(self, problem: cp.Problem, net: Network) -> Array:
-        problem.solve(solver=cp.CLARABEL, enforce_dpp=True)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # "inaccurate": the caller checks the end
+            problem.solve(solver=cp.CLARABEL, enforce_dpp=True)
         if self.log_share.value is None:
             raise cp.SolverError(f"Clarabel ended as {problem.status}.")
         return np.exp(self.log_share.value) * net.max_power[:, None]

@@ -15,6 +15,7 @@ from ee_gym.formulas import Array
 
 # Ours run at their default, 1e-8. The looser rule favours the peers; the table shows how little it costs them.
 PEER_TOLERANCE = 1e-6
+ROUNDS = 2
 COLUMNS = ("What", "Ours", "Peer", "Times faster", "Goal", "Peer's GEE over ours")
 
 Solver = Callable[[Network], Array]
@@ -28,7 +29,7 @@ def measure() -> Iterator[tuple[str, ...]]:
 
 
 def _one_block(fraction: float) -> Iterator[tuple[str, ...]]:
-    batch, label = feasible("MassiveMIMO", 200, rate_fraction=fraction), f"R = {fraction:.0%}"
+    batch, label = feasible("MassiveMIMO", 100, rate_fraction=fraction), f"R = {fraction:.0%}"
     cvxpy = functools.partial(CvxpyPeer(5, 1, targets=fraction > 0).solve, tolerance=PEER_TOLERANCE)
     (peer_s, peer_gee), (single_s, gee), (optimum_s, best_gee) = _race(batch, [cvxpy, _centralized, _optimum])
     batch_s, accuracy = _batch_seconds(batch), peer_gee.sum() / gee.sum()
@@ -43,7 +44,7 @@ def _relay() -> Iterator[tuple[str, ...]]:
     peers: dict[str, tuple[Solver, int]] = {
         "SLSQP in log powers": (functools.partial(_slsqp, log_powers=True), 100),
         "SLSQP in powers": (functools.partial(_slsqp, log_powers=False), 100),
-        "CVXPY": (functools.partial(CvxpyPeer(3, 16, targets=True).solve, tolerance=PEER_TOLERANCE), 8),
+        "CVXPY": (functools.partial(CvxpyPeer(3, 16, targets=True).solve, tolerance=PEER_TOLERANCE), 10),
     }
     for name, (peer, count) in peers.items():
         (peer_s, peer_gee), (_, gee) = _race(batch[:count], [peer, _centralized])
@@ -60,13 +61,14 @@ def _race(batch: Network, solvers: list[Solver]) -> list[tuple[Array, Array]]:
         solve(nets[0])
         powers_w: list[Array] = []
         calls = [lambda net=net, solve=solve, found=powers_w: found.append(solve(net)) for net in nets]
-        seconds = np.array(best_seconds(calls, rounds=1))
+        seconds = np.array(best_seconds(calls, rounds=ROUNDS))
+        del powers_w[len(nets) :]
         results.append((seconds, batch.gee(powers_w) * batch.meets_targets(powers_w).all(axis=-1)))
     return results
 
 
 def _batch_seconds(batch: Network) -> float:
-    return best_seconds([lambda: centralized(batch)], calls=3, rounds=1)[0] / batch.batch_shape[0]
+    return best_seconds([lambda: centralized(batch)], calls=3, rounds=ROUNDS)[0] / batch.batch_shape[0]
 
 
 def _centralized(net: Network) -> Array:

@@ -3,6 +3,7 @@ import multiprocessing
 import draws
 import numpy as np
 import pytest
+from samples import drawn
 from slsqp_peer import slsqp
 
 from ee_baselines import centralized, is_feasible
@@ -66,12 +67,30 @@ def test_algorithm_1_ends_where_a_local_optimizer_gains_nothing(family, objectiv
 
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize(
-    "net", [draws.relay(8), draws.relay(8, 0.0), draws.d2d(8, 1.0, 6, 3)], ids=["relay", "free", "d2d"]
+    "net",
+    [draws.relay(8), draws.relay(8, 0.0), draws.d2d(8, 1.0, 6, 3), draws.relay(3, n_users=2, n_blocks=40)],
+    ids=["relay", "free", "d2d", "many blocks"],
 )
 def test_algorithm_3_ends_where_a_local_optimizer_gains_nothing(net, objective):
     solution = centralized(net, objective)
     for i in assert_sound(net, objective, solution):
         assert polished_gain(net[i], objective, solution.powers[i]) < 1e-4
+
+
+def test_algorithm_3_on_the_papers_relay_does_as_well_as_slsqp():
+    net = drawn("Relay", 500, rate_fraction=0.2, max_power_dbm=20)
+    solution = centralized(net)
+    solved = assert_sound(net, "gee", solution)
+    assert len(solved) >= 495
+    peer_w = np.array([slsqp(net[i], "gee", np.full((3, 16), 0.1 / 16), tolerance=1e-6) for i in solved])
+    met = net[solved].meets_targets(peer_w).all(axis=-1)
+    assert met.mean() > 0.9
+    assert np.mean(solution.value[solved][met] / net[solved].gee(peer_w)[met]) >= 0.99
+
+
+def test_ten_times_the_blocks_take_few_more_iterations():
+    few, many = (centralized(draws.relay(20, n_blocks=n_blocks)).iterations.mean() for n_blocks in (16, 160))
+    assert many < 1.5 * few
 
 
 @pytest.mark.parametrize("objective", ["min_ee", "min_rate"])

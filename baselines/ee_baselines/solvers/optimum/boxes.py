@@ -154,7 +154,7 @@ def _relax(problem: Problem, box: Array, level: float, rtol: float, work: Scratc
     for _ in range(3 if program.size[USERS] else 0):
         if surplus <= 0:
             return level
-        failed = maximize(program, work.newton, first_gap, looseness * rtol / 10, looseness, np.int64(40)) < 0
+        failed = maximize(program, work.newton, first_gap, looseness * rtol / 10, looseness, np.int64(40)) < 0  # type: ignore[arg-type]
         surplus, objective = dual_bound(program, least, active)
         if failed or surplus <= 3 * objective:
             break

@@ -12,6 +12,7 @@ import numpy as np
 
 from ee_baselines.solvers.problem import Problem, allocating_kernel, assess, copy_into, inner_kernel, rate_of
 from ee_baselines.solvers.sequential.dinkelbach import Bound, dinkelbach, touch
+from ee_baselines.solvers.sequential.lookahead import play_forward
 from ee_baselines.solvers.sequential.newton import Newton, new_newton
 from ee_baselines.solvers.sequential.program import Program, new_program
 from ee_baselines.solvers.solution import CONVERGED, NOT_CONVERGED
@@ -20,6 +21,10 @@ from ee_gym.formulas import LN2, Array
 _LOOSENESS = 0.1  # a bounded problem is solved until at most this share of its gain is left
 _PAPER_THRESHOLD = 1e-4
 _LONGEST_LEAD = 3.0  # in ln γ
+# Blocks are played forward against fixed multipliers, which are steady only with many blocks and small gains.
+_MANY_BLOCKS = 32
+_SMALL_GAIN = 1e-2
+_MOST_PASSES = 16
 
 
 class Settings(NamedTuple):
@@ -62,6 +67,7 @@ def ascend(
     best = history[0] = _restart(problem, work, tolerance, power)
     _forget_multipliers(program)
     first_gap, setbacks, plain = 1.0, 0, True
+    streak, patience = 0, 2  # usable iterations in a row, and how many must pass before blocks are hurried
     looseness = 0.0 if settings.as_printed else _LOOSENESS
     for iteration in range(1, settings.max_iterations + 1):
         touch(work.bound)
@@ -81,13 +87,15 @@ def ascend(
         if stopped or best >= enough:
             return CONVERGED, iteration
         if usable:
-            setbacks = 0
+            setbacks, streak = 0, streak + 1
             in_sight, plain = _move_tangents(problem, work, settings)
             if max(gain, in_sight) <= tolerance:
                 return CONVERGED, iteration
             first_gap = max(tolerance / 4, 0.01 * min(gain, 1.0))
+            if len(power) >= _MANY_BLOCKS and streak > patience and gain < _SMALL_GAIN and not settings.as_printed:
+                plain &= not _hurry_moving_blocks(problem, work, tolerance, min(2 * (streak - patience), _MOST_PASSES))
             continue
-        setbacks += plain
+        setbacks, streak, patience = setbacks + plain, 0, 2 * patience if streak > patience else patience
         if setbacks == 2:
             return NOT_CONVERGED, iteration
         if plain or steps < 0:
@@ -166,6 +174,26 @@ def _move_tangents(problem: Problem, work: Workspace, settings: Settings) -> tup
                     plain = False
             bound.tangent[block, user] = max(ahead, floor)
     return in_sight, plain
+
+
+@inner_kernel
+def _hurry_moving_blocks(problem: Problem, work: Workspace, tolerance: float, passes: int) -> bool:
+    """Play forward each block whose tangents run well ahead, and move them there; return whether there was one."""
+    program, tangent, hurried = work.program, work.bound.tangent, False
+    for block in range(len(tangent)):
+        moving = False
+        for user in range(len(work.rates)):
+            moving |= abs(tangent[block, user] - work.sinr[block, user]) > 1e-4 * (1 + work.sinr[block, user])
+        if not moving:
+            continue
+        hurried = True
+        play_forward(program, work.bound, block, passes)
+        for user in range(len(work.rates)):
+            gain = problem.signal[block, user] / program.disturbance[block, user]
+            floor = _tangent_floor(problem, work, tolerance, user)
+            tangent[block, user] = max(gain * program.power[block, user], floor)
+            program.power[block, user], work.lead[block, user] = tangent[block, user] / gain, 0.0
+    return hurried
 
 
 @inner_kernel

@@ -39,8 +39,8 @@ def solve_batch(
                 for user in range(n_users):
                     weight[user], ones[user] = (1 / target[user] if target[user] > 0 else 0.0), 1.0
                 # Plain True and False are types of their own to Numba, which would compile `ascend` twice.
-                margins = Problem(signal, leak, weight, ones, zeros, zeros, np.bool_(True))
-                search = Settings(settings.tolerance, _SEARCH_ITERATIONS, np.bool_(False))
+                margins = Problem(signal, leak, weight, ones, zeros, zeros, np.bool_(True))  # type: ignore[arg-type]
+                search = Settings(settings.tolerance, _SEARCH_ITERATIONS, np.bool_(False))  # type: ignore[arg-type]
                 ascend(margins, work, search, _SEARCH_MARGIN, budget_w[i], power[i], search_history)
         if _meets_targets(problem, work, power[i]):
             status, iterations = ascend(problem, work, settings, np.inf, budget_w[i], power[i], history[i])

@@ -42,16 +42,16 @@ def lean_to_own_blocks(problem: Problem, power: Array, progress: Array, factor: 
             factor[block, user] = 0.0  # until the block is dealt
     share = min(1.0, n_users / n_blocks)
     for _ in range(n_blocks):
-        picker, best_block, best_rate = 0, 0, -1.0
+        picker, best_block, best_sinr = 0, 0, -1.0
         for user in range(n_users):
             if progress[user] < progress[picker]:
                 picker = user
         for block in range(n_blocks):
             if factor[block, picker] == 0:
-                rate = rate_of(sinr_of(problem.signal[block, picker], problem.leak[block, picker, picker], share, 1.0))
-                if rate > best_rate:
-                    best_block, best_rate = block, rate
-        progress[picker] += best_rate / problem.target[picker]
+                sinr = sinr_of(problem.signal[block, picker], problem.leak[block, picker, picker], share, 1.0)
+                if sinr > best_sinr:
+                    best_block, best_sinr = block, sinr
+        progress[picker] += rate_of(best_sinr) / problem.target[picker]
         for user in range(n_users):
             factor[best_block, user] = 2.0 if user == picker else 1.0
     for user in range(n_users):
