@@ -19,15 +19,18 @@ from ee_gym.limits import MAX_USERS
 
 _MAX_CELLS_ACROSS = MAX_USERS + 64  # or down: room for titles and labels
 _SAMPLE_LINES = 40
+_TYPED_TAIL = len(".00e-00")  # numbers that all have one longer form were written by a program
 _COMMENT_MARKS = ("# ", "%", "//")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
+_SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?")
 
 Line = tuple[int, str]
 
 
 def read_table(path: Path, options: Options) -> Contents:
     """Return the file's square matrix, as the gains."""
-    lines = _lines(read_text(path))
+    text = read_text(path)
+    lines = _lines(text)
     declared = _DECLARED_DELIMITER.fullmatch(lines[0][1]) if lines else None
     delimiter = declared[1] if declared else _delimiter(lines)
     rows = [row for line in lines if any((row := _split(line, delimiter)).cells)]
@@ -42,7 +45,19 @@ def read_table(path: Path, options: Options) -> Contents:
             f"the gain matrix must be square, but lines {body[0].line} to {body[-1].line} give "
             f"{len(body)} × {len(columns)} numbers (rows × columns).{hint}"
         )
+    if body[-1].line == text.count("\n") + 1 and text.endswith(body[-1].cells[columns[-1]]):
+        _check_last_number([row.cells[column] for row in body[-3:] for column in columns], options)
     return {GAINS: Stored.of(_numbers(body, columns, delimiter, options))}
+
+
+def _check_last_number(cells: list[str], options: Options) -> None:
+    """With no line end after it, 9.5e-10 may have been cut to 9.5e-1. Only the look of the other numbers can tell."""
+    *others, last = (re.sub(r"\d", "0", cell.lstrip("+-0123456789")).lower().replace("+", "-") for cell in cells)
+    doubt = f"it stops at {cells[-1][:40]!r}, which is shorter than the other numbers. If it is whole, end the line."
+    if len(set(others)) == 1 and len(others[0]) > max(len(last), _TYPED_TAIL) and others[0].startswith(last):
+        raise InputError(f"the file seems cut off: {doubt}")
+    if others and len(last.partition("e")[2]) < min(len(tail.partition("e")[2]) for tail in others):
+        options.note(f"the file may be cut off: {doubt}")
 
 
 def _lines(text: str) -> list[Line]:
@@ -67,7 +82,10 @@ def _split(line: Line, delimiter: str) -> Row:
         cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
     except csv.Error as error:
         raise InputError(f"line {number} cannot be split into cells: {error}.") from error
-    return Row(number, [cell.strip().strip("'") for cell in cells])
+    cells = [cell.strip().strip("'") for cell in cells]
+    if len(cells) > 1:  # in a line of one cell, a space may be the true delimiter
+        cells = [cell.replace(" ", "") if _SPACED_THOUSANDS.fullmatch(cell) else cell for cell in cells]
+    return Row(number, cells)
 
 
 def _delimiter(lines: list[Line]) -> str:

@@ -15,10 +15,11 @@ _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it goes first
 )
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"  # marks, zero-width characters and DOS's end of file
 _WIDE_SPACES = "\u00a0\u2009\u202f"
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # not NFKC, which would make 10² into 102
 
 
 def read_text(path: Path) -> str:
-    """Return the text with "\\n" line ends, plain spaces and plain minus signs."""
+    """Return the text with "\\n" line ends, and with plain spaces, digits and minus signs."""
     if (size_bytes := path.stat().st_size) > MAX_TEXT_BYTES:
         raise InputError(f"the file has {size_bytes:,} bytes; the limit for text is {MAX_TEXT_BYTES:,}. Use .npz.")
     text = _decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n").rstrip("\0")
@@ -27,6 +28,7 @@ def read_text(path: Path) -> str:
     for characters, plain in ((_INVISIBLE, ""), (_WIDE_SPACES, " "), ("\u2212\u2013", "-")):
         for character in characters:
             text = text.replace(character, plain)
+    text = text if text.isascii() else text.translate(_FULL_WIDTH)
     if not text or text.isspace():
         raise InputError("the file is empty.")
     return text

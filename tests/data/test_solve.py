@@ -154,6 +154,8 @@ def test_a_doubt_goes_to_standard_error_and_leaves_the_json_alone(command):
         (f"{LINK} --method equilibrium --restarts 2", "--restarts goes with"),
         (f"{LINK} --rtol 0.01", "--rtol goes with --method optimum"),
         (f"{LINK} --method optimum --rtol 0", "rtol"),
+        ("blocks.npz --save ./blocks.npz", "the file being read"),
+        (f"{LINK} --save out.csv", "out.csv: the suffix"),
         ("blocks.npz --method optimum", "blocks.npz has 2 blocks"),
     ],
 )

@@ -49,6 +49,7 @@ SAME = {
     "quoted decimal commas": "\n".join('"' + line.replace(";", '","') + '"' for line in EUROPEAN.splitlines()),
     "declared delimiter": "sep=;\n" + EUROPEAN,
     "matlab ascii": "".join(f"   {line.replace(',', '   ')}\n" for line in LINES),
+    "full-width": CLEAN.replace("2.5", "２．５").replace(",", "，"),
     "padded": CLEAN.replace(",", " ,\t"),
     "fortran exponent": CLEAN.replace("3e-3", "3.0D\u221203"),
     "trailing delimiters": CLEAN.replace("\n", ",,\n"),
@@ -96,6 +97,7 @@ REFUSED = [
     ("1,500;2\n3;2,500\n", "'1,500' on line 1 is ambiguous.*--decimal"),
     ("1.500;2\n3;2.500\n", "ambiguous"),
     ("1,5;0.2\n3;2\n", "different decimal marks"),
+    ("10²,2\n3,4\n", "not a number"),
     ("0,1,2\n1,5,0.1\n2,0.2,6\n", "user numbers or gains"),
     (labelled(",rx1,rx2,rx3", ["tx1", "tx2", "tx3"]), "rows are transmitters.*--transpose"),
     (labelled(",tx2,tx1,tx3", ["rx1", "rx2", "rx3"]), "different orders"),
@@ -127,6 +129,9 @@ def test_a_bad_or_ambiguous_table_names_the_file_and_the_cause(read, content, ca
         ("1,500;2\n3;2,500\n", {"decimal": ","}, [[1.5, 2], [3, 2.5]]),
         ("1,500;2\n3;2,500\n", {"decimal": "."}, [[1500, 2], [3, 2500]]),
         ("1.234,5;2\n3;2.500\n", {}, [[1234.5, 2], [3, 2500]]),
+        ("1\u202f234,5;2\n3;2 500\n", {}, [[1234.5, 2], [3, 2500]]),
+        ("100 200\n300 400\n", {}, [[100, 200], [300, 400]]),
+        ("1.5,0.1\n0.2,2", {}, [[1.5, 0.1], [0.2, 2]]),
         (",rx1,rx2\ntx1,5,1\ntx2,2,6\n", {"transpose": True}, [[5, 2], [1, 6]]),
     ],
 )
@@ -141,6 +146,7 @@ def test_units_orientation_and_small_tables(read, content, options, gains):
         ("80,81\n82,85\n", {"db": True}, "--path-loss"),
         ("-80,0\n-112,-85\n", {"db": True}, "a gain of 1"),
         ("Gain (dB)\n" + CLEAN, {}, "mentions dB"),
+        ("1.25e-09,3e-12\n4e-12,9.5e-1", {}, "may be cut off"),
         ("0.01,5\n6,0.02\n", {}, "same order"),
     ],
 )
@@ -163,3 +169,12 @@ def test_random_matrices_survive_savetxt(read, tmp_path, delimiter):
         gains = 10 ** rng.uniform(-26, -20, (n_users, n_users)) + np.eye(n_users) * 1e-20
         np.savetxt(tmp_path / "saved.txt", gains, delimiter=delimiter, header="gains")
         assert (read((tmp_path / "saved.txt").read_text()) == gains).all()
+
+
+def test_a_cut_inside_the_last_number_is_noticed(read, tmp_path):
+    np.savetxt(tmp_path / "saved.txt", np.array(GAINS) * 1e-10, delimiter=",")
+    text = (tmp_path / "saved.txt").read_text()
+    assert read(text[:-1]).tolist() == read(text).tolist()
+    for length in range(text.rindex(",") + 1, len(text) - 1):
+        with pytest.raises(InputError, match="cut off"):
+            read(text[:length])

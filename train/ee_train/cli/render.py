@@ -15,7 +15,6 @@ from ee_train.progress import progress_bar
 
 if TYPE_CHECKING:
     from ee_baselines import Task
-
     from ee_gym.rendering import Frame
 
 MAX_SLOTS = 1_000  # Pillow keeps every frame of a GIF in memory, at 0.6 MB each
@@ -54,7 +53,6 @@ def render(
 def _frames(policy: Any, task: "Task", seed: int) -> Iterator["Frame"]:
     from ee_baselines import episode_seeds
     from ee_baselines.scoring.playing import played_slots
-
     from ee_gym.rendering import Frame
 
     simulator, seeds = task.simulator(), episode_seeds("test", seed, 1)

@@ -47,6 +47,10 @@ def solve(
         float | None,
         typer.Option(show_default=f"{TIME_LIMIT_S:g}", help="For optimum: seconds to search each network."),
     ] = None,
+    save: Annotated[
+        Path | None,
+        typer.Option(dir_okay=False, help="Also write the network as read, to .npz, .mat or JSON, for use as --task."),
+    ] = None,
     db: Annotated[bool, _reading("--db", help="The gains are in dB.")] = False,
     path_loss: Annotated[bool, _reading("--path-loss", help="They are losses in dB: 100 is a gain of 1e-10.")] = False,
     amplitude: Annotated[bool, _reading("--amplitude", help="They are amplitudes, to be squared.")] = False,
@@ -66,13 +70,15 @@ def solve(
     bandwidth_hz: Annotated[str | None, _field("Bandwidth of one block, for all users; else 1.", "HZ")] = None,
 ) -> None:
     """Find the powers for your own network, or for each one of a recorded sequence."""
-    from ee_gym.files import load_network
+    from ee_gym.files import load_network, save_network
     from ee_gym.network import OBJECTIVES
     from ee_train.cli.solve_report import answer_for, print_answer, strict
 
     check_choice("objective", objective, OBJECTIVES)
     check_choice("method", method, METHODS)
     settings = _settings(method, restarts=restarts, rtol=rtol, time_limit_s=time_limit_s)
+    if save is not None and save.exists() and file.exists() and save.samefile(file):
+        raise InputError(f"--save would replace {file}, the file being read. Choose another name.")
     with warnings.catch_warnings(record=True) as notes:
         warnings.simplefilter("always", UserWarning)
         net = load_network(
@@ -92,6 +98,9 @@ def solve(
         )
     for warning in notes:
         note(f"Note: {warning.message}")
+    if save is not None:
+        save_network(save, net)
+        note(f"Wrote {save}")
     if method == "optimum" and net.n_blocks > 1:
         raise InputError(f"{file} has {net.n_blocks} blocks, and --method optimum takes one. Use centralized.")
     answer = answer_for(net, objective, method, drop_targets, settings)

@@ -4,10 +4,10 @@ import math
 from collections import Counter
 from typing import Any
 
-import ee_baselines
 import numpy as np
 from rich.console import Console
 
+import ee_baselines
 from ee_gym import Network
 from ee_gym.formulas import Array
 from ee_gym.rendering.frame import ee_unit, watts_to_dbm
