@@ -27,7 +27,7 @@ def compiled_with(**options: Any) -> Callable[[Function], Function]:
 def _compile(function: Any, **options: Any) -> Any:
     # Numba's cache notices edits to a function's own file only, and would keep a stale copy of what it
     # calls. Cache files are named after the function, so the name carries a digest of the callees' files.
-    copy = types.FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
+    copy: Any = types.FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
     copy.__doc__ = function.__doc__
     copy.__qualname__ = f"{function.__qualname__}_{_digest(function.__module__, repr(sorted(options.items())))}"
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
