@@ -39,6 +39,15 @@ POLICIES = """
     def nan(observations):
         return function(observations) * np.nan
 
+    def exits(observations):
+        raise SystemExit
+
+    from ee_gym.scenarios import D2D
+
+    class Faulty(D2D):
+        def drop(self, random):
+            return 1 / 0
+
     def narrow(observations):
         return function(observations)[:, :2]
 """
@@ -131,11 +140,20 @@ def test_an_environment_id_and_a_recorded_file_are_tasks(ee_gym_command):
         ("tune --policy fractionl", "Did you mean 'fractional'"),
         ("tune --policy max-power", "no free numbers"),
         ("tune --task small:task --save", "--out"),
+        ("evaluate --task small:task --policy mine:exits", "SystemExit (mine.py, line"),
+        ("evaluate --task mine:Faulty --policy random", "division by zero (mine.py, line"),
+        ("leaderboard --task mine:Faulty", "division by zero (mine.py, line"),
+        ("tune --task mine:Faulty", "division by zero (mine.py, line"),
+        ("leaderboard --task small:task --seed 9999999999", "seed must be"),
+        ("evaluate --task ee_gym/Replay-v0 --policy random", "give their file"),
+        ("evaluate --task mine.py --policy random", "mine.py:task"),
+        ("evaluate --task gains.csv --policy random", "belong to ee-gym solve"),
         ("leaderbord", "leaderboard"),
     ],
 )
 def test_bad_input_names_the_cause(words, cause, small_task, write, ee_gym_command):
     write("mine.py", POLICIES)
+    write("gains.csv", "-60,-90\n-90,-60")
     write("needy.py", "import absent_library")
     write("json.py", "act = None")
     ran = ee_gym_command(*words.split())

@@ -5,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from ee_gym import InputError
-from ee_train import store
+from ee_train import store, warm_up
 from ee_train.jobs import WorkerLostError, run_jobs
 
 
@@ -99,6 +99,16 @@ def test_work_that_belongs_together_shares_a_worker_and_keeps_its_order():
     assert numbers == tuple(range(8))
     assert len(set(workers[::2])) == len(set(workers[1::2])) == 1
     assert os.getpid() not in workers
+
+
+def test_the_warm_up_compiles_the_kernel_that_the_optimum_calls():
+    from ee_baselines import global_optimum
+    from ee_baselines.solvers.optimum.boxes import _expand
+
+    warm_up.box_search()
+    assert len(_expand.signatures) == 1
+    assert global_optimum(warm_up._small_network()).iterations > 0
+    assert len(_expand.signatures) == 1
 
 
 def test_workers_that_keep_dying_end_the_run():

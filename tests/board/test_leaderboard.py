@@ -67,7 +67,12 @@ def test_rows_are_ranked_paired_and_rerun_by_their_commands(small_task, mine, ee
 
 def test_a_failing_policy_fails_its_own_row_only(small_task, mine, write, ee_gym_command):
     write("unfinished.py", "def act(:")
-    causes = {"mine:raises": "no gain", "mine:nan": "NaN", "mine:exits": "SystemExit", "unfinished:act": "SyntaxError"}
+    causes = {
+        "mine:raises": "no gain (mine.py, line 16)",
+        "mine:nan": "NaN",
+        "mine:exits": "SystemExit",
+        "unfinished:act": "SyntaxError",
+    }
     policies = [word for name in (*causes, "mine:act", "algorithm1") for word in ("--policy", name)]
     ran = ee_gym_command("leaderboard", "--task", small_task, "--no-built-in", *policies, "--out", "out")
     rows = {row["policy"]: row for row in json.loads(Path("out/leaderboard.json").read_text())["rows"]}

@@ -16,7 +16,7 @@ from ee_baselines import Task, policy_names
 from ee_gym.errors import InputError
 from ee_train.resolve import SHIPPED_AGENT, is_built_in_task, resolve_policy, resolve_task
 from ee_train.store import digest_files
-from ee_train.user_code import forget_user_modules, watching
+from ee_train.user_code import blaming_user_code, forget_user_modules, watching
 
 _PROBE_COPIES = 4
 _PROBE_SLOTS = 3
@@ -54,7 +54,7 @@ def restored(*origins: Origin) -> Iterator[None]:
         origin.check_unchanged()
     forget_user_modules()
     folder = next((origin.folder for origin in origins if origin.folder), None)
-    with chdir(folder) if folder else nullcontext(), redirect_stdout(sys.stderr):
+    with chdir(folder) if folder else nullcontext(), redirect_stdout(sys.stderr), blaming_user_code():
         yield
 
 
@@ -63,9 +63,9 @@ def of_task(text: str) -> Origin:
     if is_built_in_task(text):
         return Origin(text)
     forget_user_modules()
-    with watching() as files:
-        simulator = _probe_simulator(resolve_task(text))
-    return _origin(text, files, [simulator.observe()])
+    with watching() as files, blaming_user_code():
+        seen = _probe_simulator(resolve_task(text)).observe()
+    return _origin(text, files, [seen])
 
 
 def of_run(text: str, run: Path) -> Origin:

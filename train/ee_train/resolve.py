@@ -31,18 +31,32 @@ def resolve_task(text: str) -> Task:
 
     The attribute may be a `Task`, a scenario, a `Network` sequence, or a class or function that returns one.
     """
+    if text.removeprefix("ee_gym:") == "ee_gym/Replay-v0":
+        raise InputError("To replay recorded networks, give their file as the task, as in --task recorded.npz.")
     if is_built_in_task(text):
         return get_task(text)
     if os.path.isfile(text):
-        from ee_gym.files import load_network
-
-        return get_task(load_network(text))
+        return _recorded_task(text)
     if ":" in text:
         found = import_attribute(text)
         return get_task(_call(text, found) if inspect.isclass(found) or inspect.isroutine(found) else found)
     if Path(text).suffix:
         raise InputError(f"There is no file {text}.")
     raise unknown_name("task", text, [*TASKS, *env_ids()])
+
+
+def _recorded_task(path: str) -> Task:
+    from ee_gym.files import load_network
+
+    if path.endswith(".py"):
+        raise InputError(f"Name the task in {path} too, as in {path}:task.")
+    try:
+        return get_task(load_network(path))
+    except InputError as error:
+        if "(--" not in str(error):
+            raise
+        advice = "Such flags belong to ee-gym solve, whose --save FILE.npz writes a file that needs none."
+        raise InputError(f"{error} {advice}") from error
 
 
 def resolve_policy(text: str, task: Task) -> Any:

@@ -6,6 +6,7 @@ import os
 import site
 import sys
 import sysconfig
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -25,9 +26,31 @@ class UserCodeError(InputError):
 
 
 def cause_of(error: BaseException) -> str:
-    """Describe an exception in one line."""
-    text = " ".join(str(error).split())
-    return text if isinstance(error, InputError) else f"{type(error).__name__}: {text}".removesuffix(": ")
+    """Describe an exception in one line. In place of a traceback, it names the user's line that raised."""
+    text, place = " ".join(str(error).split()), place_in_user_code(error)
+    if not isinstance(error, InputError):
+        text = f"{type(error).__name__}: {text}".removesuffix(": ")
+    return f"{text} ({place})" if place and place not in text else text
+
+
+def place_in_user_code(error: BaseException) -> str | None:
+    """Return the last line outside libraries that an exception, or else its cause, passed through."""
+    for frame, line in reversed(list(traceback.walk_tb(error.__traceback__))):
+        path = Path(frame.f_code.co_filename).resolve()
+        if path.is_file() and not _in_library(path):
+            return f"{path.name}, line {line}"
+    return place_in_user_code(error.__cause__) if error.__cause__ else None
+
+
+@contextmanager
+def blaming_user_code() -> Iterator[None]:
+    """Report what the user's code raises as bad input. A fault of ee-gym's own keeps its traceback."""
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        if not place_in_user_code(error):
+            raise
+        raise UserCodeError(cause_of(error)) from None
 
 
 def import_attribute(text: str) -> Any:

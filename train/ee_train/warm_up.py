@@ -26,4 +26,13 @@ def _simulators_and_game() -> None:
         simulator.step(np.zeros((1, task.n_users * task.n_blocks), dtype=np.float32))
 
 
-WARM_UPS = (_centralized_solver, _simulators_and_game)
+def box_search() -> None:
+    """Compile the optimum's kernel alone. `global_optimum` would first compile the centralized solver again."""
+    from ee_baselines.solvers.optimum.boxes import BoxSearch
+    from ee_baselines.solvers.problem import pick, problems_of
+
+    problem = pick(problems_of(_small_network(), "gee"), 0)
+    BoxSearch(problem).advance(1.0, 1, 0.5, np.empty_like(problem.signal))
+
+
+WARM_UPS = (_centralized_solver, _simulators_and_game)  # the longest first

@@ -25,8 +25,12 @@ def evaluate(
     from ee_train.leaderboard.cells import figure_cells, figures_of
     from ee_train.resolve import resolve_policy, resolve_task
     from ee_train.terminal import text_table
+    from ee_train.user_code import blaming_user_code
 
-    with contextlib.redirect_stdout(sys.stderr):  # what a user's policy prints is no part of the result
+    with (
+        blaming_user_code(),
+        contextlib.redirect_stdout(sys.stderr),
+    ):  # what a user's policy prints is no part of the result
         chosen = resolve_task(task)
         player = resolve_policy(policy, chosen)
         with progress_bar("Episodes") as progress:

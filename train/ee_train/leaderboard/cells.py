@@ -82,7 +82,8 @@ def training_steps(row: Row) -> str:
 
 def run_summary(board: Board) -> str:
     """Say how the board was made."""
-    return f"ee-gym {board.ee_gym_version}, {board.episodes} test episodes a task, seed {board.seed}, {board.machine}."
+    episodes = f"{board.episodes:,} test episode{'s' * (board.episodes > 1)}"
+    return f"ee-gym {board.ee_gym_version}, {episodes} a task, seed {board.seed}, {board.machine}."
 
 
 def _count(number: int) -> str:

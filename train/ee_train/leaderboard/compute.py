@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import ee_baselines
 from ee_baselines import Record, Task, paired_difference, summarize
 from ee_baselines.scoring import EPISODES_PER_GROUP
+from ee_baselines.seeds import MAX_SEED
 from ee_gym.errors import InputError, check_integer
 from ee_gym.limits import MAX_BATCH
 from ee_train.jobs import run_jobs
@@ -22,7 +23,7 @@ from ee_train.origin import Origin, restored
 from ee_train.progress import progress_bar
 from ee_train.resolve import SHIPPED_AGENT, resolve_policy, resolve_task
 from ee_train.user_code import cause_of
-from ee_train.warm_up import WARM_UPS
+from ee_train.warm_up import WARM_UPS, box_search
 
 _TRAINING_FACTS = ("algo", "seed", "steps", "reward_samples", "method", "warm_start", "command")
 
@@ -49,6 +50,7 @@ def compute_board(
 ) -> Board:
     """Score the entries. One that fails gets a row with the cause, and costs the others nothing."""
     check_integer("episodes", episodes, 1, MAX_BATCH)
+    check_integer("seed", seed, 0, MAX_SEED)
     spans = [(first, min(first + EPISODES_PER_GROUP, episodes)) for first in range(0, episodes, EPISODES_PER_GROUP)]
 
     def pieces_of(entry: Entry) -> list[list[Piece]]:
@@ -65,7 +67,7 @@ def compute_board(
             progress=progress,
             together=lambda piece: (piece.task, piece.first),  # they share the reference's solves
             keep=lambda outcome: "record" in outcome,
-            warm_ups=WARM_UPS,
+            warm_ups=[*WARM_UPS, box_search] if any(entry.source == "optimum" for entry in entries) else WARM_UPS,
         )
     outcomes = dict(zip(pieces, played, strict=True))
     rows = []
