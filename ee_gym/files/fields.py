@@ -15,7 +15,9 @@ from ee_gym.network import Network
 DEFAULT_CIRCUIT_POWER_W = 0.01  # the paper's 10 dBm, for a bare gain matrix only
 _POWERS = ("noise", "max_power", "circuit_power")
 _GAIN_FIELDS = (GAINS, "alpha", "omega", "phi")
-_LIKELY_LOSS_DB = 30.0
+_LIKELY_LOSS_DB, _MOST_LOSS_DB = 30.0, 300.0
+_LIKELY_LINEAR = 0.01
+_UNHEARD_OF_SNR = 1e12
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -41,6 +43,8 @@ def build_network(contents: Contents, given: Contents, options: Options) -> Netw
         _check_pairing(fields.pop(GAINS), options)
         fields.setdefault("circuit_power", np.asarray(DEFAULT_CIRCUIT_POWER_W))
     _check_powers(fields)
+    if not options.in_db:
+        _check_scale(fields, options)
     return Network(
         **{name: _compact(values) for name, values in fields.items() if name not in ("alpha", "omega")},
         alpha=fields["alpha"],
@@ -129,7 +133,9 @@ def _from_db(gains: Arrays, options: Options) -> Arrays:
     direct_db = gains["alpha"] if "alpha" in gains else gains[GAINS]
     if not options.path_loss and direct_db.min() > _LIKELY_LOSS_DB:
         options.note(f"the gains are all above {_LIKELY_LOSS_DB:g} dB. If they are losses, pass {option('path_loss')}.")
-    if GAINS in gains and (gains[GAINS] == 0).any():
+    if direct_db.min() >= 0 and 0 < direct_db.max() < _LIKELY_LINEAR:
+        options.note(f"the gains are all from 0 to {direct_db.max():g} dB, so they may be linear and not in dB.")
+    elif GAINS in gains and (gains[GAINS] == 0).any():
         options.note(f"{_first(GAINS, gains[GAINS] == 0)} is 0 dB, a gain of 1. Write no coupling as an infinite loss.")
     with np.errstate(over="ignore"):
         linear = {name: 10.0 ** (values / (-10.0 if options.path_loss else 10.0)) for name, values in gains.items()}
@@ -172,6 +178,13 @@ def _check_powers(fields: Arrays) -> None:
     for name in _POWERS:
         if not np.iscomplexobj(fields[name]) and (fields[name] < 0).any():
             raise InputError(f"{name} is negative ({fields[name].min():g}); it must be in W, not in dBm or dBW.")
+
+
+def _check_scale(fields: Arrays, options: Options) -> None:
+    """Losses in dB are valid linear gains too, but beside a noise in W they give no real link's SNR."""
+    least, most = fields["alpha"].min(), fields["alpha"].max()
+    if least > _LIKELY_LOSS_DB and most < _MOST_LOSS_DB and np.abs(fields["noise"]).max() * _UNHEARD_OF_SNR < least:
+        options.note(f"gains from {least:g} to {most:g} look like losses in dB. If so, pass {option('path_loss')}.")
 
 
 def _compact(values: NDArray[Any]) -> NDArray[Any]:

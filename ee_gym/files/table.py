@@ -1,6 +1,7 @@
 """A gain matrix in CSV or other delimited text, among whatever titles and labels surround it."""
 
 import csv
+import math
 import re
 from itertools import islice
 from pathlib import Path
@@ -23,6 +24,7 @@ _TYPED_TAIL = len(".00e-00")  # numbers that all have one longer form were writt
 _COMMENT_MARKS = ("# ", "%", "//")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?")
+_OPENING = re.compile(r"\s*(?:\w+\s*=\s*)?(?:[\w.]*array\()?\[+\s*(?=[-+.\d]|$)")
 
 Line = tuple[int, str]
 
@@ -30,7 +32,7 @@ Line = tuple[int, str]
 def read_table(path: Path, options: Options) -> Contents:
     """Return the file's square matrix, as the gains."""
     text = read_text(path)
-    lines = _lines(text)
+    lines = _without_brackets(_lines(text))
     declared = _DECLARED_DELIMITER.fullmatch(lines[0][1]) if lines else None
     delimiter = declared[1] if declared else _delimiter(lines)
     rows = [row for line in lines if any((row := _split(line, delimiter)).cells)]
@@ -41,6 +43,8 @@ def read_table(path: Path, options: Options) -> Contents:
         if hint and header is not None and any(map(is_value, header.cells)):
             label = next(cell for cell in header.cells if cell and not is_value(cell))
             hint = f" Line {header.line} is left out because {label[:40]!r} is not a number."
+        if len(columns) == 3 and math.isqrt(len(body)) ** 2 == len(body) > 1:
+            hint = " If each line is a receiver, a transmitter and a gain, pivot it to one row a receiver."
         raise InputError(
             f"the gain matrix must be square, but lines {body[0].line} to {body[-1].line} give "
             f"{len(body)} × {len(columns)} numbers (rows × columns).{hint}"
@@ -71,6 +75,17 @@ def _lines(text: str) -> list[Line]:
         if len(lines) > _MAX_CELLS_ACROSS or len(line) > 128 * _MAX_CELLS_ACROSS:
             raise InputError(f"the table is too large at line {number}: the limit is {MAX_USERS:,} users.")
     return lines
+
+
+def _without_brackets(lines: list[Line]) -> list[Line]:
+    """Unwrap a matrix pasted from MATLAB or NumPy, whose edge cells would otherwise pass for labels."""
+    if not any(_OPENING.match(text) for _, text in lines):
+        return lines
+    starts = [opening.end() if (opening := _OPENING.match(text)) else 0 for _, text in lines]
+    return [
+        (number, text[start:].replace("])", "]").rstrip(" \t];,"))
+        for (number, text), start in zip(lines, starts, strict=True)
+    ]
 
 
 def _split(line: Line, delimiter: str) -> Row:
