@@ -1,4 +1,7 @@
-"""Stock PPO sets every user's power. Copy this file and change it: python central_ppo.py [STEPS]"""
+"""Stock PPO sets every user's power. Copy this file and change it.
+
+Usage: python central_ppo.py [STEPS [TASK]]
+"""
 
 import sys
 
@@ -7,10 +10,10 @@ from stable_baselines3 import PPO
 from ee_baselines import evaluate
 from ee_train.learning import TaskVecEnv
 
-TASK = "mimo-gee-v0"
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 2_000_000
+task = sys.argv[2] if len(sys.argv) > 2 else "mimo-gee-v0"
 
-env = TaskVecEnv(TASK, n_copies=1024, episode_length=10, stagger=True)  # short episodes show more user drops
+env = TaskVecEnv(task, n_copies=1024, episode_length=10, stagger=True)  # short episodes show more user drops
 model = PPO(
     "MlpPolicy",
     env,
@@ -23,7 +26,7 @@ model = PPO(
     seed=0,
     device="cpu",
 )
-print(f"before: {evaluate(model, TASK, episodes=25, split='tune').score:.3f}")
+print(f"before: {evaluate(model, task, episodes=25, split='tune').score:.3f}")
 model.learn(steps)
-print(f"after: {evaluate(model, TASK, episodes=25, split='tune').score:.3f}")
+print(f"after: {evaluate(model, task, episodes=25, split='tune').score:.3f}")
 model.save("central_ppo.zip")  # ee-gym evaluate --task mimo-gee-v0 --policy central_ppo.zip

@@ -1,4 +1,7 @@
-"""Stock PPO trains one policy that all users share. Copy this file and change it: python multi_agent_ppo.py [STEPS]"""
+"""Stock PPO trains one policy that all users share. Copy this file and change it.
+
+Usage: python multi_agent_ppo.py [STEPS [TASK]]
+"""
 
 import sys
 
@@ -7,11 +10,11 @@ from stable_baselines3 import PPO
 from ee_baselines import evaluate
 from ee_train.learning import TaskVecEnv
 
-TASK = "mimo-team-v0"
 steps = int(sys.argv[1]) if len(sys.argv) > 1 else 500_000
+task = sys.argv[2] if len(sys.argv) > 2 else "mimo-team-v0"
 
 # On a per-user task each user of each copy is one of SB3's environments, with a local observation.
-env = TaskVecEnv(TASK, n_copies=256, episode_length=10, stagger=True)
+env = TaskVecEnv(task, n_copies=256, episode_length=10, stagger=True)
 model = PPO(
     "MlpPolicy",
     env,
@@ -24,7 +27,7 @@ model = PPO(
     seed=0,
     device="cpu",
 )
-print(f"before: {evaluate(model, TASK, episodes=25, split='tune').score:.3f}")
+print(f"before: {evaluate(model, task, episodes=25, split='tune').score:.3f}")
 model.learn(steps * env.rows_per_copy)  # SB3 counts a step for each user
-print(f"after: {evaluate(model, TASK, episodes=25, split='tune').score:.3f}")
+print(f"after: {evaluate(model, task, episodes=25, split='tune').score:.3f}")
 model.save("multi_agent_ppo.zip")  # ee-gym evaluate --task mimo-team-v0 --policy multi_agent_ppo.zip
