@@ -66,7 +66,7 @@ def test_on_a_frozen_channel_algorithm_2_reaches_the_equilibrium_and_min_power_t
     task = TASKS["mimo-gee-v0"].replace("frozen", correlation=1.0, rate_fraction=0.15)
     net, outcome = last_slot("algorithm2", task, slots=80)
     np.testing.assert_allclose(outcome.powers, equilibrium(net).powers, rtol=1e-3)
-    net, outcome = last_slot("min-power", task, slots=80, margin=0)
+    net, outcome = last_slot("min-power", task, slots=80, margin=0, step=1)
     np.testing.assert_allclose(outcome.powers, least_powers(net), rtol=1e-3)
 
 

@@ -43,7 +43,10 @@ def _steps(first: float, last: float, step: float) -> tuple[float, ...]:
 _SMALL_MARGINS = (0, 0.002, 0.005, 0.01, 0.02, 0.03, 0.04, 0.06, 0.08)
 _MARGINS = (*_SMALL_MARGINS, *_steps(0.1, 0.5, 0.025), *_steps(0.6, 2, 0.1), *_steps(2.25, 6, 0.25), 7, 8, 10, 12)
 _MARGIN = {"margin": FreeNumber(0.1, _MARGINS, 0, 100)}
-_STEP = {"step": FreeNumber(0.5, (0.02, 0.05, *_steps(0.1, 1, 0.1)), 1e-3, 1, needs_blocks=True)}
+_STEP_SIZES = (0.02, 0.05, *_steps(0.1, 1, 0.1))
+_STEP = {"step": FreeNumber(0.5, _STEP_SIZES, 1e-3, 1, needs_blocks=True)}
+# Short steps help on one block too: they stop the users from answering each other's interference in kind.
+_TRACKING_STEP = {"step": FreeNumber(0.5, (0.001, 0.002, 0.005, 0.01, *_STEP_SIZES), 1e-3, 1)}
 _FRACTIONAL = {
     "level_db": FreeNumber(-5.0, _steps(-40, 30, 0.5), -200, 200),
     "exponent": FreeNumber(0.7, _steps(-0.5, 1.5, 0.05), -5, 5),
@@ -80,7 +83,7 @@ POLICIES: Mapping[str, BuiltIn] = {
         central=True,
     ),
     "fractional": BuiltIn("Fractional power control on the user's best blocks", "local.Fractional", _FRACTIONAL),
-    "min-power": BuiltIn("Foschini–Miljanic tracking of raised targets", "local.MinPower", _MARGIN | _STEP),
+    "min-power": BuiltIn("Foschini–Miljanic tracking of raised targets", "local.MinPower", _MARGIN | _TRACKING_STEP),
     "max-power": BuiltIn("The whole budget, spread evenly", "local.MaxPower"),
     "random": BuiltIn("Uniform random actions", "local.Random"),
 }
