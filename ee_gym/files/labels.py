@@ -63,7 +63,7 @@ def _numbered(header: Row | None, body: list[Row], columns: list[int], options: 
         corner = body[0].cells[columns[0] - 1] if columns[0] and body[1].cells[columns[0] - 1] else None
     else:
         corner = header.cells[columns[0]] if header and header.cells[columns[1]] else None
-    marked = corner is not None and _CORNER.fullmatch(corner)
+    marked = corner is not None and _CORNER.fullmatch(corner) is not None
     if not marked and (labels[0] != "0" or options.in_db):  # no direct gain is 0
         if len(labels) == 1 or all(map(str.isdecimal, rest)):
             return False, False

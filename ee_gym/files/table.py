@@ -106,21 +106,25 @@ def _split(line: Line, delimiter: str) -> Row:
 def _delimiter(lines: list[Line]) -> str:
     """Semicolons, tabs and bars go first, because a comma or a space may also stand inside a cell."""
     sample = [(number, text[:2000]) for number, text in islice(reversed(lines), _SAMPLE_LINES)]
-    values = {mark: [sum(map(is_value, _split(line, mark).cells)) for line in sample] for mark in ";\t|, "}
+    values = {mark: [_count_values(_split(line, mark)) for line in sample] for mark in ";\t|, "}
     for mark in ";\t|":
         used = any(mark in text and count for (_, text), count in zip(sample, values[mark], strict=True))
         if used and 3 * sum(values[mark]) >= sum(values[","]) and not any(f",{mark}" in text for _, text in sample):
             return mark
-    if max(values[","], default=0) < 2 and any("," in text for _, text in sample) and sum(values[","]):
+    if max(values[","], default=0) == 1 and any("," in text for _, text in sample):
         return "," if max(values[" "]) < 2 else " "
     scores = {mark: (sum(counts), any(mark in text for _, text in sample)) for mark, counts in values.items()}
     return max(scores, key=scores.__getitem__)
 
 
+def _count_values(row: Row) -> int:
+    return sum(map(is_value, row.cells))
+
+
 def _header_and_body(rows: list[Row]) -> tuple[Row | None, list[Row]]:
     """Cut off the rows above and below that are mostly text. The last one above is the header."""
     rows = [row for row in rows if not set("".join(row.cells)) <= set("-=:")]  # rules, and units that are none
-    counts = [sum(map(is_value, row.cells)) for row in rows]
+    counts = [_count_values(row) for row in rows]
     if not any(counts):
         last = f"; its last cell is {next(filter(None, reversed(rows[-1].cells)))[:40]!r}" if rows else ""
         raise InputError(f"the file holds no numbers{last}.")

@@ -24,8 +24,11 @@ class Window:
         if not plt.fignum_exists(self.figure.number):
             return
         self._image.set_data(draw(frame))
-        self.figure.canvas.draw_idle()
-        self.figure.canvas.start_event_loop(max(self._shown_at_s + self._period_s - time.monotonic(), 0.01))
+        canvas = self.figure.canvas
+        canvas.draw()  # not draw_idle: when frames come late, Tk is never idle and the window stays blank
+        canvas.flush_events()
+        if (wait_s := self._shown_at_s + self._period_s - time.monotonic()) > 0.001:
+            canvas.start_event_loop(wait_s)
         self._shown_at_s = time.monotonic()
 
     def close(self) -> None:

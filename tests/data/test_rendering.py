@@ -80,7 +80,8 @@ def test_the_window_shows_the_picture_and_may_be_closed_by_the_user():
 
     window, frame = Window(fps=1000), Frame(PAIR, np.ones((2, 1)))
     window.show(frame)
-    np.testing.assert_array_equal(window.figure.axes[0].images[0].get_array(), Viewer("rgb_array").render(frame))
+    on_canvas = np.asarray(window.figure.canvas.buffer_rgba())[..., :3]
+    assert np.abs(on_canvas.astype(int) - Viewer("rgb_array").render(frame)).mean() < 1
     window.close()
     window.show(frame)
     assert not matplotlib.pyplot.get_fignums()

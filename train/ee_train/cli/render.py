@@ -33,11 +33,13 @@ def render(
     """Draw a policy on the first test episode of a task. No display is needed."""
     from ee_gym.rendering.images import write_gif, write_png
     from ee_train.resolve import resolve_policy, resolve_task
+    from ee_train.user_code import blaming_user_code
 
     if out.suffix.lower() not in (".gif", ".png"):
         raise InputError(f"--out must end in .gif or .png, got {out}.")
     check_number("--fps", fps, 0.1, 50)  # viewers slow down a GIF that asks for more
-    with contextlib.redirect_stdout(sys.stderr):  # what a user's policy prints is no part of the result
+    # What a user's policy prints is no part of the result.
+    with contextlib.redirect_stdout(sys.stderr), blaming_user_code():
         chosen = resolve_task(task)
         player = resolve_policy(policy, chosen)
         writable_folder(out.parent)
