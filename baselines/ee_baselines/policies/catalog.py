@@ -41,7 +41,8 @@ def _steps(first: float, last: float, step: float) -> tuple[float, ...]:
 
 
 _SMALL_MARGINS = (0, 0.002, 0.005, 0.01, 0.02, 0.03, 0.04, 0.06, 0.08)
-_MARGINS = (*_SMALL_MARGINS, *_steps(0.1, 0.5, 0.025), *_steps(0.6, 2, 0.1), *_steps(2.25, 6, 0.25), 7, 8, 10, 12)
+_LARGE_MARGINS = (*_steps(2.25, 6, 0.25), 7, 8, *_steps(10, 30, 2), 40)
+_MARGINS = (*_SMALL_MARGINS, *_steps(0.1, 0.5, 0.025), *_steps(0.6, 2, 0.1), *_LARGE_MARGINS)
 _MARGIN = {"margin": FreeNumber(0.1, _MARGINS, 0, 100)}
 _STEP_SIZES = (0.02, 0.05, *_steps(0.1, 1, 0.1))
 _STEP = {"step": FreeNumber(0.5, _STEP_SIZES, 1e-3, 1, needs_blocks=True)}
