@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -76,13 +77,16 @@ def test_a_killed_run_resumes_to_the_same_scores(place, words, ee_gym_command, r
     on_one_core = figures(ee_gym_command(*words, "--fresh", "--jobs", 1))
     words = [*words, *where, "--store", "kept"]
     Path("hang").touch()
-    run = subprocess.Popen([sys.executable, "-m", "ee_train", *words], start_new_session=True)
+    run = subprocess.Popen([sys.executable, "-m", "ee_train", *words], stdout=subprocess.PIPE, start_new_session=True)
     try:
         deadline = time.monotonic() + 300
         while not list(Path("kept").glob("*/[!.]*.json")) and run.poll() is None and time.monotonic() < deadline:
             time.sleep(0.05)
+        run.kill()
+        run.communicate(timeout=60)  # it returns once the workers, which share the pipe, have gone too
     finally:
-        os.killpg(run.pid, signal.SIGKILL)
+        with suppress(ProcessLookupError):
+            os.killpg(run.pid, signal.SIGKILL)
         Path("hang").unlink()
     assert run.wait() == -signal.SIGKILL
     finished = len(list(Path("kept").glob("*/[!.]*.json")))

@@ -104,6 +104,12 @@ def test_the_reader_takes_files_as_windows_saves_them(board, encoding):
     assert read_board(Path("saved.json")) == board
 
 
+def test_the_reader_does_not_guess_a_code_page():
+    Path("saved.json").write_text(SAMPLE.read_text().replace("made-up", "Zoë's"), encoding="cp1252")
+    with pytest.raises(InputError, match="Save it as UTF-8"):
+        read_board(Path("saved.json"))
+
+
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [

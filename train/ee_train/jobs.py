@@ -3,6 +3,7 @@
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager, suppress
 from typing import Any, TypeVar
@@ -20,6 +21,7 @@ Batch = dict[int, Any]  # arguments, or their results, by position
 
 _ATTEMPTS = 3
 _CONNECT_TIMEOUT_S = 15
+_WATCH_INTERVAL_S = 0.5
 _THREAD_SETTINGS = ("EE_GYM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _ONE_JOB_A_PROCESS = threading.RLock()  # thread limits and the current folder belong to the whole process
 
@@ -108,7 +110,7 @@ def _on_cores(
         return
     for _ in range(_ATTEMPTS):
         batches = unfinished()
-        with joblib.parallel_config("loky", inner_max_num_threads=1):
+        with joblib.parallel_config("loky", inner_max_num_threads=1, initializer=_die_with, initargs=(os.getpid(),)):
             pool = joblib.Parallel(max(2, min(n_jobs, len(batches))), batch_size=1, return_as="generator_unordered")
         try:
             list(pool(joblib.delayed(warm_up)() for warm_up in warm_ups))
@@ -117,6 +119,18 @@ def _on_cores(
         except TerminatedWorkerError:
             note("A worker died.")
     raise WorkerLostError
+
+
+def _die_with(parent: int) -> None:
+    """End this worker once its command is killed. It would hold the command's pipes, and write beside a resumed run."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(_WATCH_INTERVAL_S)
+        os._exit(1)
+
+    if os.name == "posix":  # elsewhere an orphan keeps its parent's id, and a launcher may stand in between
+        threading.Thread(target=watch, daemon=True).start()
 
 
 def _on_cluster(function: Any, batches: list[Batch], scheduler: str) -> Generator[Batch, None, None]:

@@ -97,6 +97,8 @@ def read_board(path: Path) -> Board:
         raise InputError(f"{path}: {error}.") from error
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}.") from error
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: not UTF-8 or UTF-16 text, at byte {error.start}. Save it as UTF-8.") from error
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: empty, cut off or not JSON ({error}).") from error
 

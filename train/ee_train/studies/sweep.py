@@ -28,7 +28,7 @@ class Piece(NamedTuple):
     budgets_dbw: tuple[int, ...]
     seed: int
     first: int
-    count: int
+    draws: int
 
 
 class Estimate(NamedTuple):
@@ -78,9 +78,9 @@ def sweep(
 def solve_piece(piece: Piece) -> dict[str, list[list[float]]]:
     """Return for each quantity its sum and its sum of squares over the draws, at each budget."""
     simulator = ee_gym.make_simulator(
-        piece.scheme.env, n_copies=piece.count, rate_fraction=piece.scheme.rate_percent / 100
+        piece.scheme.env, n_copies=piece.draws, rate_fraction=piece.scheme.rate_percent / 100
     )
-    simulator.reset(ee_baselines.episode_seeds("test", piece.seed, piece.count, piece.first))
+    simulator.reset(ee_baselines.episode_seeds("test", piece.seed, piece.draws, piece.first))
     measured = [
         _measure(piece.scheme, simulator.network.replace(max_power=dbm_to_watts(budget_dbw + 30)))
         for budget_dbw in piece.budgets_dbw
