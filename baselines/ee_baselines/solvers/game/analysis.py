@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ee_baselines.solvers.game.response import AT_BUDGET, AT_TARGET, Responses, best_responses, level_per_power
+from ee_baselines.solvers.game.response import AT_BUDGET, AT_TARGET, Responses, best_responses
 from ee_baselines.solvers.problem import check_network
+from ee_baselines.solvers.water_filling import level_per_power
 from ee_gym import formulas
 from ee_gym.formulas import LN2, Array
 from ee_gym.network import Network

@@ -1,12 +1,8 @@
 """One user's best response: Lemmas 3 and 4.
 
-Powers are shares of the budget, and `gain` is μ times the budget, so nothing depends on the units. With
-u = φ/α, the water level w = B / (λ ln 2) gives block n the depth t = [μ w − 1]⁺ and the power
-
-    p = 2t / (μ (1 + 2u + √((1 + 2u)² + 4u(1 + u)t))),
-
-which is (77) without its cancellation. The search runs on the best block's depth, not on w, because
-μ w − 1 loses its digits at a low SNR.
+Powers are shares of the budget, and `gain` is μ times the budget, so nothing depends on the units. The search
+runs on the best block's depth μ w − 1 (see `water_filling`), not on the level w, from which the depth would lose
+its digits at a low SNR.
 """
 
 from typing import Any, NamedTuple
@@ -15,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_baselines.solvers.problem import inner_kernel, rate_of
+from ee_baselines.solvers.water_filling import power_at_depth
 from ee_gym import formulas
 from ee_gym.compiling import compiled
 from ee_gym.formulas import LN2, Array
@@ -56,14 +53,6 @@ def _rows(values: Any, shape: tuple[int, ...]) -> Array:
     return np.array(np.broadcast_to(values, shape), dtype=np.float64, order="C")
 
 
-def level_per_power(depth: Any, inverse_max_sinr: Any) -> Any:
-    """dw/dp = √((1 + 2u)² + 4u(1 + u)t) on a block in use."""
-    return np.sqrt((1 + 2 * inverse_max_sinr) ** 2 + 4 * inverse_max_sinr * (1 + inverse_max_sinr) * depth)
-
-
-_level_per_power = inner_kernel(level_per_power)
-
-
 @inner_kernel
 def _fill(gain: Array, inverse_max_sinr: Array, best: float, depth: float, power: Array) -> tuple[float, float, float]:
     """Pour water until the best block is `depth` deep; return the total power, the rate, and d(total)/d(depth)."""
@@ -72,8 +61,7 @@ def _fill(gain: Array, inverse_max_sinr: Array, best: float, depth: float, power
         own_depth = (gain[block] - best + gain[block] * depth) / best
         power[block] = 0.0
         if own_depth > 0:
-            root = _level_per_power(own_depth, inverse_max_sinr[block])
-            snr = 2 * own_depth / (1 + 2 * inverse_max_sinr[block] + root)
+            snr, root = power_at_depth(own_depth, 1.0, inverse_max_sinr[block])
             power[block] = snr / gain[block]
             spent += power[block]
             rate += rate_of(_sinr(1.0, inverse_max_sinr[block], snr, 1.0))
