@@ -76,7 +76,7 @@ def print_comparison(names: list[str], estimates: Estimates) -> None:
     """Print our numbers beside the paper's, and any solves that did not converge."""
     console = Console(highlight=False)
     claims = [
-        (claim.label, claim.paper, f"{ours.mean[-1]:.2f} ± {ours.margin[-1]:.2f}")
+        (claim.label, claim.paper, f"{ours.mean[-1]:.3f} ± {ours.margin[-1]:.3f}")
         for claim in CLAIMS
         if (ours := estimates.get(claim.scheme, {}).get(claim.quantity))
     ]
