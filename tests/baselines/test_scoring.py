@@ -156,6 +156,19 @@ def test_recordings_scenarios_and_ids_can_be_scored():
     assert evaluate("max-power", recording, 1).reference == pytest.approx(centralized(recording).value.mean())
 
 
+def test_a_stable_baselines3_model_is_a_policy():
+    env = gymnasium.make(SHORT.env, **SHORT.env_kwargs)
+    model = pytest.importorskip("stable_baselines3").PPO("MlpPolicy", env, seed=0)
+    observation, _ = env.reset(seed=episode_seeds("test", 0, 1)[0])
+    gees = []
+    for _ in range(4):
+        observation, _, _, _, info = env.step(model.predict(observation, deterministic=True)[0])
+        gees.append(info["gee"])
+    assert evaluate(model, SHORT, 1).objective == pytest.approx(np.mean(gees), rel=1e-5)
+    with pytest.raises(PolicyError, match=r"observations of shape \(5, 6\)"):
+        evaluate(model, "mimo-team-v0", 1)
+
+
 def test_a_task_with_no_feasible_slot_says_so():
     with pytest.raises(InputError, match="met the rate targets in none of the 8 slots"):
         evaluate("max-power", SHORT.replace("hopeless", rate_fraction=0.99), 2)
