@@ -5,7 +5,7 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from ee_gym import InputError
-from ee_train import store, warm_up
+from ee_train import progress, store, warm_up
 from ee_train.jobs import WorkerLostError, run_jobs
 
 
@@ -114,6 +114,17 @@ def test_the_warm_up_compiles_the_kernel_that_the_optimum_calls():
 def test_workers_that_keep_dying_end_the_run():
     with pytest.raises(WorkerLostError, match="resume"):
         run_jobs(os._exit, [1, 1], n_jobs=2)
+
+
+@pytest.mark.parametrize("done", [0, 1])
+def test_only_a_silent_start_is_explained(done, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_PATIENCE_S", 0.3)
+    before = set(threading.enumerate())
+    with progress.progress_bar("Work") as report:
+        report(done, 2)
+        for timer in set(threading.enumerate()) - before:
+            timer.join(5)
+    assert ("compiles" in capsys.readouterr().err) == (done == 0)
 
 
 def test_a_bad_number_of_jobs_is_refused():

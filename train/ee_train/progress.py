@@ -1,6 +1,7 @@
 """Progress and notes, always on standard error so that standard output holds the result alone."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from contextlib import contextmanager
 Progress = Callable[[int, int], None]  # called with (done, total)
 
 _LOG_INTERVAL_S = 5.0
+_PATIENCE_S = 10.0  # before saying why nothing is done yet
 
 
 def note(message: str) -> None:
@@ -18,6 +20,24 @@ def note(message: str) -> None:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
     """Yield a `Progress` that draws a bar on a terminal, and writes a line every few seconds to a log."""
+    excuse = threading.Timer(_PATIENCE_S, note, ["A first run compiles the solvers, which takes about a minute."])
+    excuse.daemon = True
+
+    def report(done: int, total: int) -> None:
+        if done:
+            excuse.cancel()
+        show(done, total)
+
+    with _display(label) as show:
+        excuse.start()
+        try:
+            yield report
+        finally:
+            excuse.cancel()
+
+
+@contextmanager
+def _display(label: str) -> Iterator[Progress]:
     if not sys.stderr.isatty():
         yield _log_lines(label)
         return
