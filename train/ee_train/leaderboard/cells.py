@@ -52,7 +52,7 @@ def task_caption(rows: list[Row]) -> str:
     )
 
 
-def remarks(row: Row) -> str:
+def remarks(row: Row, *, with_method: bool = True) -> str:
     """Say in words what has no column: why a row failed, or how it compares and how it was trained."""
     if row.error:
         return f"failed: {row.error}"
@@ -66,7 +66,7 @@ def remarks(row: Row) -> str:
         parts.append(f"{training_steps(row)} training steps{samples}, {start}")
     if len(row.training) > 1:
         parts.append("by training seed: " + ", ".join(f"{run.score:.3f} (seed {run.seed})" for run in row.training))
-    method = f" {row.training[0].method}" if row.training else ""
+    method = f" {row.training[0].method}" if row.training and with_method else ""
     return f"{'; '.join(parts)}.{method}" if parts else ""
 
 

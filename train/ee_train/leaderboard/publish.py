@@ -26,7 +26,7 @@ def print_board(board: Board) -> None:
     console = Console(highlight=False)
     for task, rows in board.by_task().items():
         console.print(text_table(*cells.task_table(rows), title=task, figures=True))
-        for line in filter(None, [cells.task_caption(rows), *_remark_lines(rows)]):
+        for line in filter(None, [cells.task_caption(rows), *_remark_lines(rows, with_method=False)]):
             console.print(Text(printable(line)), soft_wrap=True)
         console.print()
     console.print(Text(f"{cells.SCORE_MEANING} {cells.run_summary(board)}"))
@@ -126,8 +126,8 @@ def _task_text(task: str, rows: list[Row]) -> str:
     return f"{TASKS[task].description}. {cells.task_caption(rows)}" if task in TASKS else cells.task_caption(rows)
 
 
-def _remark_lines(rows: list[Row]) -> list[str]:
-    return [f"{row.policy}: {remark}" for row in rows if (remark := cells.remarks(row))]
+def _remark_lines(rows: list[Row], *, with_method: bool = True) -> list[str]:
+    return [f"{row.policy}: {remark}" for row in rows if (remark := cells.remarks(row, with_method=with_method))]
 
 
 def _score_cell(row: Row) -> str:
