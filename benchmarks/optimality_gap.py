@@ -24,7 +24,7 @@ def measure() -> Iterator[tuple[str, ...]]:
     for label, scenario, settings, count, rtol in _CASES:
         net = feasible(scenario, count, **settings)
         best = global_optimum(net, rtol=rtol)
-        gap = 1 - centralized(net).value / best.value
+        gap = np.maximum(1 - centralized(net).value / best.value, 0.0)  # rounding must not print as −0
         proved = np.max(best.upper_bound / best.value - 1)
         figures = (f"{figure:.3%}" for figure in (proved, gap.mean(), np.quantile(gap, 0.99), gap.max()))
         yield label, f"{len(gap):,}", *figures, f"{np.mean(gap > 1e-3):.1%}", f"{np.median(best.iterations):,.0f}"
