@@ -65,7 +65,7 @@ def centralized(
         check_integer("max_iterations", max_iterations, 1, 100_000),
         check_choice("stopping rule", stopping, ("tight", "paper")) == "paper",
     )
-    starts = [_first_start(net, start), *_random_starts(net, restarts, seed)]
+    starts = [np.maximum(start_shares(net, start), _LEAST_START), *_random_starts(net, restarts, seed)]
     runs = run_chunks(net, problems, settings, starts, drop=drop_infeasible_targets)
     return assemble(
         net.batch_shape,
@@ -81,7 +81,7 @@ def centralized(
 
 def find_feasible(net: Network, restarts: int, seed: int) -> NDArray[np.bool_]:
     """Run the feasibility phase alone; return for each network whether it found a feasible point."""
-    starts = [_first_start(net, None), *_random_starts(net, restarts, seed)]
+    starts = [start_shares(net, None), *_random_starts(net, restarts, seed)]
     runs = run_chunks(net, problems_of(net, "sum_rate"), Settings(TOLERANCE, 0, False), starts, drop=False)
     return (runs.status != INFEASIBLE).reshape(net.batch_shape)
 
@@ -131,7 +131,8 @@ def _run(problems: Problem, settings: Settings, budget_w: Array, start: Array) -
     return Runs(shares, history, status, iterations, np.zeros(size, dtype=bool))
 
 
-def _first_start(net: Network, start_w: ArrayLike | None) -> Array:
+def start_shares(net: Network, start_w: ArrayLike | None) -> Array:
+    """Check a start in W, and return it as shares of the budgets: (batch, N, K), or (N, K) for an even spread."""
     if start_w is None:
         return np.full((net.n_blocks, net.n_users), 1 / net.n_blocks)
     powers_w = net.check_powers(start_w)
@@ -139,7 +140,7 @@ def _first_start(net: Network, start_w: ArrayLike | None) -> Array:
         raise InputError(f"start must have shape {net.alpha.shape}, got {powers_w.shape}.")
     if not net.within_budget(powers_w).all():
         raise InputError("start spends more than a user's max_power.")
-    return np.maximum(to_shares(net, powers_w), _LEAST_START)
+    return to_shares(net, powers_w)
 
 
 def _random_starts(net: Network, restarts: int, seed: int) -> list[Array]:

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ee_baselines.solvers.batching import map_chunks
+from ee_baselines.solvers.centralized import start_shares
 from ee_baselines.solvers.feasibility import is_feasible
 from ee_baselines.solvers.game.dynamics import Rules, settle_batch
-from ee_baselines.solvers.problem import check_network, pick, problems_of, to_shares, to_watts
+from ee_baselines.solvers.problem import check_network, pick, problems_of, to_watts
 from ee_baselines.solvers.solution import INFEASIBLE, Solution, assemble
-from ee_gym.errors import InputError, check_choice, check_integer, check_number
+from ee_gym.errors import check_choice, check_integer, check_number
 from ee_gym.formulas import Array
 from ee_gym.network import Network
 
@@ -61,7 +62,7 @@ def equilibrium(
         tolerance=check_number("tolerance", tolerance, 1e-13, 0.1),
         max_rounds=check_integer("max_iterations", max_iterations, 1, 1_000_000),
     )
-    starts = np.broadcast_to(_start_shares(net, start), (math.prod(net.batch_shape), net.n_blocks, net.n_users))
+    starts = np.broadcast_to(start_shares(net, start), (math.prod(net.batch_shape), net.n_blocks, net.n_users))
     flat = _flattened(net)
     width = min(rules.max_rounds + 1, max(_LEAST_HISTORY, _HISTORY_ENTRIES // max(len(starts), 1)))
 
@@ -112,12 +113,3 @@ def _stack_histories(histories: list[Array]) -> Array:
 def _flattened(net: Network) -> Network:
     size, rank = math.prod(net.batch_shape), len(net.batch_shape)
     return Network.unchecked(**{name: part.reshape(size, *part.shape[rank:]) for name, part in net.fields().items()})
-
-
-def _start_shares(net: Network, start_w: ArrayLike | None) -> Array:
-    if start_w is None:
-        return np.array(1 / net.n_blocks)
-    powers_w = net.check_powers(start_w)
-    if np.broadcast_shapes(powers_w.shape, net.alpha.shape) != net.alpha.shape or not net.within_budget(powers_w).all():
-        raise InputError(f"start must have shape {net.alpha.shape} and keep within each user's max_power.")
-    return to_shares(net, powers_w)
