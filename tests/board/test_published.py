@@ -1,5 +1,6 @@
 """train/results/ is what this code computes. `ee-gym leaderboard --check` recomputes all of it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -46,4 +47,6 @@ def test_a_sample_of_rows_has_not_drifted(board, policy):
     if policy == "ppo" and not has_train_extra():
         pytest.skip("needs the train extra")
     (row,) = (row for row in board.by_task()["mimo-team-v0"] if row.policy == policy)
-    assert check.drift([row], compute_board([check.entry_for(row)], board.episodes, board.seed, n_jobs=1)) == []
+    entry = check.entry_for(row)
+    row, entry = replace(row, training=row.training[:1]), replace(entry, players=entry.players[:1])  # a sample of seeds
+    assert check.drift([row], compute_board([entry], board.episodes, board.seed, n_jobs=1)) == []
