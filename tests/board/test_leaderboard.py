@@ -132,14 +132,10 @@ def test_without_the_train_extra_the_learned_rows_are_skipped_with_advice(monkey
     assert capsys.readouterr().err.count('pip install ".[train]"') == 1
 
 
-def test_a_learned_row_reports_each_training_seed(ee_gym_command, monkeypatch, tmp_path, write):
+def test_a_learned_row_reports_each_training_seed(ee_gym_command, monkeypatch, tmp_path):
     pytest.importorskip("stable_baselines3")
-    task, seeds = "mimo-game-v0", ["--seed", 0, "--seed", 1, "--seed", 2]
-    write("tiny.toml", "[ppo]\nstages = 1\ncopies = 8")
-    ran = ee_gym_command(
-        "train", "--task", task, *seeds, "--steps", 64, "--recipe", "tiny.toml", "--out", f"runs/{task}", "--jobs", 1
-    )
-    assert ran.status == 0, ran.err
+    task = "mimo-game-v0"
+    shutil.copytree(agents.shipped_runs(task)[0].parent, f"runs/{task}")
     monkeypatch.setattr(agents, "_FOLDER", tmp_path / "runs")
     words = ["leaderboard", "--task", task, "--episodes", 2, "--jobs", 1, "--json"]
     rows, runs = rows_of(ee_gym_command(*words, "--out", "out")), agents.shipped_runs(task)
@@ -149,6 +145,9 @@ def test_a_learned_row_reports_each_training_seed(ee_gym_command, monkeypatch, t
     assert [f"seed{run['seed']}" for run in learned["training"]] == [run.name for run in runs]
     assert (learned["score"], learned["deviation_gain"]) == (expected[0].score, expected[0].deviation_gain)
     assert learned["versus"]["difference"] == pytest.approx(learned["score"] - next(iter(rows.values()))["score"])
+
+    own = rows_of(ee_gym_command(*words, "--policy", f"mine={runs[1]}"))["mine"]
+    assert (own["kind"], own["training"]) == ("user", [learned["training"][1]])
 
     check = ["leaderboard", "--check", "--against", "out/leaderboard.json", "--jobs", 1]
     assert ee_gym_command(*check).status == 0
