@@ -61,9 +61,9 @@ def remarks(row: Row, *, with_method: bool = True) -> str:
         parts.append(f"{difference_cell(row.versus)} against {row.versus.policy}")
     if row.training:
         own = row.training[0]
-        start = f"warm start: {own.warm_start}" if own.warm_start else "no warm start"
+        start = f", warm start: {own.warm_start}" if own.warm_start else ""
         samples = f" ({_count(own.reward_samples)} actions scored)" if own.reward_samples != own.steps else ""
-        parts.append(f"{training_steps(row)} training steps{samples}, {start}")
+        parts.append(f"{training_steps(row)} training steps{samples}{start}")
     if len(row.training) > 1:
         parts.append("by training seed: " + ", ".join(f"{run.score:.3f} (seed {run.seed})" for run in row.training))
     method = f" {row.training[0].method}" if row.training and with_method else ""
