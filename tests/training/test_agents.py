@@ -59,9 +59,10 @@ def test_shipped_agents_fit_in_10_mb_and_are_described_without_pytorch():
 
 @pytest.mark.parametrize("sample", ["central-v1", "per-user-v1", "mlp-v1", "sac-v1"])
 def test_stored_runs_of_format_1_still_act_the_same_without_unpickling(sample, monkeypatch):
+    task = get_task(read_run(SAMPLES / sample).task)
+    observations_of(task)  # Numba unpickles its own cache of the simulator's kernels
     for module, name in [(pickle, "load"), (pickle, "loads"), (torch, "load")]:
         monkeypatch.setattr(module, name, lambda *_, **__: pytest.fail("unpickled"))
-    task = get_task(read_run(SAMPLES / sample).task)
     observations, actions = json.loads((SAMPLES / sample / "actions.json").read_text())
     before = torch.get_rng_state()
     agent = load_agent(SAMPLES / sample, task)

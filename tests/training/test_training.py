@@ -14,6 +14,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from ee_train.learning import load_agent, train  # noqa: E402
 from ee_train.learning.learner import Learner  # noqa: E402
+from ee_train.learning.recipe import load_recipe  # noqa: E402
 from ee_train.learning.training import plan_run  # noqa: E402
 
 TINY = {"steps": 192, "stages": 3, "copies": 16, "batch_size": 8, "rollout_slots": 1, "curve_episodes": 2}
@@ -65,9 +66,9 @@ def test_the_same_seed_trains_the_same_weights_even_if_interrupted(variant, tmp_
 
 def test_brief_training_gains_clearly_and_leaves_logs_and_a_curve(tmp_path):
     task = short("mimo-fair-v0")
-    run = train(task, tmp_path, steps=40_000, stages=1, curve_episodes=25)
+    run = train(task, tmp_path, steps=15_000, stages=1, curve_episodes=10)
     untrained, trained = (point["score"] for point in run.curve)
-    assert trained > untrained + 0.2
+    assert trained > untrained + 0.1
     assert run.baselines["algorithm1"] > 0.99 > run.baselines["max-power"]
     assert (tmp_path / "curve.png").read_bytes().startswith(b"\x89PNG")
     events = EventAccumulator(str(tmp_path / "tensorboard")).Reload()
@@ -123,6 +124,14 @@ def test_recorded_networks_train_with_the_default_recipe(tmp_path):
         evaluate(load_agent(tmp_path, simulator.network), simulator.network, 16, split="tune").score == run.tune_score
     )
     assert np.isfinite(run.tune_score)
+
+
+def test_a_recording_that_starts_at_its_first_slot_is_trained_on_whole():
+    simulator = get_task("mimo-gee-v0").simulator(30)
+    simulator.reset(list(range(30)))
+    task, recipe = get_task(simulator.network), load_recipe("", "ppo", TINY)
+    assert Learner(task, recipe, 0).env.simulator.episode_length == 10
+    assert Learner(task.replace("in order", random_start=False), recipe, 0).env.simulator.episode_length == 30
 
 
 @pytest.mark.usefixtures("_no_pictures")

@@ -29,8 +29,10 @@ class Learner:
     def __init__(self, task: Task, recipe: Recipe, seed: int) -> None:
         self.recipe = recipe
         overrides: dict[str, Any] = {"penalty": recipe.penalty}
-        if recipe.episode_length:
-            overrides["episode_length"] = min(recipe.episode_length, task.simulator(1).episode_length)
+        scenario = task.simulator(1).scenario
+        # Short episodes of a recording that always starts at its first slot would never show the rest.
+        if recipe.episode_length and getattr(scenario, "random_start", True):
+            overrides["episode_length"] = min(recipe.episode_length, scenario.episode_length)
         self.env = TaskVecEnv(task, recipe.copies, forfeit_outage=recipe.forfeit_outage, stagger=True, **overrides)
         self.model = _build_model(self.env, recipe, seed)
         for module in self.model.policy.modules():

@@ -69,7 +69,10 @@ class Recipe:
         """Say what sets this recipe apart from the stock algorithm with an MLP on the environment's reward."""
         parts = []
         if self.network == "shared":
-            parts.append(f"weights shared over users and blocks, {self.rounds} round(s) on the observed SINR model")
+            parts.append(
+                f"weights shared over users and blocks, which refine fractional power control in {self.rounds} "
+                "round(s) with inputs from the SINR formula on the observed channel"
+            )
         if self.network == "shared" and self.tracking_passes:
             parts.append(f"{self.tracking_passes} target-tracking pass(es) with a learned margin")
         if self.actions_per_slot > 1:
