@@ -70,7 +70,7 @@ def _from_run_folder(folder: Path, task: Task) -> Any:
     if run.control != task.control:
         raise misfit
     policy_class, keywords = policy_arguments(run.recipe, face, task.control == "central")
-    network = policy_class(*_spaces(task), lambda _: 0.0, **keywords)
+    network: Any = policy_class(*_spaces(task), lambda _: 0.0, **keywords)
     weights, _ = read_tensors(folder / WEIGHTS)
     if "log_std" in weights:  # the one tensor whose size depends on K and N when weights are shared, and unused here
         weights["log_std"] = network.log_std

@@ -49,7 +49,7 @@ class GroupedPPO(PPO):
         n_entries = 2 * n_pairs * n_rollout_steps * env.num_envs * env.action_space.shape[0]
         check_entries("A rollout of copies × rollout_slots × actions_per_slot × K × N", n_entries)
         callback.on_rollout_start()
-        slots = []
+        slots: list[tuple[Tensor, ...]] = []
         for _ in range(n_rollout_steps):
             observations = torch.as_tensor(self._last_obs)
             with torch.no_grad():

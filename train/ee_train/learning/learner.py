@@ -63,7 +63,7 @@ class Learner:
     def _sample_observations(self, seed: int) -> torch.Tensor:
         env, generator = self.env, np.random.default_rng(seed)
         env.seed(seed)
-        samples = [env.reset()]
+        samples: list[Any] = [env.reset()]
         for _ in range(max(2, 1024 // env.n_copies)):
             actions = generator.uniform(-1, 1, (env.num_envs, *(env.action_space.shape or ())))
             samples.append(env.step(actions.astype(np.float32))[0])

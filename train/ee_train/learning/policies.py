@@ -58,8 +58,8 @@ class PowerPolicy(ActorCriticPolicy):
 
     def __init__(self, *args: Any, interface: Any, central: bool, recipe: Recipe, **kwargs: Any) -> None:
         self.interface, self.central, self.recipe = interface, central, recipe
-        extractor = Standardize if recipe.network == "mlp" else FlattenExtractor
-        super().__init__(*args, features_extractor_class=extractor, **kwargs)
+        kwargs["features_extractor_class"] = Standardize if recipe.network == "mlp" else FlattenExtractor
+        super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Any) -> None:
         recipe, n_actions = self.recipe, math.prod(self.action_space.shape or ())

@@ -59,7 +59,8 @@ def parse_run(text: str | bytes, source: Path) -> Run:
         if version <= FORMAT_VERSION:
             del fields["format_version"]
             algo = fields["recipe"].pop("algo")
-            return Run(**fields | {"recipe": recipe_from(fields["recipe"], algo)})
+            fields["recipe"] = recipe_from(fields["recipe"], algo)
+            return Run(**fields)
     except (ValueError, KeyError, TypeError, AttributeError) as error:
         cause = f"it lacks {error}" if isinstance(error, KeyError) else error
         raise InputError(f"{source} is not the record of a training run: {cause}") from error

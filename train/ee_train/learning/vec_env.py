@@ -114,7 +114,7 @@ class TaskVecEnv(VecEnv):
             rewards, earned = outcome.agent_rewards, outcome.ee
         else:
             rewards, earned = outcome.reward[..., None], outcome.objective[..., None]
-            missed = missed.any(-1, keepdims=True)
+            missed = np.any(missed, axis=-1, keepdims=True)
         if self.forfeit_outage:
             rewards = rewards - missed * earned / self.simulator.reward_scale
         by_copy = np.broadcast_to(rewards, (*rewards.shape[:-1], self.rows_per_copy))
