@@ -14,8 +14,6 @@ from ee_train.resolve import has_train_extra
 
 RESULTS = Path(__file__).parents[2] / "train" / "results"
 
-pytestmark = pytest.mark.skipif(not RESULTS.exists(), reason="nothing is published yet")
-
 
 @pytest.fixture(scope="module")
 def board():
@@ -40,6 +38,10 @@ def test_every_built_in_policy_and_shipped_agent_has_its_row(board):
 )
 def test_the_other_formats_say_what_the_json_says(board, name, render):
     assert (RESULTS / name).read_text(encoding="utf-8") == render(board)
+
+
+def test_the_readme_shows_the_published_headline(board):
+    assert publish.to_headline(board) in (RESULTS.parents[1] / "README.md").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("policy", ["fractional", "ppo"])
