@@ -30,7 +30,7 @@ def _compile(function: Any, **options: Any) -> Any:
     copy: Any = types.FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
     copy.__doc__ = function.__doc__
     copy.__qualname__ = f"{function.__qualname__}_{_digest(function.__module__, repr(sorted(options.items())))}"
-    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True} | options
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     try:
         return numba.njit(cache=True, **options)(copy)
     except RuntimeError:  # no writable cache folder: compile in each process instead
