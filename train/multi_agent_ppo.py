@@ -20,7 +20,7 @@ model = PPO(
     env,
     gamma=0.0,
     n_steps=4,
-    batch_size=640,
+    batch_size=env.num_envs // 2,
     n_epochs=4,
     learning_rate=lambda remaining: 2e-3 * remaining,
     policy_kwargs={"log_std_init": -2.0},
