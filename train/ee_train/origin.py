@@ -14,7 +14,8 @@ import numpy as np
 import ee_baselines
 from ee_baselines import Task, policy_names
 from ee_gym.errors import InputError
-from ee_train.resolve import SHIPPED_AGENT, is_built_in_task, resolve_policy, resolve_task
+from ee_train import SHIPPED_AGENT
+from ee_train.resolve import is_built_in_task, resolve_policy, resolve_task
 from ee_train.store import digest_files
 from ee_train.user_code import blaming_user_code, forget_user_modules, watching
 

@@ -10,9 +10,9 @@ import ee_baselines
 from ee_baselines import TASKS, Task, get_task, policy_names
 from ee_gym import env_ids
 from ee_gym.errors import InputError, unknown_name
+from ee_train import SHIPPED_AGENT
 from ee_train.user_code import UserCodeError, cause_of, import_attribute
 
-SHIPPED_AGENT = "ppo"
 HOW_TO_GET_AGENTS = 'run pip install ".[train]" in the ee-gym checkout'
 
 

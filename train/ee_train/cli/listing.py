@@ -12,7 +12,7 @@ def list_names(as_json: Json = False) -> None:
     from ee_baselines import TASKS, policy_names
     from ee_baselines.policies import POLICIES
     from ee_gym import env_ids
-    from ee_train.resolve import SHIPPED_AGENT
+    from ee_train import SHIPPED_AGENT
     from ee_train.terminal import text_table
 
     policies = {name: POLICIES[name].description for name in policy_names()}

@@ -15,13 +15,14 @@ from ee_baselines.scoring import EPISODES_PER_GROUP
 from ee_baselines.seeds import MAX_SEED
 from ee_gym.errors import InputError, check_integer
 from ee_gym.limits import MAX_BATCH
+from ee_train import SHIPPED_AGENT
 from ee_train.jobs import run_jobs
 from ee_train.leaderboard.board import Board, Difference, Row, Training
 from ee_train.leaderboard.cells import figures_of
 from ee_train.leaderboard.entries import RUN_SUFFIX, Entry
 from ee_train.origin import Origin, restored
 from ee_train.progress import progress_bar
-from ee_train.resolve import SHIPPED_AGENT, resolve_policy, resolve_task
+from ee_train.resolve import resolve_policy, resolve_task
 from ee_train.user_code import cause_of
 from ee_train.warm_up import WARM_UPS, box_search
 

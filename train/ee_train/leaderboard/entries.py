@@ -8,10 +8,11 @@ from typing import Any
 
 from ee_baselines import TASKS, Task, policy_names
 from ee_gym.errors import InputError
+from ee_train import SHIPPED_AGENT
 from ee_train.leaderboard.board import Kind
 from ee_train.origin import Origin, of_policy, of_run, of_task
 from ee_train.progress import note
-from ee_train.resolve import HOW_TO_GET_AGENTS, SHIPPED_AGENT, has_train_extra, resolve_task
+from ee_train.resolve import HOW_TO_GET_AGENTS, has_train_extra, resolve_task
 from ee_train.terminal import printable
 from ee_train.user_code import UserCodeError
 

@@ -71,10 +71,11 @@ class Recipe:
         if self.network == "shared":
             parts.append(
                 f"weights shared over users and blocks, which refine fractional power control in {self.rounds} "
-                "round(s) with inputs from the SINR formula on the observed channel"
+                f"round{'s' * (self.rounds > 1)} with inputs from the SINR formula on the observed channel"
             )
         if self.network == "shared" and self.tracking_passes:
-            parts.append(f"{self.tracking_passes} target-tracking pass(es) with a learned margin")
+            passes = "passes" if self.tracking_passes > 1 else "pass"
+            parts.append(f"{self.tracking_passes} target-tracking {passes} with a learned margin")
         if self.actions_per_slot > 1:
             parts.append(f"{self.actions_per_slot} actions scored on each training slot, their mean as the baseline")
         if self.forfeit_outage:
