@@ -10,12 +10,13 @@ from slsqp_peer import slsqp
 from timing import best_seconds
 
 from ee_baselines import centralized, global_optimum
+from ee_baselines.solvers.centralized import TOLERANCE
 from ee_gym import Network
 from ee_gym.formulas import Array
 
-# Ours run at their default, 1e-8. The looser rule favours the peers; the table shows how little it costs them.
+# Ours run at their tighter default unless a row says otherwise, which favours the peers.
 PEER_TOLERANCE = 1e-6
-ROUNDS = 2
+ROUNDS = 3
 COLUMNS = ("What", "Ours", "Peer", "Times faster", "Goal", "Peer's GEE over ours")
 
 Solver = Callable[[Network], Array]
@@ -31,8 +32,8 @@ def measure() -> Iterator[tuple[str, ...]]:
 def _one_block(fraction: float) -> Iterator[tuple[str, ...]]:
     batch, label = feasible("MassiveMIMO", 100, rate_fraction=fraction), f"R = {fraction:.0%}"
     cvxpy = functools.partial(CvxpyPeer(5, 1, targets=fraction > 0).solve, tolerance=PEER_TOLERANCE)
-    (peer_s, peer_gee), (single_s, gee), (optimum_s, best_gee) = _race(batch, [cvxpy, _centralized, _optimum])
-    batch_s, accuracy = _batch_seconds(batch), peer_gee.sum() / gee.sum()
+    (peer_s, optimum_s, single_s), (peer_gee, best_gee, gee), batch_s = _race(batch, [cvxpy, _optimum, _centralized])
+    accuracy = peer_gee.sum() / gee.sum()
     yield _row(f"Algorithm 1, {label}, in a batch; CVXPY", batch_s, peer_s.mean(), 100, accuracy)
     yield _row(f"Algorithm 1, {label}, one a call; CVXPY", single_s.mean(), peer_s.mean(), 40, accuracy)
     what = f"`global_optimum`, {label}; CVXPY's Algorithm 1 (medians)"
@@ -41,34 +42,32 @@ def _one_block(fraction: float) -> Iterator[tuple[str, ...]]:
 
 def _relay() -> Iterator[tuple[str, ...]]:
     batch = feasible("Relay", 100)
-    peers: dict[str, tuple[Solver, int]] = {
-        "SLSQP in log powers": (functools.partial(_slsqp, log_powers=True), 100),
-        "SLSQP in powers": (functools.partial(_slsqp, log_powers=False), 100),
-        "CVXPY": (functools.partial(CvxpyPeer(3, 16, targets=True).solve, tolerance=PEER_TOLERANCE), 10),
-    }
-    for name, (peer, count) in peers.items():
-        (peer_s, peer_gee), (_, gee) = _race(batch[:count], [peer, _centralized])
+    in_logs, in_powers = (functools.partial(_slsqp, log_powers=flag) for flag in (True, False))
+    cvxpy = functools.partial(CvxpyPeer(3, 16, targets=True).solve, tolerance=PEER_TOLERANCE)
+    for name, peer, count, tolerance in [
+        ("SLSQP in log powers, both at 10⁻⁶", in_logs, 100, PEER_TOLERANCE),
+        ("SLSQP in log powers", in_logs, 100, TOLERANCE),
+        ("SLSQP in powers", in_powers, 100, TOLERANCE),
+        ("CVXPY", cvxpy, 10, TOLERANCE),
+    ]:
+        (peer_s, _), (peer_gee, gee), batch_s = _race(batch[:count], [peer, _centralized], tolerance)
         met = peer_gee > 0
         what = f"Algorithm 3, relay, in a batch; {name}" + ("" if met.all() else f" (feasible in {met.mean():.0%})")
-        yield _row(what, _batch_seconds(batch[:count]), peer_s.mean(), 30, peer_gee.sum() / gee[met].sum())
+        yield _row(what, batch_s, peer_s.mean(), 30, peer_gee.sum() / gee[met].sum())
 
 
-def _race(batch: Network, solvers: list[Solver]) -> list[tuple[Array, Array]]:
-    """For each solver, its seconds and its GEE on each network; the GEE is zero where a target is missed."""
+def _race(batch: Network, solvers: list[Solver], tolerance: float = TOLERANCE) -> tuple[Array, Array, float]:
+    """Time the solvers on each network in turn, and then ours on the whole batch, so that all meet the same load.
+
+    Returns the seconds and the GEE, each (solvers, networks), and the batch's seconds a network.
+    The GEE is zero where a target is missed.
+    """
     nets = [batch[i] for i in range(batch.batch_shape[0])]
-    results = []
-    for solve in solvers:
-        solve(nets[0])
-        powers_w: list[Array] = []
-        calls = [lambda net=net, solve=solve, found=powers_w: found.append(solve(net)) for net in nets]
-        seconds = np.array(best_seconds(calls, rounds=ROUNDS))
-        del powers_w[len(nets) :]
-        results.append((seconds, batch.gee(powers_w) * batch.meets_targets(powers_w).all(axis=-1)))
-    return results
-
-
-def _batch_seconds(batch: Network) -> float:
-    return best_seconds([lambda: centralized(batch)], calls=3, rounds=ROUNDS)[0] / batch.batch_shape[0]
+    powers_w = np.array([[solve(net) for net in nets] for solve in solvers])  # also the warm-up
+    works = [functools.partial(solve, net) for net in nets for solve in solvers]
+    *seconds, batch_s = best_seconds([*works, lambda: centralized(batch, tolerance=tolerance)], rounds=ROUNDS)
+    gee = batch.gee(powers_w) * batch.meets_targets(powers_w).all(axis=-1)
+    return np.reshape(seconds, (len(nets), -1)).T, gee, batch_s / len(nets)
 
 
 def _centralized(net: Network) -> Array:
