@@ -47,7 +47,7 @@ def task_caption(rows: list[Row]) -> str:
         return ""
     left_out = f"{scored.infeasible_share:.1%} of slots are left out, because the reference misses a target in them."
     game = " Users that cooperate can score above 1; only a row that leaves a deviator nothing is an equilibrium."
-    return (left_out if scored.infeasible_share else "No slot is left out.") + game * (
+    return (left_out if scored.infeasible_share else "Every slot is scored.") + game * (
         scored.deviation_gain is not None
     )
 
