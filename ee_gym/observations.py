@@ -17,7 +17,7 @@ from ee_gym.scenario import Levels
 
 MAX_BLOCK_RATE = 64.0  # bit/s/Hz: targets beyond it, which need an SINR of 193 dB, are clipped
 _CEILING_DB = 200.0
-_DB_PER_NEPER = 10 / math.log(10)
+DB_PER_NEPER = 10 / math.log(10)  # of a power
 _sinr = compiled(formulas.sinr)
 
 
@@ -34,7 +34,7 @@ class Code(NamedTuple):
     def of(cls, floor_db: float, centre_db: float, spread_db: float, ceiling_db: float = _CEILING_DB) -> "Code":
         """Build a code from levels in dB."""
         low, high = (float(np.float32((level_db - centre_db) / spread_db)) for level_db in (floor_db, ceiling_db))
-        return cls(10 ** (floor_db / 10), _DB_PER_NEPER / spread_db, -centre_db / spread_db, low, high)
+        return cls(10 ** (floor_db / 10), DB_PER_NEPER / spread_db, -centre_db / spread_db, low, high)
 
     def encode(self, ratio: Array) -> Array:
         """Turn ratios into observations."""

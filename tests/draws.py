@@ -20,6 +20,11 @@ def _split(signal, cross):
     return signal, cross * (1 - np.eye(signal.shape[1]))[..., None]
 
 
+def rescaled(net, factor):
+    """The same network, with its gains in another unit."""
+    return net.replace(**{name: getattr(net, name) * factor for name in ("alpha", "phi", "omega", "noise")})
+
+
 def mimo(count, rate_fraction=0.2, max_power_w=0.1, n_users=5, seed=0):
     """MRC with 50 antennas and impaired hardware. The fraction and the budget may be arrays (count, 1)."""
     rng = np.random.default_rng(seed)

@@ -13,9 +13,10 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from ee_gym.actions import Floats, check_finite, real_array
-from ee_gym.envs.view import RENDER_FPS, RENDER_MODES, SimulatorView
+from ee_gym.envs.view import RENDER_FPS, SimulatorView
 from ee_gym.errors import InputError, check_choice
 from ee_gym.formulas import Array
+from ee_gym.rendering.viewer import RENDER_MODES
 
 Infos = dict[str, dict[str, Any]]
 

@@ -6,8 +6,9 @@ import gymnasium
 from numpy.typing import ArrayLike
 
 from ee_gym.actions import Floats, real_array
-from ee_gym.envs.view import RENDER_FPS, RENDER_MODES, SimulatorView
+from ee_gym.envs.view import RENDER_FPS, SimulatorView
 from ee_gym.errors import check_integer
+from ee_gym.rendering.viewer import RENDER_MODES
 
 
 class PowerControlEnv(SimulatorView, gymnasium.Env[Any, Any]):

@@ -11,10 +11,11 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from ee_gym.actions import Floats, real_array
-from ee_gym.envs.view import RENDER_FPS, RENDER_MODES, SimulatorView
+from ee_gym.envs.view import RENDER_FPS, SimulatorView
 from ee_gym.errors import check_choice, check_integer
 from ee_gym.formulas import Array
 from ee_gym.network import Network
+from ee_gym.rendering.viewer import RENDER_MODES
 
 Flags = NDArray[np.bool_]
 _INFO_KEYS = ("powers", "rates", "ee", "gee", "objective", "cost")

@@ -10,10 +10,11 @@ from ee_gym.errors import check_choice
 from ee_gym.formulas import Array
 from ee_gym.interface import Interface
 from ee_gym.network import Network
+from ee_gym.rendering import Frame, Viewer
+from ee_gym.rendering.viewer import RENDER_MODES
 from ee_gym.rewards import Outcome
 from ee_gym.simulator import Simulator, check_keywords, make_simulator
 
-RENDER_MODES = ["rgb_array", "human", "ansi"]
 RENDER_FPS = 10
 _HISTORY_SLOTS = 10_000
 
@@ -41,8 +42,6 @@ class Display:
 
     def render(self) -> Any:
         """Draw the frame."""
-        from ee_gym.rendering import Frame, Viewer
-
         if self._viewer is None:
             self._viewer = Viewer(self._render_mode, fps=RENDER_FPS)
         return self._viewer.render(Frame(gee_history=np.array(self._gee_history), **self._frame))

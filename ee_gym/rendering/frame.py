@@ -12,6 +12,7 @@ from ee_gym.errors import InputError
 from ee_gym.formulas import Array
 from ee_gym.network import Network
 
+POWER_RANGE_DB = 60.0  # shown below the budget
 _PREFIXES = ("", "k", "M", "G", "T")
 
 

@@ -14,12 +14,11 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from ee_gym.formulas import Array
-from ee_gym.rendering.frame import Frame, Positions, ee_unit, watts_to_dbm
+from ee_gym.rendering.frame import POWER_RANGE_DB, Frame, Positions, ee_unit, watts_to_dbm
 
 WIDTH_PX, HEIGHT_PX = 960, 640  # multiples of 16, as video encoders want
 _DPI = 100
 _MET, _MISSED, _INK, _FAINT, _OFF = "#0072b2", "#d55e00", "#222222", "#b8b8b8", "#ececec"  # colour-blind safe
-_POWER_RANGE_DB = 60.0
 _MAX_NUMBERED_USERS = 16
 _STYLE = {
     "font.size": 9,
@@ -91,7 +90,7 @@ def _powers(axes: Axes, frame: Frame) -> None:
         _heat_map(axes, powers_dbm, budgets_dbm.max(), "viridis", "dBm")
         axes.set(title="Power per block (grey is off)", xlabel="block", ylabel="user")
         return
-    floor_dbm = budgets_dbm.min() - _POWER_RANGE_DB
+    floor_dbm = budgets_dbm.min() - POWER_RANGE_DB
     # A user that sends anything keeps a stub, so that it differs from one that is off.
     heights_db = np.where(frame.powers_w[:, 0] > 0, np.maximum(powers_dbm[:, 0] - floor_dbm, 0.7), 0.0)
     _bars(axes, frame, heights_db, budgets_dbm, floor_dbm)
@@ -134,7 +133,7 @@ def _heat_map(axes: Axes, values_db: Array, top_db: float, colours: str, unit: s
     image = axes.imshow(
         np.ma.masked_invalid(values_db),
         cmap=matplotlib.colormaps[colours].with_extremes(bad=_OFF),
-        vmin=top_db - _POWER_RANGE_DB,
+        vmin=top_db - POWER_RANGE_DB,
         vmax=top_db,
         aspect="auto",
         interpolation="nearest" if max(values_db.shape) <= 300 else "antialiased",

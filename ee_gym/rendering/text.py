@@ -3,13 +3,12 @@
 import numpy as np
 
 from ee_gym.formulas import Array
-from ee_gym.rendering.frame import Frame, Positions, ee_unit, watts_to_dbm
+from ee_gym.rendering.frame import POWER_RANGE_DB, Frame, Positions, ee_unit, watts_to_dbm
 
 _BARS = "▁▂▃▄▅▆▇█"
 _OFF = "·"
 _BLOCK_COLUMNS = 24
 _HISTORY_COLUMNS = 50
-_POWER_RANGE_DB = 60.0
 _MAP_ROWS, _MAP_COLUMNS = 11, 33
 
 
@@ -31,7 +30,7 @@ def _users(frame: Frame) -> str:
     # With more blocks than columns, a column shows the strongest of its blocks.
     firsts = np.linspace(0, net.n_blocks, min(net.n_blocks, _BLOCK_COLUMNS), endpoint=False).astype(int)
     strongest_w = np.maximum.reduceat(powers_w, firsts, axis=-1)
-    heights = 1 + (watts_to_dbm(strongest_w) - watts_to_dbm(net.max_power)[:, None]) / _POWER_RANGE_DB
+    heights = 1 + (watts_to_dbm(strongest_w) - watts_to_dbm(net.max_power)[:, None]) / POWER_RANGE_DB
     lines = [f"user  power dBm  rate bit/s/Hz  target       {'EE ' + unit:>9}  blocks"]
     for user in range(net.n_users):
         power = f"{total_dbm[user]:.1f}" if np.isfinite(total_dbm[user]) else "off"

@@ -10,7 +10,7 @@ from ee_gym.errors import check_choice, check_number
 from ee_gym.rendering.frame import Frame
 from ee_gym.rendering.text import describe
 
-RENDER_MODES = ("rgb_array", "human", "ansi")
+RENDER_MODES = ["rgb_array", "human", "ansi"]
 
 
 class Viewer:

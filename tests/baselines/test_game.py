@@ -68,16 +68,12 @@ def slsqp_ee(net, powers, user):
     return ee(found.x)
 
 
-def scaled(net, factor):
-    return net.replace(**{name: getattr(net, name) * factor for name in ("alpha", "phi", "omega", "noise")})
-
-
 VARIANTS = {
     "plain": lambda: swept_mimo(1000),
     "one user": lambda: swept_mimo(1000, n_users=1),
     "no self-interference": lambda: swept_mimo(1000).replace(phi=0.0),
     "some targets zero": lambda: (net := swept_mimo(1000)).replace(min_rate=net.min_rate * [1, 0, 1, 0, 0]),
-    "tiny gains": lambda: scaled(swept_mimo(1000), 1e-20),
+    "tiny gains": lambda: draws.rescaled(swept_mimo(1000), 1e-20),
     "lossy amplifiers": lambda: swept_mimo(1000).replace(amplifier_efficiency=[0.2, 0.4, 0.6, 0.8, 1.0]),
 }
 
@@ -176,7 +172,7 @@ def test_results_do_not_depend_on_units_batches_or_threads(monkeypatch):
     net = draws.relay(24, 0.2, n_users=3)
     monkeypatch.setenv("EE_GYM_THREADS", "1")
     whole = equilibrium(net)
-    np.testing.assert_allclose(equilibrium(scaled(net, 1e-20)).powers, whole.powers, rtol=1e-6, atol=1e-12)
+    np.testing.assert_allclose(equilibrium(draws.rescaled(net, 1e-20)).powers, whole.powers, rtol=1e-6, atol=1e-12)
     monkeypatch.setenv("EE_GYM_THREADS", "3")
     np.testing.assert_array_equal(
         equilibrium(Network.stack([net[:12], net[12:]])).powers.reshape(24, 3, 16), whole.powers
@@ -242,7 +238,7 @@ def test_contraction_bound_matches_finite_differences(n_blocks):
         squares += ((more - less) ** 2).sum(axis=-1) / (2 * nudge.sum(axis=-1)) ** 2
     expected = np.sqrt(squares * (net.omega**2).sum(axis=(-2, -1)))
     np.testing.assert_allclose(contraction_bound(net, powers), expected, rtol=1e-4, atol=1e-5)
-    np.testing.assert_allclose(contraction_bound(scaled(net, 1e-20), powers), expected, rtol=1e-4, atol=1e-5)
+    np.testing.assert_allclose(contraction_bound(draws.rescaled(net, 1e-20), powers), expected, rtol=1e-4, atol=1e-5)
 
 
 @pytest.mark.parametrize(

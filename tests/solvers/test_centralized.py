@@ -20,16 +20,12 @@ def sweep(count, **options):
     return draws.mimo(count, fraction, 10 ** rng.uniform(-3.8, -1, (count, 1)), **options)
 
 
-def rescaled(net, factor):
-    return net.replace(**{name: getattr(net, name) * factor for name in ("alpha", "phi", "omega", "noise")})
-
-
 ONE_BLOCK = {
     "sweep": lambda: sweep(1000),
     "one user": lambda: sweep(40, n_users=1),
     "no self-interference": lambda: sweep(60).replace(phi=0.0),
     "some targets zero": lambda: sweep(60).replace(min_rate=sweep(60).min_rate * [1, 0, 1, 0, 0]),
-    "tiny gains": lambda: rescaled(sweep(60), 1e-20),
+    "tiny gains": lambda: draws.rescaled(sweep(60), 1e-20),
     "weights and amplifiers": lambda: draws.small(60, 4),
     "strong interference": lambda: draws.d2d(30, 0.1),
 }
@@ -118,7 +114,7 @@ def test_one_user_on_many_blocks_fills_water():
 @pytest.mark.parametrize("factor", [1e-20, 1e20])
 def test_the_unit_of_the_gains_does_not_matter(factor):
     net = draws.mimo(50)
-    np.testing.assert_allclose(centralized(rescaled(net, factor)).value, centralized(net).value, rtol=1e-7)
+    np.testing.assert_allclose(centralized(draws.rescaled(net, factor)).value, centralized(net).value, rtol=1e-7)
 
 
 def test_an_infeasible_network_is_reported_and_the_fallback_drops_its_targets():

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import chdir, contextmanager, nullcontext, redirect_stdout, suppress
 from dataclasses import dataclass, replace
+from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -65,7 +65,9 @@ def of_task(text: str) -> Origin:
         return Origin(text)
     forget_user_modules()
     with watching() as files, blaming_user_code():
-        seen = _probe_simulator(resolve_task(text)).observe()
+        simulator = resolve_task(text).simulator(_PROBE_COPIES)
+        simulator.reset(_probe_seeds())
+        seen = simulator.observe()
     return _origin(text, files, [seen])
 
 
@@ -75,16 +77,20 @@ def of_run(text: str, run: Path) -> Origin:
 
 
 def of_policy(text: str, task: Task) -> Origin:
-    """Describe a policy by its files and its first actions; these show weights and settings from anywhere else."""
+    """Describe a policy by its files and its first powers; these show weights and settings from anywhere else."""
+    from ee_baselines.scoring.playing import played_slots
+
     forget_user_modules()
     with watching() as files:
         policy = resolve_policy(text, task)
         if text in policy_names():
             return Origin(text)
-        actions: list[np.ndarray] = []
+        powers: list[np.ndarray] = []
         with suppress(Exception, SystemExit):  # playing it will fail too, and report the cause in its row
-            _probe(policy, task, actions)
-    origin = _origin(text, files, actions)
+            slots = played_slots(policy, task, task.simulator(_PROBE_COPIES), _probe_seeds())
+            for _, outcome, _ in islice(slots, _PROBE_SLOTS):
+                powers.append(outcome.powers)
+    origin = _origin(text, files, powers)
     if text != SHIPPED_AGENT and os.path.exists(text):
         return replace(origin, sources=_digests(_files_in(Path(text).resolve())))
     return origin
@@ -107,16 +113,5 @@ def _files_in(path: Path) -> list[Path]:
     return sorted(file for file in path.iterdir() if file.is_file()) if path.is_dir() else [path]
 
 
-def _probe_simulator(task: Task) -> Any:
-    simulator = task.simulator(_PROBE_COPIES)
-    simulator.reset(ee_baselines.episode_seeds("tune", 0, _PROBE_COPIES))
-    return simulator
-
-
-def _probe(policy: Any, task: Task, actions: list[np.ndarray]) -> None:
-    simulator, state = _probe_simulator(task), None
-    for slot in range(min(_PROBE_SLOTS, simulator.episode_length)):
-        seen = simulator.observe() if task.control == "central" else np.concatenate(simulator.observe_agents())
-        chosen, state = policy.predict(seen, state, np.full(len(seen), slot == 0), deterministic=True)
-        actions.append(np.array(chosen, dtype=np.float32))
-        simulator.step(actions[-1].reshape(_PROBE_COPIES, -1))
+def _probe_seeds() -> list[int]:
+    return ee_baselines.episode_seeds("tune", 0, _PROBE_COPIES)

@@ -8,9 +8,9 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
+from ee_gym.observations import DB_PER_NEPER
 from ee_train.learning.links import TINY, Links, Response, central_links, local_links, needed_step, respond
 
-DB_PER_NEPER = 10 / math.log(10)  # of a power
 LOWEST_LOG_POWER = -25.0
 
 

@@ -10,15 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ee_baselines.solvers.problem import inner_kernel, rate_of
+from ee_baselines.solvers.problem import inner_kernel, rate_of, sinr_of
 from ee_baselines.solvers.water_filling import power_at_depth
-from ee_gym import formulas
 from ee_gym.compiling import compiled
 from ee_gym.formulas import LN2, Array
 
 FREE, AT_TARGET, AT_BUDGET = range(3)  # which level (81) picks
 
-_sinr = inner_kernel(formulas.sinr)
 _PRECISION = 1e-14
 _MAX_STEPS = 200
 
@@ -64,7 +62,7 @@ def _fill(gain: Array, inverse_max_sinr: Array, best: float, depth: float, power
             snr, root = power_at_depth(own_depth, 1.0, inverse_max_sinr[block])
             power[block] = snr / gain[block]
             spent += power[block]
-            rate += rate_of(_sinr(1.0, inverse_max_sinr[block], snr, 1.0))
+            rate += rate_of(sinr_of(1.0, inverse_max_sinr[block], snr, 1.0))
             slope += 1 / (root * best)
     return spent, rate, slope
 
