@@ -1,5 +1,6 @@
 import importlib.metadata
 import json
+import os
 import subprocess
 import sys
 
@@ -170,3 +171,13 @@ def test_tune_prints_and_writes_what_the_library_finds(small_task, ee_gym_comman
     expected = tune(resolve_task(small_task), ["min-power"], episodes=3)["min-power"].to_dict()
     assert json.loads(ran.out) == {small_task: {"min-power": expected}}
     assert json.loads((tmp_path / "t.json").read_text())["tasks"]["small"]["min-power"] == expected
+
+
+def test_a_library_on_the_python_path_is_not_imported_twice(write, tmp_path):
+    write("libraries/once-1.0.dist-info", "")
+    write("libraries/once.py", "import sys\nassert not hasattr(sys, 'once'), 'imported twice'\nsys.once = True")
+    write("mine.py", "import once\n\ndef act(observations):\n    return 0 * observations[:, :5]")
+    words = ["leaderboard", "--task", "mimo-gee-v0", "--no-built-in", "--policy", "mine:act", "--episodes", "1"]
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "libraries")}
+    ran = subprocess.run([sys.executable, "-m", "ee_train", *words], env=environment, capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stderr

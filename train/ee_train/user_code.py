@@ -131,6 +131,8 @@ def _in_library(path: Path) -> bool:
 @functools.cache
 def _library_folders() -> list[Path]:
     folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    # Clusters often provide libraries through PYTHONPATH. Taken for the user's code, they would be imported twice.
+    folders += [folder for folder in sys.path if any(Path(folder).glob("*.dist-info"))]
     return [*package_folders(), *(Path(folder).resolve() for folder in [*folders, "/proc", "/sys", "/dev", "/etc"])]
 
 
