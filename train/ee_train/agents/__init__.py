@@ -1,17 +1,20 @@
-"""The trained agents that ship with ee-gym: a run folder TASK/seedS for each task and training seed."""
+"""The trained agents that ship with ee-gym: TASK/seedS for `ppo`, and TASK/POLICY-seedS for the others."""
 
 import os
 from pathlib import Path
 from typing import Any
 
+from ee_train import SHIPPED_AGENT
 from ee_train.learning.run_folder import RECORD, read_run
 
 _FOLDER = Path(__file__).parent
 
 
-def shipped_runs(task_name: str) -> list[Path]:
-    """Return a task's run folders, best on tuning seeds first. The first is the policy `ppo`."""
-    runs = sorted(record.parent for record in _FOLDER.glob(f"*/*/{RECORD}") if record.parents[1].name == task_name)
+def shipped_runs(task_name: str, policy: str = SHIPPED_AGENT) -> list[Path]:
+    """Return a policy's run folders on a task, best on tuning seeds first. The first is what that name plays."""
+    prefix = "seed" if policy == SHIPPED_AGENT else f"{policy}-seed"
+    folders = (record.parent for record in _FOLDER.glob(f"*/*/{RECORD}"))
+    runs = sorted(folder for folder in folders if folder.parent.name == task_name and folder.name.startswith(prefix))
     return sorted(runs, key=lambda folder: -(read_run(folder).tune_score or 0.0))
 
 

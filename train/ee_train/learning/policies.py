@@ -103,4 +103,7 @@ def policy_arguments(recipe: Recipe, interface: Any, central: bool) -> tuple[typ
     """Return the `policy` and `policy_kwargs` that SB3's algorithms take."""
     if recipe.algo == "sac":
         return SACPolicy, {"net_arch": [recipe.width] * 2, "features_extractor_class": Standardize}
+    if recipe.algo == "ppo-mlp":
+        log_std = math.log(2 * recipe.first_noise_db / interface.power_range_db)
+        return ActorCriticPolicy, {"net_arch": [recipe.width] * 2, "log_std_init": log_std}
     return PowerPolicy, {"interface": interface, "central": central, "recipe": recipe}

@@ -9,7 +9,7 @@ from typing import Any
 from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.limits import MAX_BATCH
 
-ALGORITHMS = ("ppo", "sac")
+ALGORITHMS = ("ppo", "ppo-mlp", "sac")
 NETWORKS = ("shared", "mlp")
 FOLDER = Path(__file__).parent / "recipes"
 
@@ -60,8 +60,8 @@ class Recipe:
             raise InputError(f"forfeit_outage must be true or false, got {self.forfeit_outage!r}.")
         if self.outage_target and not self.penalty:
             raise InputError("An outage_target adapts the penalty by factors, so penalty must start above 0.")
-        if self.algo == "sac" and (self.network != "mlp" or self.actions_per_slot > 1):
-            raise InputError('SAC needs network = "mlp" and actions_per_slot = 1.')
+        if self.algo != "ppo" and (self.network != "mlp" or self.actions_per_slot > 1):
+            raise InputError(f'{self.algo.upper()} needs network = "mlp" and actions_per_slot = 1.')
         if self.actions_per_slot > 1 and (self.gamma or self.actions_per_slot % 2):
             raise InputError("Several actions a slot come in mirrored pairs and need gamma = 0: give an even number.")
 
@@ -84,7 +84,8 @@ class Recipe:
             parts.append(f"penalty adapted to {100 * self.outage_target:g}% outage")
         if self.algo == "ppo":
             parts.append("scheduled action noise")
-        return "; ".join([f"{self.algo.upper()} with gamma = {self.gamma:g}", *parts]) + "."
+        name = "Stock PPO (MlpPolicy)" if self.algo == "ppo-mlp" else self.algo.upper()
+        return "; ".join([f"{name} with gamma = {self.gamma:g}", *parts]) + "."
 
 
 _WHOLE_NUMBERS = {
@@ -139,5 +140,7 @@ def _read_tables(path: Path) -> dict[str, dict[str, Any]]:
         raise InputError(f"Cannot read the recipe {path}: {error}") from error
     for name, table in tables.items():
         if name not in ALGORITHMS or not isinstance(table, dict):
-            raise InputError(f"{path}: settings belong in a [ppo] or [sac] table, but it has {name!r} at the top.")
+            raise InputError(
+                f"{path}: settings belong in a table such as [ppo] or [sac], but it has {name!r} at the top."
+            )
     return tables

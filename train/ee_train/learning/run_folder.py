@@ -10,7 +10,7 @@ from ee_gym.atomic import write_text
 from ee_gym.errors import InputError, check_integer
 from ee_train.learning.recipe import Recipe, recipe_from
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 lacks later algorithms and settings, whose defaults give its behaviour
 RECORD = "run.json"
 WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
