@@ -1,11 +1,11 @@
 """The built-in policies: their names, free numbers and the tasks they can play. Listing them compiles nothing."""
 
 import importlib
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from ee_baselines.policies.numbers import FreeNumber, Number
 from ee_baselines.policies.protocol import Policy
 from ee_baselines.policies.tuned import tuned_parameters
 from ee_baselines.tasks import Task, get_task
@@ -15,23 +15,12 @@ MAX_OPTIMUM_USERS = 6  # branch and bound grows exponentially, and a score needs
 
 
 @dataclass(frozen=True)
-class FreeNumber:
-    """A policy's free number: its value on an untuned task, the values that tuning tries, and those allowed."""
-
-    default: float
-    grid: tuple[float, ...]
-    low: float = -math.inf
-    high: float = math.inf
-    needs_blocks: bool = False  # it has no effect with one block
-
-
-@dataclass(frozen=True)
 class BuiltIn:
     """An entry of the catalog."""
 
     description: str
     implementation: str  # module.Class, in this package
-    numbers: Mapping[str, FreeNumber] = field(default_factory=dict)
+    numbers: Mapping[str, Number] = field(default_factory=dict)
     central: bool = False  # it needs the whole network
     many_blocks_form: str | None = None  # for a policy that needs N = 1, the one to use otherwise
 
@@ -130,7 +119,7 @@ def playable_name(name: str, task: Task) -> str:
     return _own_name(name, task)
 
 
-def free_numbers(name: str, task: Task) -> dict[str, FreeNumber]:
+def free_numbers(name: str, task: Task) -> dict[str, Number]:
     """Return the free numbers of a policy that have an effect on `task`."""
     return {
         key: number for key, number in POLICIES[name].numbers.items() if task.n_blocks > 1 or not number.needs_blocks

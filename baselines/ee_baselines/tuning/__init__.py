@@ -4,54 +4,74 @@ import dataclasses
 import functools
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from ee_baselines.policies.catalog import FreeNumber, free_numbers, make_policy, playable_name, policy_names
+from ee_baselines.policies.catalog import free_numbers, make_policy, playable_name, policy_names
+from ee_baselines.policies.numbers import ContinuousNumber, FreeNumber
 from ee_baselines.policies.tuned import FORMAT_VERSION, PACKAGED_FILE, read_tuned
 from ee_baselines.scoring.playing import Progress, play
 from ee_baselines.scoring.result import score_of
+from ee_baselines.seeds import MAX_EPISODES, MAX_SEED, episode_seeds
 from ee_baselines.tasks import TASKS, Task, get_task
+from ee_baselines.tuning.evolution import Effort, evolve
+from ee_baselines.tuning.grid import Point, grid_search, on_edge
+from ee_baselines.tuning.merit import Merit
 from ee_gym.atomic import write_text
-from ee_gym.errors import InputError
+from ee_gym.errors import InputError, check_integer
+
+__all__ = ["EPISODES", "Effort", "Tuned", "grid_search", "save", "tune"]
 
 EPISODES = 200
-_SCAN_POINTS = 12
 _SCAN_EPISODES = 25  # enough to pick where the climb starts
-
-Point = tuple[int, ...]  # an index into each grid
-Score = Callable[[Point], float]
 
 
 @dataclasses.dataclass(frozen=True)
 class Tuned:
-    """The best free numbers found, their score on the tuning episodes, and those that a wider grid might move."""
+    """The best free numbers found, their score on the tuning episodes, and those that a wider grid might move.
+
+    A search with restarts also gives its `seed`, and the score that each restart had reached before the best went on.
+    """
 
     parameters: dict[str, float]
     score: float
     episodes: int
     on_edge: tuple[str, ...]
+    seed: int | None = None
+    restarts: tuple[float, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain values for JSON."""
-        return dataclasses.asdict(self) | {"on_edge": list(self.on_edge)}
+        plain = {"parameters": dict(self.parameters), "score": self.score, "episodes": self.episodes}
+        search = {} if self.seed is None else {"seed": self.seed, "restarts": list(self.restarts)}
+        return plain | {"on_edge": list(self.on_edge)} | search
 
 
 def tune(
-    task: Any, policies: Iterable[str] | None = None, *, episodes: int = EPISODES, progress: Progress | None = None
+    task: Any,
+    policies: Iterable[str] | None = None,
+    *,
+    episodes: int = EPISODES,
+    seed: int = 0,
+    effort: Effort | None = None,
+    progress: Progress | None = None,
 ) -> dict[str, Tuned]:
-    """Search the grids of the built-in policies' free numbers, on the `tune` split of any task.
+    """Search for the built-in policies' free numbers, on the `tune` split of any task.
 
     Use the result as `make_policy(name, task, **tuned[name].parameters)`.
 
     Args:
         task: anything that `evaluate` takes.
         policies: built-in names; by default all that can play the task and have a free number.
-        episodes: how many tuning episodes score each candidate.
+        episodes: how many tuning episodes score each candidate on a grid, and each restart's result. They are
+            the same under every `seed`.
+        seed: picks the draws and the episodes of a search with restarts. A search on grids has no use for it.
+        effort: the size of a search with restarts.
         progress: called with (policies done, policies in all).
     """
-    task = get_task(task)
+    task, seed = get_task(task), check_integer("seed", seed, 0, MAX_SEED - 1)
+    episodes = check_integer("episodes", episodes, 1, MAX_EPISODES)
     if policies is None:
         names = [name for name in policy_names(task) if free_numbers(name, task)]
     else:
@@ -60,7 +80,12 @@ def tune(
         raise InputError(f"{fixed[0]} has no free numbers to tune on {task.name}.")
     tuned = {}
     for done, name in enumerate(names, start=1):
-        tuned[name] = _tune_policy(name, task, episodes)
+        numbers = free_numbers(name, task).items()
+        if grids := {key: number for key, number in numbers if isinstance(number, FreeNumber)}:
+            tuned[name] = _tune_on_grids(name, task, grids, episodes)
+        else:
+            ranges = {key: number for key, number in numbers if isinstance(number, ContinuousNumber)}
+            tuned[name] = _tune_with_restarts(name, task, ranges, episodes, seed, effort or Effort())
         if progress is not None:
             progress(done, len(names))
     return tuned
@@ -76,9 +101,7 @@ def save(task: Any, tuned: Mapping[str, Tuned], path: str | os.PathLike[str] | N
     write_text(target, json.dumps({"format_version": FORMAT_VERSION, "tasks": tasks}, indent=1, sort_keys=True) + "\n")
 
 
-def _tune_policy(name: str, task: Task, episodes: int) -> Tuned:
-    numbers = free_numbers(name, task)
-
+def _tune_on_grids(name: str, task: Task, numbers: Mapping[str, FreeNumber], episodes: int) -> Tuned:
     def parameters(point: Point) -> dict[str, float]:
         return {key: number.grid[index] for (key, number), index in zip(numbers.items(), point, strict=True)}
 
@@ -92,37 +115,16 @@ def _tune_policy(name: str, task: Task, episodes: int) -> Tuned:
     score, rough_score = (functools.partial(score_on, count) for count in (episodes, min(episodes, _SCAN_EPISODES)))
     start = tuple(number.grid.index(number.default) for number in numbers.values())
     best = grid_search(score, rough_score, [len(number.grid) for number in numbers.values()], start)
-    on_edge = tuple(key for key, value in parameters(best).items() if _on_edge(numbers[key], value))
-    return Tuned(parameters(best), score(best), episodes, on_edge)
+    at_ends = tuple(key for key, value in parameters(best).items() if on_edge(numbers[key], value))
+    return Tuned(parameters(best), score(best), episodes, at_ends)
 
 
-def _on_edge(number: FreeNumber, value: float) -> bool:
-    """Whether the grid ends at `value` although the policy allows more. A margin of zero, say, is no edge."""
-    return value in (number.grid[0], number.grid[-1]) and value not in (number.low, number.high)
-
-
-def grid_search(score: Score, rough_score: Score, sizes: Sequence[int], start: Point) -> Point:
-    """Return a point of the grid that no neighbour beats: scan each axis coarsely with `rough_score`, then climb."""
-    best = start
-    for axis, size in enumerate(sizes):
-        line = [_moved(best, axis, index) for index in range(0, size, max(1, size // _SCAN_POINTS))]
-        best = max([best, *line], key=rough_score)
-    return _climb(score, sizes, best, len(sizes) - 1)
-
-
-def _climb(score: Score, sizes: Sequence[int], best: Point, axis: int) -> Point:
-    """Climb along `axis`, settling the earlier axes anew at each step, which follows a ridge that runs askew."""
-    if axis < 0:
-        return best
-    best = _climb(score, sizes, best, axis - 1)
-    for direction in (1, -1):
-        ahead, misses = best, 0
-        # On the first axis, where steps are cheap, look past one dip: a score is rough at the scale of its grid.
-        while misses <= (axis == 0) and 0 <= ahead[axis] + direction < sizes[axis]:
-            ahead = _climb(score, sizes, _moved(ahead, axis, ahead[axis] + direction), axis - 1)
-            best, misses = (ahead, 0) if score(ahead) > score(best) else (best, misses + 1)
-    return best
-
-
-def _moved(point: Point, axis: int, index: int) -> Point:
-    return (*point[:axis], index, *point[axis + 1 :])
+def _tune_with_restarts(
+    name: str, task: Task, numbers: Mapping[str, ContinuousNumber], episodes: int, seed: int, effort: Effort
+) -> Tuned:
+    merit = Merit(name, task)
+    found = evolve(merit, numbers, episode_seeds("tune", 0, episodes), seed, effort)
+    score = score_of(play(make_policy(name, task, **found.parameters), task, episodes, split="tune"))
+    # A score is the merit times a constant of the episodes, so one reference serves all restarts.
+    restarts = tuple(round(score * value / found.merit, 5) if value else 0.0 for value in found.restarts)
+    return Tuned(found.parameters, round(score, 5), episodes, (), seed, restarts)
