@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ee_baselines.solvers.batching import map_chunks
+from ee_baselines.solvers.large.ascent import solve_large, suits
 from ee_baselines.solvers.problem import Problem, check_network, pick, problems_of, to_shares, to_watts
 from ee_baselines.solvers.sequential.ascent import Settings
 from ee_baselines.solvers.sequential.driver import solve_batch
@@ -102,7 +103,8 @@ def run_chunks(net: Network, problems: Problem, settings: Settings, starts: list
             runs.dropped[lost] = True
         return runs._replace(history=runs.history[:, : runs.iterations.max(initial=0) + 1].copy())
 
-    chunk_size = max(1, min(128, 40_000 // (net.n_users**2 * max(net.n_users, 12) * net.n_blocks)))
+    work = net.n_users**2 * (0.1 if suits(problems, settings).all() else max(net.n_users, 12) * net.n_blocks)
+    chunk_size = max(1, min(128, int(40_000 // work)))
     pieces = map_chunks(solve, len(budget_w), chunk_size)
     if len(pieces) == 1:
         return pieces[0]
@@ -127,8 +129,23 @@ def _run(problems: Problem, settings: Settings, budget_w: Array, start: Array) -
     size = len(budget_w)
     shares, history = np.empty(problems.signal.shape), np.empty((size, settings.max_iterations + 1))
     shares[...] = start
-    status, iterations = solve_batch(problems, settings, budget_w, shares, history)
+    status, iterations = _solve(problems, settings, budget_w, shares, history)
     return Runs(shares, history, status, iterations, np.zeros(size, dtype=bool))
+
+
+def _solve(problems: Problem, settings: Settings, budget_w: Array, shares: Array, history: Array) -> NDArray[np.int64]:
+    """Give each problem to the method that suits it, whatever else is in its batch."""
+    large = suits(problems, settings)
+    if not (count := np.count_nonzero(large)):
+        return solve_batch(problems, settings, budget_w, shares, history)
+    if count == len(large):
+        return solve_large(problems, settings, shares, history)
+    outcome = np.empty((2, len(large)), np.int64)
+    for rows in (large, ~large):
+        own_shares, own_history = shares[rows], history[rows]
+        outcome[:, rows] = _solve(pick(problems, rows), settings, budget_w[rows], own_shares, own_history)
+        shares[rows], history[rows] = own_shares, own_history
+    return outcome
 
 
 def start_shares(net: Network, start_w: ArrayLike | None) -> Array:
