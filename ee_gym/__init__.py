@@ -7,6 +7,7 @@ from ee_gym.errors import InputError
 from ee_gym.network import Network
 from ee_gym.registration import BUILT_IN, env_ids, register_scenario
 from ee_gym.scenario import Layout, Levels, Scenario
+from ee_gym.traffic import Traffic
 
 if TYPE_CHECKING:
     from ee_gym.envs.multi_agent import aec_env, parallel_env
@@ -22,6 +23,7 @@ __all__ = [
     "Network",
     "Scenario",
     "Simulator",
+    "Traffic",
     "aec_env",
     "env_ids",
     "make_simulator",

@@ -10,20 +10,13 @@ from numpy.typing import NDArray
 from ee_gym.errors import InputError, check_integer, check_number
 from ee_gym.formulas import Array
 from ee_gym.limits import check_entries, check_size
-from ee_gym.network import Network
-from ee_gym.packing import pack, row_slices, width
+from ee_gym.packing import row_slices, width
 from ee_gym.scenario import Drop, Scenario, Slots
-from ee_gym.scenarios.radio import RadioScenario
 from ee_gym.streams import Streams, Words, blend_normals, branch, seed_key
 
 MAX_CSI_DELAY = 10_000
 _ONE_SLOT = np.ones((), np.int64)  # adds faster than a Python number
 _PART_STD = math.sqrt(0.5)  # of the real and of the imaginary part of CN(0, 1)
-
-
-def is_stock_radio(scenario: Scenario) -> bool:
-    """Whether the scenario packs its own rows and keeps its hardware fixed: no subclass has changed `network`."""
-    return type(scenario).network is RadioScenario.network
 
 
 class Channels:
@@ -38,7 +31,7 @@ class Channels:
         drop: each copy's drop.
     """
 
-    def __init__(self, scenario: Scenario, n_copies: int, csi_delay: int) -> None:
+    def __init__(self, scenario: Scenario, n_copies: int, csi_delay: int, *, with_targets: bool = True) -> None:
         check_size(scenario.n_users, scenario.n_blocks, n_copies)
         csi_delay = check_integer("csi_delay", csi_delay, 0, MAX_CSI_DELAY)
         self.scenario, self.csi_delay = scenario, csi_delay
@@ -50,7 +43,7 @@ class Channels:
         correlation = scenario.fading_correlation() if scenario.correlation is None else scenario.correlation
         self._keep = check_number("correlation", correlation, -1, 1)
         self._fresh = _PART_STD * math.sqrt(1 - self._keep**2)
-        self._packs_rows = is_stock_radio(scenario)
+        self._cleared = None if with_targets else row_slices(scenario.n_users, scenario.n_blocks)["min_rate"][0]
 
         self._keys, self._episodes, self._states = (np.zeros(n_copies, dtype=np.uint64) for _ in range(3))
         self._fading = np.zeros((n_copies, n_parts), dtype=np.float32)
@@ -96,6 +89,10 @@ class Channels:
         for name, values in drop.items():
             self.drop[name][copies] = values
 
+    def arrival_streams(self, copies: NDArray[np.intp]) -> Words:
+        """The states of one more stream for the present episode of each of `copies`."""
+        return branch(branch(self._keys[copies], self._episodes[copies]), np.full(1, 3, dtype=np.uint64))
+
     def advance(self) -> None:
         """Move every copy on by one slot."""
         if self.csi_delay:
@@ -119,16 +116,8 @@ class Channels:
         return arrays
 
     def _rows(self, drop: Drop, parts: NDArray[np.float32], slot: Slots) -> Array:
-        scenario, n_copies = self.scenario, len(slot)
-        fading = parts.view(np.complex64).reshape((n_copies, *self._fading_shape))
-        if self._packs_rows:
-            return scenario.rows(drop, fading, slot)  # type: ignore[attr-defined]
-        network = scenario.network(drop, fading.copy(), slot.copy())
-        shape = (n_copies, scenario.n_users, scenario.n_blocks)
-        if not isinstance(network, Network) or network.alpha.shape not in (shape, shape[1:]):
-            found = network if isinstance(network, Network) else type(network).__name__
-            raise InputError(
-                f"{type(scenario).__name__}.network must return a Network of shape (copies, n_users, n_blocks) = "
-                f"{shape}, got {found}."
-            )
-        return pack(network.fields(), *shape)
+        fading = parts.view(np.complex64).reshape((len(slot), *self._fading_shape))
+        rows = self.scenario.packed_networks(drop, fading, slot)
+        if self._cleared:
+            rows[:, self._cleared] = 0.0
+        return rows

@@ -10,6 +10,10 @@ class InputError(ValueError):
     """The caller's input is wrong. The command line prints the message without a traceback."""
 
 
+class KeywordError(InputError, TypeError):
+    """A keyword does not exist. Libraries that probe for keywords expect Python's own type and words for that."""
+
+
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """Return the error for a misspelt task, policy or keyword, with the nearest valid name."""
     names = sorted(valid)
@@ -18,11 +22,12 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {name!r}.{hint}")
 
 
-def check_choice(kind: str, name: object, valid: Iterable[str]) -> str:
-    """Return `name` if it is one of `valid`."""
+def check_choice(kind: str, name: object, valid: Iterable[str], *, keyword: bool = False) -> str:
+    """Return `name` if it is one of `valid`, which with `keyword` are the keywords of a constructor."""
     names = list(valid)
     if not isinstance(name, str) or name not in names:
-        raise unknown_name(kind, name, names)
+        error = unknown_name(kind, name, names)
+        raise KeywordError(f"{error} (__init__() got an unexpected keyword argument {name!r})") if keyword else error
     return name
 
 

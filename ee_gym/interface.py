@@ -1,19 +1,32 @@
 """What observations and actions mean: all that a policy may know besides the observation."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
 from ee_gym import observations
-from ee_gym.actions import Floats, action_for_share, check_finite, real_array, share_for_action
+from ee_gym.actions import (
+    OFF_WITH_TRAFFIC,
+    Floats,
+    action_for_level,
+    action_for_share,
+    check_finite,
+    level_for_share,
+    real_array,
+    share_for_action,
+)
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
+from ee_gym.limits import check_entries
+from ee_gym.neighbours import News, NewsCode
 from ee_gym.network import Network
 from ee_gym.observations import MAX_BLOCK_RATE, SETTING_CODES, fill_agents, fill_central
 from ee_gym.packing import Slices, lay_out, pack, row_slices, split, unpack, width
 from ee_gym.scenario import Levels
+from ee_gym.traffic.observed import QueueCode, QueueView
 
 _TINY = 1e-30  # stands in for a positive number that is too small for its code
 
@@ -51,6 +64,10 @@ class Interface:
         power_range_db: how far below that the action reaches.
         central_slices: {name: (slice, shape)} of the central observation.
         agent_slices: the same for one agent's.
+        power_levels: the number of discrete levels, or None for continuous actions.
+        off_action: the highest continuous action that is off.
+        traffic: the settings of the traffic, or None.
+        neighbours: n; an observation has news of 2n links.
     """
 
     def __init__(
@@ -61,6 +78,10 @@ class Interface:
         power_range_db: float,
         levels: Levels,
         fixed_settings: dict[str, float] | None,
+        *,
+        queue_code: QueueCode | None = None,
+        neighbours: int = 0,
+        power_levels: int | None = None,
     ) -> None:
         self.n_users, self.n_blocks, self.objective = len(full_power_w), n_blocks, objective
         self.full_power_w, self.power_range_db = full_power_w, power_range_db
@@ -71,32 +92,59 @@ class Interface:
         self._codes = {"gain": gain, "leak": leak, "self_leak": leak, "mu": mu, "last_power": power, "last_sinr": sinr}
         self._codes |= SETTING_CODES
 
-        per_user = ["min_rate", *(() if fixed_settings else SETTING_CODES)]
+        self.traffic, self.queue_code = queue_code.traffic if queue_code else None, queue_code
+        self.neighbours, self.power_levels = neighbours, power_levels
+        self.news_code = NewsCode(neighbours, n_blocks, self._codes, queue_code) if neighbours else None
+        self.off_action = OFF_WITH_TRAFFIC if queue_code else -1.0
+
+        per_user: dict[str, tuple[int, ...]] = dict.fromkeys(
+            ["min_rate", *(() if fixed_settings else SETTING_CODES)], ()
+        )
+        self._bounds: dict[str, Any] = {name: (code.low, code.high) for name, code in self._codes.items()}
+        self._bounds["min_rate"] = (0.0, MAX_BLOCK_RATE)
+        for code in filter(None, (queue_code, self.news_code)):
+            per_user, self._bounds = per_user | code.shapes, self._bounds | code.bounds
         links = (self.n_users, n_blocks)
         central = {"gain": links, "leak": (self.n_users, *links), "last_power": links}
         local = dict.fromkeys(("gain", "self_leak", "mu", "last_power", "last_sinr"), (n_blocks,))
-        self.central_slices = lay_out(central | dict.fromkeys(per_user, (self.n_users,)))
-        self.agent_slices = lay_out(local | dict.fromkeys(per_user, ()))
+        self.central_slices = lay_out(central | {name: (self.n_users, *shape) for name, shape in per_user.items()})
+        self.agent_slices = lay_out(local | per_user)
         self._central_width, self._agent_width = width(self.central_slices), width(self.agent_slices)
+        check_entries("An observation", self._central_width)
+        # Where a kernel writes each user's share of a part: the first user's column, and the step to the next's.
+        self.central_places = {
+            name: (self.central_slices[name][0].start, math.prod(per_user[name])) for name in per_user
+        }
+        self.agent_places = {name: (self.agent_slices[name][0].start, self._agent_width) for name in per_user}
+        self._added_parts = per_user.keys() & {"queue", "silent", "news"}
         self.observation_space = self._space(self.central_slices)
         self.agent_observation_space = self._space(self.agent_slices)
-        self.action_space = Box(-1.0, 1.0, (self.n_users * n_blocks,), np.float32)
-        self.agent_action_space = Box(-1.0, 1.0, (n_blocks,), np.float32)
+        self.action_space: Any = self._action_space(self.n_users * n_blocks)
+        self.agent_action_space: Any = (
+            Discrete(power_levels) if power_levels and n_blocks == 1 else self._action_space(n_blocks)
+        )
 
-    def action_for(self, powers_w: ArrayLike) -> Floats:
-        """Turn powers (…, K, N) in W into actions (…, K·N)."""
+    def action_for(self, powers_w: ArrayLike) -> NDArray[Any]:
+        """Turn powers (…, K, N) in W into actions (…, K·N); with `power_levels`, into the nearest levels."""
         shares = _checked_powers(powers_w, (self.n_users, self.n_blocks)) / self.full_power_w[:, None]
         return self._actions(shares).reshape(*shares.shape[:-2], self.n_users * self.n_blocks)
 
-    def agent_action_for(self, powers_w: ArrayLike, view: LocalView) -> Floats:
+    def agent_action_for(self, powers_w: ArrayLike, view: LocalView) -> NDArray[Any]:
         """Turn the powers (…, N) in W of the agents in `view` into their actions (…, N)."""
         return self._actions(_checked_powers(powers_w, (self.n_blocks,)) / view.full_power_w[..., None])
 
     def powers_for(self, actions: ArrayLike) -> Array:
         """Turn actions (…, K·N) into powers (…, K, N) in W, as a step does."""
-        flat = check_finite("actions", real_array("actions", actions, self.action_space.shape, batched=True))
-        shares = share_for_action(flat, self.power_range_db).reshape(*flat.shape[:-1], self.n_users, self.n_blocks)
-        return _within_budget(shares) * self.full_power_w[:, None]
+        flat = self.continuous("actions", real_array("actions", actions, self.action_space.shape, batched=True))
+        shares = share_for_action(flat, self.power_range_db, self.off_action)
+        return (
+            _within_budget(shares.reshape(*flat.shape[:-1], self.n_users, self.n_blocks)) * self.full_power_w[:, None]
+        )
+
+    def continuous(self, name: str, actions: Array) -> Array:
+        """Check actions, which messages call `name`, and return them on the continuous scale."""
+        check_finite(name, actions)
+        return action_for_level(name, actions, self.power_levels, self.off_action) if self.power_levels else actions
 
     def network_from(self, observation: ArrayLike) -> Network:
         """Return the observed network (…,) of central observations (…, D), scaled so that the noise is 1."""
@@ -109,7 +157,11 @@ class Interface:
         parts = self._decode(observation, self.central_slices)
         powers_w = (parts["last_power"] * self.full_power_w[:, None]).reshape(-1, self.n_users, self.n_blocks)
         local = self.encode_agents(self._rows(parts), np.ascontiguousarray(powers_w))
-        return local.reshape(*parts["gain"].shape[:-1], self._agent_width)
+        local = local.reshape(*parts["gain"].shape[:-1], self._agent_width)
+        for name in self._added_parts:
+            part = np.asarray(observation)[..., self.central_slices[name][0]]
+            local[..., self.agent_slices[name][0]] = part.reshape(*local.shape[:-1], self.central_places[name][1])
+        return local
 
     def local_view(self, agent_observation: ArrayLike) -> LocalView:
         """Turn agents' observations (…, d) into physical units."""
@@ -128,8 +180,28 @@ class Interface:
             full_power_w=parts["full_power"],
         )
 
+    def queue_view(self, observation: ArrayLike) -> QueueView:
+        """Read the traffic in agents' observations (…, d), or with a last batch axis of K in central ones (…, D)."""
+        if self.queue_code is None:
+            raise InputError("There are no queues to view: the environment was made without traffic=.")
+        silent = self._part(observation, "silent")
+        if self._fixed_settings:
+            bandwidth_hz = np.full(silent.shape, self._fixed_settings["bandwidth"])
+        else:
+            bandwidth_hz = self._codes["bandwidth"].decode(self._part(observation, "bandwidth"))
+        return self.queue_code.view(self._part(observation, "queue"), silent, bandwidth_hz)
+
+    def news_view(self, observation: ArrayLike) -> News:
+        """Read the neighbours' news in the same way."""
+        if self.news_code is None:
+            raise InputError("There is no news to view: the environment was made without neighbours=.")
+        return self.news_code.view(self._part(observation, "news"))
+
     def encode_central(self, rows: Array, powers_w: Array) -> Floats:
-        """The simulator's side: packed networks and last powers (B, K, N) to observations (B, D)."""
+        """The simulator's side: packed networks and last powers (B, K, N) to observations (B, D).
+
+        It leaves the parts of the traffic and of the neighbours for `queue_code` and `news_code` to fill.
+        """
         out = np.empty((len(rows), self._central_width), np.float32)
         fill_central(out, rows, powers_w, self.full_power_w, self._code_table)
         if not self._fixed_settings:
@@ -150,18 +222,33 @@ class Interface:
             parts[name][...] = code.encode(self.full_power_w if name == "full_power" else rows[:, places[name][0]])
 
     def _space(self, slices: Slices) -> Box:
-        low, high = np.zeros(width(slices), np.float32), np.full(width(slices), MAX_BLOCK_RATE, np.float32)
-        for name, (place, _) in slices.items():
-            if name != "min_rate":
-                low[place], high[place] = self._codes[name].low, self._codes[name].high
+        low, high = ends = np.empty((2, width(slices)), np.float32)
+        for name, part in split(ends, slices).items():
+            part[0], part[1] = self._bounds[name]
         return Box(low, high, dtype=np.float32)
 
-    def _actions(self, shares: Array) -> Floats:
-        return action_for_share(_within_budget(shares), self.power_range_db)
+    def _action_space(self, size: int) -> Box | MultiDiscrete:
+        return MultiDiscrete([self.power_levels] * size) if self.power_levels else Box(-1.0, 1.0, (size,), np.float32)
+
+    def _actions(self, shares: Array) -> NDArray[Any]:
+        if self.power_levels:
+            return level_for_share(_within_budget(shares), self.power_range_db, self.power_levels)
+        return action_for_share(_within_budget(shares), self.power_range_db, self.off_action)
+
+    def _part(self, observation: ArrayLike, name: str) -> Array:
+        values = np.asarray(observation)
+        if values.shape[-1:] not in ((self._central_width,), (self._agent_width,)):
+            raise InputError(
+                f"observation must end in an axis of {self._agent_width}, or {self._central_width} if it is central, "
+                f"got shape {values.shape}."
+            )
+        place, shape = (self.agent_slices if values.shape[-1] == self._agent_width else self.central_slices)[name]
+        part = real_array("observation", values[..., place], (place.stop - place.start,), batched=True)
+        return check_finite("observation", part).reshape(values.shape[:-1] + shape)
 
     def _decode(self, observation: ArrayLike, slices: Slices) -> dict[str, Array]:
         values = check_finite("observation", real_array("observation", observation, (width(slices),), batched=True))
-        parts = split(values, slices)
+        parts = {name: part for name, part in split(values, slices).items() if name not in self._added_parts}
         min_rate = np.maximum(parts.pop("min_rate"), 0.0) * self.n_blocks
         parts = {name: self._codes[name].decode(part) for name, part in parts.items()}
         if self._fixed_settings:

@@ -5,6 +5,10 @@ from ee_gym.errors import InputError, check_integer
 MAX_USERS = 2_048
 MAX_BLOCKS = 8_192
 MAX_BATCH = 1_048_576
+MAX_DEADLINE_SLOTS = 4_096
+MAX_PACKETS_PER_SLOT = 1e9  # a user's mean
+MAX_NEIGHBOURS = 256
+MAX_POWER_LEVELS = 4_096
 MAX_ENTRIES = 2**28  # of one array: 2 GiB of float64
 MAX_FILE_BYTES = 2**31
 

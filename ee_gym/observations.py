@@ -76,11 +76,12 @@ def _encode(ratio: Any, floor: float, slope: float, offset: float, low: float, h
     return np.minimum(np.maximum(slope * np.log(ratio + floor) + offset, low), high)
 
 
-_encode_one = compiled(_encode)
+encode_one = compiled(_encode)
 
 
 @compiled
-def _code_at(codes: Array, which: int) -> tuple[float, float, float, float, float]:
+def code_at(codes: Array, which: int) -> tuple[float, float, float, float, float]:
+    """One row of a table of codes, as the arguments of `encode_one`."""
     return codes[which, 0], codes[which, 1], codes[which, 2], codes[which, 3], codes[which, 4]
 
 
@@ -88,7 +89,7 @@ def _code_at(codes: Array, which: int) -> tuple[float, float, float, float, floa
 def fill_central(out: Floats, rows: Array, powers: Array, full_power_w: Array, codes: Array) -> None:
     """Write gain (K, N), leak (K, K, N), last_power (K, N) and min_rate (K,) into the start of `out` (B, D)."""
     n_copies, n_users, n_blocks = powers.shape
-    gain_code, leak_code, power_code = _code_at(codes, GAIN), _code_at(codes, LEAK), _code_at(codes, POWER)
+    gain_code, leak_code, power_code = code_at(codes, GAIN), code_at(codes, LEAK), code_at(codes, POWER)
     n_links = n_users * n_blocks
     for copy in range(n_copies):
         for k in range(n_users):
@@ -96,13 +97,13 @@ def fill_central(out: Floats, rows: Array, powers: Array, full_power_w: Array, c
                 link = k * n_blocks + n
                 per_noise = 1 / rows[copy, link_at(NOISE, n_users, n_blocks, k, n)]
                 alpha = rows[copy, link_at(ALPHA, n_users, n_blocks, k, n)]
-                out[copy, link] = _encode_one(alpha * per_noise * full_power_w[k], *gain_code)
+                out[copy, link] = encode_one(alpha * per_noise * full_power_w[k], *gain_code)
                 for j in range(n_users):
                     column = link_at(PHI, n_users, n_blocks, k, n) if j == k else omega_at(n_users, n_blocks, k, j, n)
-                    leak = _encode_one(rows[copy, column] * per_noise * full_power_w[j], *leak_code)
+                    leak = encode_one(rows[copy, column] * per_noise * full_power_w[j], *leak_code)
                     out[copy, (1 + k) * n_links + j * n_blocks + n] = leak
                 share = powers[copy, k, n] / full_power_w[k]
-                out[copy, (1 + n_users) * n_links + link] = _encode_one(share, *power_code)
+                out[copy, (1 + n_users) * n_links + link] = encode_one(share, *power_code)
             target = rows[copy, user_at(MIN_RATE, n_users, n_blocks, k)]
             out[copy, (2 + n_users) * n_links + k] = min(target / n_blocks, MAX_BLOCK_RATE)
 
@@ -111,8 +112,8 @@ def fill_central(out: Floats, rows: Array, powers: Array, full_power_w: Array, c
 def fill_agents(out: Floats, rows: Array, powers: Array, full_power_w: Array, codes: Array) -> None:
     """Write gain, self_leak, mu, last_power, last_sinr (N,) and min_rate into the start of `out` (B, K, d)."""
     n_copies, n_users, n_blocks = powers.shape
-    gain_code, leak_code, power_code = _code_at(codes, GAIN), _code_at(codes, LEAK), _code_at(codes, POWER)
-    mu_code, sinr_code = _code_at(codes, MU), _code_at(codes, SINR)
+    gain_code, leak_code, power_code = code_at(codes, GAIN), code_at(codes, LEAK), code_at(codes, POWER)
+    mu_code, sinr_code = code_at(codes, MU), code_at(codes, SINR)
     for copy in range(n_copies):
         for k in range(n_users):
             full_w = full_power_w[k]
@@ -123,10 +124,10 @@ def fill_agents(out: Floats, rows: Array, powers: Array, full_power_w: Array, co
                 for j in range(n_users):
                     heard += rows[copy, omega_at(n_users, n_blocks, k, j, n)] * powers[copy, j, n]
                 power_w = powers[copy, k, n]
-                out[copy, k, n] = _encode_one(alpha / noise * full_w, *gain_code)
-                out[copy, k, n_blocks + n] = _encode_one(phi / noise * full_w, *leak_code)
-                out[copy, k, 2 * n_blocks + n] = _encode_one(alpha / heard * full_w, *mu_code)
-                out[copy, k, 3 * n_blocks + n] = _encode_one(power_w / full_w, *power_code)
-                out[copy, k, 4 * n_blocks + n] = _encode_one(_sinr(alpha, phi, power_w, heard), *sinr_code)
+                out[copy, k, n] = encode_one(alpha / noise * full_w, *gain_code)
+                out[copy, k, n_blocks + n] = encode_one(phi / noise * full_w, *leak_code)
+                out[copy, k, 2 * n_blocks + n] = encode_one(alpha / heard * full_w, *mu_code)
+                out[copy, k, 3 * n_blocks + n] = encode_one(power_w / full_w, *power_code)
+                out[copy, k, 4 * n_blocks + n] = encode_one(_sinr(alpha, phi, power_w, heard), *sinr_code)
             target = rows[copy, user_at(MIN_RATE, n_users, n_blocks, k)]
             out[copy, k, 5 * n_blocks] = min(target / n_blocks, MAX_BLOCK_RATE)

@@ -1,7 +1,7 @@
 """One slot's outcome: reward = objective / scale − penalty × cost."""
 
 import math
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,9 @@ from ee_gym.packing import (
     omega_at,
     user_at,
 )
+
+if TYPE_CHECKING:
+    from ee_gym.traffic.queues import Served
 
 ENV_OBJECTIVES = (*OBJECTIVES, "own_ee")
 _OWN_EE = ENV_OBJECTIVES.index("own_ee")
@@ -61,6 +64,21 @@ class Outcome(NamedTuple):
     reward: Array
     truncated: NDArray[np.bool_]
 
+    @property
+    def traffic(self) -> "Served | None":
+        """What the slot did to the queues, if there is traffic. It is no field, so that the tuple stays the same."""
+        return None
+
+
+class TrafficOutcome(Outcome):
+    """An outcome with traffic.
+
+    `ee` and `gee` are the bits delivered over the energy, `shortfall` the packets lost, and `objective` minus the
+    cost in J: the team's, or for `own_ee` the users' mean. The reward is that over the scale.
+    """
+
+    traffic: Any = None
+
 
 def default_reward_scale(objective: str, sample: Network, block_rate: float) -> float:
     """The objective if every user had `block_rate` on every block and spent only its circuit power."""
@@ -71,7 +89,9 @@ def default_reward_scale(objective: str, sample: Network, block_rate: float) -> 
 
 
 @compiled
-def fill_powers(powers: Array, actions: Array, rows: Array, full_power_w: Array, range_db: float) -> bool:
+def fill_powers(
+    powers: Array, actions: Array, rows: Array, full_power_w: Array, range_db: float, off: float = -1.0
+) -> bool:
     """Turn actions (B, K·N) into `powers` (B, K, N) within the budgets. Return whether all were finite.
 
     Here and in `fill_outcome`, B may be a multiple of `len(rows)`: several tries on each network.
@@ -85,7 +105,7 @@ def fill_powers(powers: Array, actions: Array, rows: Array, full_power_w: Array,
                 action = actions[copy, k * n_blocks + n]
                 if not math.isfinite(action):
                     return False
-                powers[copy, k, n] = full_power_w[k] * _share_for_action(action, range_db)
+                powers[copy, k, n] = full_power_w[k] * _share_for_action(action, range_db, off)
                 total_w += powers[copy, k, n]
             budget_w = rows[row, user_at(MAX_POWER, n_users, n_blocks, k)]
             if total_w > budget_w:

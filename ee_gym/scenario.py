@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ee_gym.errors import check_choice, check_integer, check_number
+from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.formulas import Array
 from ee_gym.limits import check_size
 from ee_gym.network import Network
@@ -48,7 +48,7 @@ class Levels(NamedTuple):
 
 
 class Scenario:
-    """Subclass this and write `network`; `drop`, `fading_shape`, `layout` and `prepare` are optional.
+    """Subclass this and write `network`; every other member is optional. The simulator knows nothing else.
 
     Annotated class attributes are the parameters: keywords of the constructor and of every environment form.
     The methods work on B copies at once, keep no state, and take all their randomness from their arguments.
@@ -73,6 +73,7 @@ class Scenario:
 
     levels: ClassVar[Levels] = Levels()
     unused_parameters: ClassVar[tuple[str, ...]] = ()  # inherited ones that would have no effect
+    target_parameters: ClassVar[tuple[str, ...]] = ("min_rate", "rate_fraction")  # they contradict traffic
 
     def __init__(self, **parameters: Any) -> None:
         self._set(parameters)
@@ -98,6 +99,33 @@ class Scenario:
             slot: (B,), slots since the reset; negative for the past that `csi_delay` shows at first.
         """
         raise NotImplementedError(f"{type(self).__name__} must define network(drop, fading, slot).")
+
+    def packed_networks(self, drop: Drop, fading: Fading, slot: Slots) -> Array:
+        """`network` as a new array of the rows of `ee_gym.packing`, which is what the simulator asks for.
+
+        Override it for speed. Nothing then checks the values, and the arguments must not be written to.
+        """
+        from ee_gym.packing import pack
+
+        network, shape = self.network(drop, fading.copy(), slot.copy()), (len(slot), self.n_users, self.n_blocks)
+        if not isinstance(network, Network) or network.alpha.shape not in (shape, shape[1:]):
+            found = network if isinstance(network, Network) else type(network).__name__
+            raise InputError(
+                f"{type(self).__name__}.network must return a Network of shape (copies, n_users, n_blocks) = "
+                f"{shape}, got {found}."
+            )
+        return pack(network.fields(), *shape)
+
+    def fixed_hardware(self) -> dict[str, float] | None:
+        """The settings, if all users always have the same; observations then leave them out.
+
+        The keys are `max_power`, `circuit_power`, `amplifier_efficiency`, `bandwidth`, `weights` and `rate_weights`.
+        """
+        return None
+
+    def sample_networks(self) -> Network | None:
+        """A batch that shows the budgets, circuit powers and bandwidths; None has the simulator draw one."""
+        return None
 
     def layout(self, drop: Drop, slot: int) -> Layout | None:
         """Return the positions of one copy, whose `drop` has no leading axis; None if there are none."""
@@ -128,7 +156,7 @@ class Scenario:
 
     def _set(self, parameters: dict[str, Any]) -> None:
         for name, value in parameters.items():
-            check_choice("keyword", name, self.parameter_names())
+            check_choice("keyword", name, self.parameter_names(), keyword=True)
             # A narrow NumPy number would overflow in sizes, or round what is worked out from it.
             vars(self)[name] = value.item() if isinstance(value, np.generic) else value
         check_size(self.n_users, self.n_blocks)

@@ -8,19 +8,23 @@ from gymnasium.error import ResetNeeded
 from numpy.typing import ArrayLike, NDArray
 
 from ee_gym.actions import Floats, check_finite, real_array
-from ee_gym.channels import Channels, is_stock_radio
+from ee_gym.channels import Channels
 from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.formulas import Array
 from ee_gym.interface import Interface
-from ee_gym.limits import MAX_BATCH
+from ee_gym.limits import MAX_BATCH, MAX_NEIGHBOURS, MAX_POWER_LEVELS, check_entries
 from ee_gym.network import Network
 from ee_gym.packing import unpack
 from ee_gym.registration import find_scenario
-from ee_gym.rewards import ENV_OBJECTIVES, Outcome, default_reward_scale, fill_outcome, fill_powers
+from ee_gym.rewards import ENV_OBJECTIVES, Outcome, TrafficOutcome, default_reward_scale, fill_outcome, fill_powers
 from ee_gym.scenario import Layout, Scenario
-from ee_gym.scenarios.replay import Replay
+from ee_gym.traffic import Traffic
+from ee_gym.traffic.observed import QueueCode
+from ee_gym.traffic.queues import Queues, Served
 
 _SIMULATOR_KEYWORDS = ("objective", "penalty", "reward_scale", "csi_delay")
+_OPTIONAL_KEYWORDS = ("traffic", "neighbours", "power_levels")  # a scenario's own parameter of that name comes first
+_DEFAULT_PENALTY = 5.0
 _SAMPLE_DROPS = 64
 
 
@@ -29,7 +33,8 @@ def make_simulator(env: Any, n_copies: int = 1, **kwargs: Any) -> "Simulator":
     scenario, defaults = find_scenario(env)
     kwargs = defaults | kwargs
     check_keywords(scenario, kwargs)
-    own = {name: kwargs.pop(name) for name in _SIMULATOR_KEYWORDS if name in kwargs}
+    optional = [name for name in _OPTIONAL_KEYWORDS if name not in scenario.parameter_names()]
+    own = {name: kwargs.pop(name) for name in (*_SIMULATOR_KEYWORDS, *optional) if name in kwargs}
     # `replace` also checks a scenario whose own constructor did not.
     built = scenario(**kwargs).replace() if isinstance(scenario, type) else scenario.replace(**kwargs)
     return Simulator(built, n_copies, **own)
@@ -37,9 +42,9 @@ def make_simulator(env: Any, n_copies: int = 1, **kwargs: Any) -> "Simulator":
 
 def check_keywords(env: Any, names: Iterable[str], also_valid: Iterable[str] = ()) -> None:
     """Refuse a keyword that neither the simulator nor the scenario takes."""
-    valid = [*_SIMULATOR_KEYWORDS, *find_scenario(env)[0].parameter_names(), *also_valid]
+    valid = [*_SIMULATOR_KEYWORDS, *_OPTIONAL_KEYWORDS, *find_scenario(env)[0].parameter_names(), *also_valid]
     for name in names:
-        check_choice("keyword", name, valid)
+        check_choice("keyword", name, valid, keyword=True)
 
 
 class Simulator:
@@ -52,6 +57,9 @@ class Simulator:
         penalty: the weight of the cost in the reward. It may be assigned later.
         reward_scale: what the objective is divided by; None takes the scenario's usual level.
         csi_delay: the age of the observed channel, in slots.
+        traffic: a `Traffic` or a dict of its settings; None gives every user data at all times, and rate targets.
+        neighbours: n; each user hears, a slot late, of the n links that disturb it most and the n that it disturbs.
+        power_levels: makes actions whole numbers from 0, which is off, to this − 1, which is the budget.
     """
 
     def __init__(
@@ -60,18 +68,33 @@ class Simulator:
         n_copies: int = 1,
         *,
         objective: str = "gee",
-        penalty: float = 5.0,
+        penalty: float = _DEFAULT_PENALTY,
         reward_scale: float | None = None,
         csi_delay: int = 0,
+        traffic: Traffic | dict[str, float] | None = None,
+        neighbours: int = 0,
+        power_levels: int | None = None,
     ) -> None:
+        self.traffic = None if traffic is None else Traffic.of(traffic)
         self.scenario, self.penalty = scenario, penalty
         self.n_copies = n_copies = check_integer("The number of copies", n_copies, 1, MAX_BATCH)
         self._objective = ENV_OBJECTIVES.index(check_choice("objective", objective, ENV_OBJECTIVES))
-        self._channels = Channels(scenario, n_copies, csi_delay)
+        self._selfish = objective == "own_ee"
+        if self.traffic:
+            _check_fits_traffic(scenario, objective)
+        neighbours = check_integer("neighbours", neighbours, 0, MAX_NEIGHBOURS)
+        n_reports = 2 * neighbours * n_copies * scenario.n_users
+        check_entries(f"neighbours={neighbours} with {n_copies} copies", n_reports * (6 * scenario.n_blocks + 3))
+        if power_levels is not None:
+            power_levels = check_integer("power_levels", power_levels, 2, MAX_POWER_LEVELS)
+        self._channels = Channels(scenario, n_copies, csi_delay, with_targets=not self.traffic)
+        self.queues = Queues(self.traffic, scenario, n_copies) if self.traffic else None
         self.episode_length, self.csi_delay = scenario.episode_length, self._channels.csi_delay
 
         sample = _sample_networks(scenario)
-        if reward_scale is None:
+        if reward_scale is None and self.traffic:  # the circuits' energy in a slot awake: a user's, or the team's
+            reward_scale = sample.circuit_power.mean() * scenario.slot_s * (1 if self._selfish else scenario.n_users)
+        elif reward_scale is None:
             reward_scale = default_reward_scale(objective, sample, scenario.levels.rate)
         self.reward_scale = check_number("reward_scale", reward_scale, 0, above=True)
         self.interface = Interface(
@@ -80,9 +103,13 @@ class Simulator:
             full_power_w=sample.max_power.max(axis=0),
             power_range_db=float(scenario.power_range_db or scenario.default_power_range_db()),
             levels=scenario.levels,
-            fixed_settings=scenario.settings if is_stock_radio(scenario) else None,  # type: ignore[attr-defined]
+            fixed_settings=scenario.fixed_hardware(),
+            queue_code=QueueCode(self.queues) if self.queues else None,
+            neighbours=neighbours,
+            power_levels=power_levels,
         )
         self._last_powers = np.zeros((n_copies, scenario.n_users, scenario.n_blocks))
+        self._last_observed_rows = self._channels.rows  # unread until a slot has been played
         self._action_shape = (n_copies, scenario.n_users * scenario.n_blocks)
 
     @property
@@ -92,7 +119,10 @@ class Simulator:
 
     @penalty.setter
     def penalty(self, value: float) -> None:
-        self._penalty = check_number("penalty", value, 0)
+        value = check_number("penalty", value, 0)
+        if self.traffic and value != _DEFAULT_PENALTY:
+            raise InputError("penalty is for rate targets, and contradicts traffic: set its loss_price_j_per_bit.")
+        self._penalty = value
 
     @property
     def started(self) -> bool:
@@ -135,14 +165,22 @@ class Simulator:
         if chosen:
             self._channels.reset(copies, chosen)
             self._last_powers[copies] = 0.0
+            if self.queues:
+                self.queues.reset(copies, self._channels.arrival_streams(copies))
 
     def observe(self) -> Floats:
         """The central observations, (B, D)."""
-        return self.interface.encode_central(self.require_reset().observed_rows, self._last_powers)
+        out = self.interface.encode_central(self.require_reset().observed_rows, self._last_powers)
+        if self.queues or self.interface.neighbours:
+            self._add_parts(out, self.interface.central_places)
+        return out
 
     def observe_agents(self) -> Floats:
         """The agents' observations, (B, K, d)."""
-        return self.interface.encode_agents(self.require_reset().observed_rows, self._last_powers)
+        out = self.interface.encode_agents(self.require_reset().observed_rows, self._last_powers)
+        if self.queues or self.interface.neighbours:
+            self._add_parts(out.reshape(self.n_copies, -1), self.interface.agent_places)
+        return out
 
     def step(self, actions: ArrayLike) -> Outcome:
         """Play actions (B, K·N) on `network` and move on a slot. A bad action raises and changes nothing."""
@@ -150,27 +188,52 @@ class Simulator:
 
     def play(self, actions: Array) -> Outcome:
         """`step` for the environments, whose actions are already float64 and of the right shape."""
-        outcome = self._outcome(actions)
-        self._channels.advance()
+        outcome, channels = self._outcome(actions, keep=True), self._channels
         self._last_powers = outcome.powers.copy()
+        if self.interface.neighbours:  # the delayed rows are about to be overwritten
+            self._last_observed_rows = channels.observed_rows.copy() if self.csi_delay else channels.rows
+        channels.advance()
+        if self.queues:
+            self.queues.arrive(channels.slot)
         return outcome
 
     def preview(self, actions: ArrayLike) -> Outcome:
         """Return what `step` would, and change nothing. Actions (…, B, K·N) give every field those leading axes."""
         actions = real_array("actions", actions, self._action_shape, batched=True)
-        flat = self._outcome(actions.reshape(-1, self._action_shape[1]))
-        fields = [field.reshape(actions.shape[:-1] + field.shape[1:]) for field in flat[:-1]]
-        return Outcome._make([*fields, np.broadcast_to(flat.truncated, actions.shape[:-1])])
+        flat, batch = self._outcome(actions.reshape(-1, self._action_shape[1]), keep=False), actions.shape[:-1]
+        fields = [field.reshape(batch + field.shape[1:]) for field in flat[:-1]]
+        outcome = flat._make([*fields, np.broadcast_to(flat.truncated, batch)])
+        if isinstance(outcome, TrafficOutcome):
+            outcome.traffic = Served._make(field.reshape(outcome.rates.shape) for field in flat.traffic or ())
+        return outcome
 
-    def _outcome(self, actions: Array) -> Outcome:
+    def _outcome(self, actions: Array, keep: bool) -> Outcome:
+        """One slot: actions to powers, powers to rates and rewards, and with traffic rates to bits and costs."""
         channels, face, size = self.require_reset(), self.interface, len(actions)
+        if face.power_levels:
+            actions = face.continuous("The action", actions)
         powers = np.empty((size, face.n_users, face.n_blocks))
-        if not fill_powers(powers, actions, channels.rows, face.full_power_w, face.power_range_db):
+        if not fill_powers(powers, actions, channels.rows, face.full_power_w, face.power_range_db, face.off_action):
             check_finite("The action", actions[0] if size == 1 else actions)
         users, totals = np.empty((4, size, face.n_users)), np.empty((4, size))
         fill_outcome(users, totals, powers, channels.rows, self._objective, self.reward_scale, self._penalty)
         last = channels.slot >= self.episode_length - 1
-        return Outcome(powers, users[0], users[1], users[2], users[3], totals[0], totals[1], totals[2], totals[3], last)
+        fields = (powers, users[0], users[1], users[2], users[3], totals[0], totals[1], totals[2], totals[3], last)
+        if not self.queues:
+            return Outcome._make(fields)
+        outcome = TrafficOutcome._make(fields)
+        outcome.traffic = self.queues.serve(
+            users, totals, powers, channels.rows, self._selfish, self.reward_scale, keep
+        )
+        return outcome
+
+    def _add_parts(self, out: Floats, places: dict[str, tuple[int, int]]) -> None:
+        face, queues = self.interface, self.queues
+        if face.queue_code and queues:
+            face.queue_code.fill(out, queues, places["queue"], places["silent"])
+        if face.news_code:
+            last_slot = (self._last_observed_rows, self._last_powers, self._channels.slot)
+            face.news_code.fill(out, places["news"], *last_slot, face.full_power_w, queues.bits if queues else None)
 
     def require_reset(self) -> Channels:
         """Return the channels, or raise if there has been no reset."""
@@ -187,12 +250,24 @@ class Simulator:
         return np.flatnonzero(flags)
 
 
+def _check_fits_traffic(scenario: Scenario, objective: str) -> None:
+    """A scenario's default targets give way to deadlines. Targets that somebody asked for must not, in silence."""
+    if objective not in ("gee", "own_ee"):
+        raise InputError(
+            f"objective={objective!r} contradicts traffic, where the reward is minus a cost: "
+            "use 'gee' for the team's cost, or 'own_ee' for each user's own."
+        )
+    for name in scenario.target_parameters:
+        if name in scenario.parameter_names() and np.any(value := vars(scenario).get(name)):
+            raise InputError(f"{name}={value} contradicts traffic, where deadlines replace rate targets: set it to 0.")
+
+
 def _sample_networks(scenario: Scenario) -> Network:
     """Networks that show the scenario's budgets, circuit powers and bandwidth, the same on every call."""
-    if isinstance(scenario, Replay):
-        return scenario.networks
+    if (sample := scenario.sample_networks()) is not None:
+        return sample
     size = scenario.n_users**2 * scenario.n_blocks + int(np.prod(scenario.fading_shape))
-    n_drops = 1 if is_stock_radio(scenario) else max(1, min(_SAMPLE_DROPS, 2**22 // size))
+    n_drops = 1 if scenario.fixed_hardware() else max(1, min(_SAMPLE_DROPS, 2**22 // size))
     channels = Channels(scenario, n_drops, 0)
     channels.reset(np.arange(n_drops), range(n_drops))
     return unpack(channels.rows, scenario.n_users, scenario.n_blocks)

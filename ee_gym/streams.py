@@ -83,6 +83,13 @@ _scramble_one, _unit_one = compiled(_scramble), compiled(_unit)
 
 
 @compiled
+def next_uniform(state: Any) -> tuple[float, Any]:
+    """Return a draw from (0, 1), and the stream's next state."""
+    state += _STRIDE
+    return _unit_one(_scramble_one(state)), state
+
+
+@compiled
 def _candidate(word: Any) -> tuple[Any, float]:
     """Turn the low 32 bits into a layer and a point across it."""
     layer = word & np.uint64(0xFF)
@@ -94,8 +101,7 @@ def _candidate(word: Any) -> tuple[Any, float]:
 def _settle(layer: Any, value: float, state: Any) -> tuple[float, Any]:
     """Finish a draw whose candidate may lie above the density: 1.5% of them."""
     while abs(value) >= _EDGES[layer + np.uint64(1)]:
-        state += _STRIDE
-        chance = _unit_one(_scramble_one(state))
+        chance, state = next_uniform(state)
         state += _STRIDE
         if layer == 0:
             beyond = -math.log(chance) / _TAIL_START

@@ -6,16 +6,17 @@ from typing import Any
 
 import numpy as np
 from gymnasium.error import ResetNeeded
-from gymnasium.spaces import Box
+from gymnasium.spaces import Box, Space
 from numpy.typing import ArrayLike
 from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
-from ee_gym.actions import Floats, check_finite, real_array
-from ee_gym.envs.view import RENDER_FPS, SimulatorView
+from ee_gym.actions import Floats, real_array
+from ee_gym.envs.view import RENDER_FPS, TRAFFIC_KEYS, SimulatorView
 from ee_gym.errors import InputError, check_choice
 from ee_gym.formulas import Array
+from ee_gym.interface import Interface
 from ee_gym.rendering.viewer import RENDER_MODES
 
 Infos = dict[str, dict[str, Any]]
@@ -66,14 +67,15 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
         """The same layout for every agent."""
         return self.observation_spaces[agent]
 
-    def action_space(self, agent: str) -> Box:
+    def action_space(self, agent: str) -> Space[Any]:
         """One entry a block."""
         return self.action_spaces[agent]
 
-    def action_for(self, powers: ArrayLike) -> dict[str, Floats]:
+    def action_for(self, powers: ArrayLike) -> dict[str, Any]:
         """Turn powers (K, N) in W into every agent's action."""
         shape = (self.interface.n_users, self.interface.n_blocks)
-        return self._by_agent(self.interface.action_for(real_array("powers", powers, shape)).reshape(shape))
+        actions = self.interface.action_for(real_array("powers", powers, shape))
+        return self._by_agent(actions.reshape(-1, *self.interface.agent_action_space.shape))
 
     def state(self) -> Floats:
         """The central observation, for centralized critics."""
@@ -101,6 +103,9 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
                 agents, outcome.powers[0], outcome.rates[0].tolist(), outcome.ee[0].tolist(), costs, strict=True
             )
         }
+        for key, values in zip(TRAFFIC_KEYS, outcome.traffic or (), strict=False):
+            for agent, value in zip(agents, values[0].tolist(), strict=True):
+                infos[agent][key] = value
         if truncated:
             self.agents = []
         observations = self._by_agent(self.simulator.observe_agents()[0])
@@ -117,12 +122,19 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
             for agent in actions:
                 check_choice("agent", agent, self.agents)
             raise InputError(f"No action for {', '.join(agent for agent in self.agents if agent not in actions)}.")
-        shape = (self.interface.n_blocks,)
-        joined = np.concatenate([real_array(f"{agent}'s action", actions[agent], shape) for agent in self.agents])
-        if not np.isfinite(joined).all():
-            for agent, action in self._by_agent(joined.reshape(-1, *shape)).items():
-                check_finite(f"{agent}'s action", action)
+        face = self.interface
+        joined = np.concatenate([_agent_action(face, agent, actions[agent]) for agent in self.agents])
+        if face.power_levels or not np.isfinite(joined).all():  # to name the agent whose action is wrong
+            for agent, action in self._by_agent(joined.reshape(-1, face.n_blocks)).items():
+                face.continuous(f"{agent}'s action", action)
         return joined[None]
+
+
+def _agent_action(interface: Interface, agent: str, action: Any) -> Array:
+    """One entry a block. A `Discrete` action may come bare."""
+    if interface.power_levels and (np.isscalar(action) or getattr(action, "ndim", None) == 0):
+        action = [action]
+    return real_array(f"{agent}'s action", action, (interface.n_blocks,))
 
 
 class _TakingTurns(parallel_to_aec_wrapper):
@@ -131,6 +143,6 @@ class _TakingTurns(parallel_to_aec_wrapper):
     def step(self, action: Any) -> None:
         agent = self.agent_selection
         if not (self.terminations[agent] or self.truncations[agent]):
-            name = f"{agent}'s action"
-            action = check_finite(name, real_array(name, action, self.action_space(agent).shape))
+            action = _agent_action(self.unwrapped.interface, agent, action)
+            self.unwrapped.interface.continuous(f"{agent}'s action", action)
         super().step(action)

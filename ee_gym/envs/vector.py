@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from ee_gym.actions import Floats, real_array
-from ee_gym.envs.view import RENDER_FPS, SimulatorView
+from ee_gym.envs.view import RENDER_FPS, TRAFFIC_KEYS, SimulatorView
 from ee_gym.errors import check_choice, check_integer
 from ee_gym.formulas import Array
 from ee_gym.network import Network
@@ -84,13 +84,15 @@ class PowerControlVectorEnv(SimulatorView, VectorEnv):
         if any_waiting := waiting.any():
             if self.autoreset_mode is AutoresetMode.DISABLED:
                 raise ResetNeeded('An episode is over: call reset(options={"reset_mask": truncated}) first.')
-            actions[waiting] = -1.0  # ignored, as in Gymnasium's own vector environments
+            actions[waiting] = 0.0  # ignored, as in Gymnasium's own vector environments
         played = ~waiting
         outcome = self._play(actions, shown=played)
         rewards, truncated = outcome.reward, outcome.truncated
         info: dict[str, Any] = {}
         if played.any():
-            info = {key: getattr(outcome, key) for key in _INFO_KEYS} | {f"_{key}": played.copy() for key in _INFO_KEYS}
+            info = {key: getattr(outcome, key) for key in _INFO_KEYS}
+            info |= zip(TRAFFIC_KEYS, outcome.traffic or (), strict=False)
+            info |= {f"_{key}": played.copy() for key in info}
         if any_waiting:
             self._restart(None, waiting)
             rewards[waiting], truncated[waiting] = 0.0, False
@@ -120,7 +122,7 @@ class PowerControlVectorEnv(SimulatorView, VectorEnv):
 def _only(info: dict[str, Any], copies: Flags) -> dict[str, Any]:
     """Keep the entries of `copies`, in Gymnasium's form: zeros elsewhere, and a mask under `_key`."""
     kept: dict[str, Any] = {}
-    for key in _INFO_KEYS if copies.any() else ():
+    for key in [key for key in info if key[0] != "_"] if copies.any() else ():
         kept[key], kept[f"_{key}"] = info[key].copy(), copies.copy()
         kept[key][~copies] = 0.0
     return kept

@@ -16,6 +16,7 @@ from ee_gym.rewards import Outcome
 from ee_gym.simulator import Simulator, check_keywords, make_simulator
 
 RENDER_FPS = 10
+TRAFFIC_KEYS = ("arrived_bits", "delivered_bits", "lost_bits", "energy_j")  # of an info: the first of `Served`
 _HISTORY_SLOTS = 10_000
 
 

@@ -1,4 +1,4 @@
-"""What the built-in radio scenarios share: budgets, noise, targets and the path gain."""
+"""The base of the built-in radio scenarios, and of yours if you like: budgets, noise, targets and a path gain."""
 
 import math
 from typing import Any, ClassVar
@@ -10,7 +10,7 @@ from ee_gym.compiling import compiled
 from ee_gym.errors import InputError, check_number
 from ee_gym.formulas import Array
 from ee_gym.network import Network
-from ee_gym.packing import ALPHA, MIN_RATE, PHI, link_at, pack, unpack, user_at
+from ee_gym.packing import ALPHA, MIN_RATE, PHI, link_at, pack, row_slices, split, unpack, user_at
 from ee_gym.scenario import Drop, Fading, Scenario, Slots
 
 NOISE_DENSITY_DBM_HZ = -174.0
@@ -42,7 +42,7 @@ def check_span(low_name: str, low_m: float, high_name: str, high_m: float) -> No
 
 
 class RadioScenario(Scenario):
-    """A scenario whose users all have the same hardware, and whose kernel fills packed rows directly.
+    """A scenario whose users all have the same hardware. A subclass writes only its channels, in `fill`.
 
     Attributes:
         max_power_dbm: each user's budget over all blocks.
@@ -87,8 +87,12 @@ class RadioScenario(Scenario):
         return self.range_at_20_dbm + max(0.0, self.max_power_dbm - 20.0)
 
     def fill(self, rows: Array, drop: Drop, fading: Fading, slot: Slots) -> None:
-        """Write alpha, phi, noise and omega into `rows`."""
-        raise NotImplementedError
+        """Write alpha, phi, noise and omega into `rows`, where they start at zero: through `fields_of`, or a kernel."""
+        raise NotImplementedError(f"{type(self).__name__} must define fill(rows, drop, fading, slot).")
+
+    def fields_of(self, rows: Array) -> dict[str, Array]:
+        """Views into `rows`, with the names and shapes of a batched `Network`'s fields."""
+        return split(rows, row_slices(self.n_users, self.n_blocks))
 
     def rows(self, drop: Drop, fading: Fading, slot: Slots) -> Array:
         """`network`, packed."""
@@ -102,6 +106,16 @@ class RadioScenario(Scenario):
 
     def network(self, drop: Drop, fading: Fading, slot: Slots) -> Network:
         return unpack(self.rows(drop, fading, slot), self.n_users, self.n_blocks)
+
+    def packed_networks(self, drop: Drop, fading: Fading, slot: Slots) -> Array:
+        return super().packed_networks(drop, fading, slot) if self._amended() else self.rows(drop, fading, slot)
+
+    def fixed_hardware(self) -> dict[str, float] | None:
+        return None if self._amended() else self.settings
+
+    def _amended(self) -> bool:
+        """Whether a subclass has its own `network`, which may change any field."""
+        return type(self).network is not RadioScenario.network
 
     def require_absolute_targets(self, cause: str) -> None:
         """Refuse `rate_fraction` where φ = 0."""

@@ -25,7 +25,7 @@ class Replay(Scenario):
     networks: Any = None
     random_start: bool = True
 
-    unused_parameters = ("n_users", "n_blocks", "doppler_hz", "slot_s", "correlation")
+    unused_parameters = ("n_users", "n_blocks", "doppler_hz", "correlation")
     _length_is_default = False
 
     def prepare(self) -> None:
@@ -51,6 +51,9 @@ class Replay(Scenario):
         snr = (self.networks.alpha / self.networks.noise * self.networks.max_power[..., None]).max()
         return max(super().default_power_range_db(), 10.0 * math.ceil(math.log10(snr) + 2))
 
+    def sample_networks(self) -> Network:
+        return self.networks
+
     def drop(self, random: Streams) -> Drop:
         n_starts = max(1, self.n_slots - self.episode_length + 1) if self.random_start else 1
         return {"start": random.uniform(0, n_starts).astype(np.int64)}
@@ -62,7 +65,9 @@ class Replay(Scenario):
         digest = hashlib.sha256()
         for values in self.networks.fields().values():
             digest.update(np.ascontiguousarray(values).data)
-        return f"{super().__repr__()[:-1]}, sha256={digest.hexdigest()[:16]})"
+        # A run resumes only if this text is what it stored, and format 1 stored no slot_s.
+        settings = super().__repr__()[:-1].replace(f" slot_s={Scenario.slot_s!r},", "")
+        return f"{settings}, sha256={digest.hexdigest()[:16]})"
 
 
 def _recording(source: Any) -> Network:

@@ -8,6 +8,8 @@ import ee_gym
 
 IDS = [env_id for env_id in ee_gym.env_ids() if env_id.startswith("ee_gym/")]
 MIMO, REPLAY = "ee_gym/MassiveMIMO-v0", "ee_gym/Replay-v0"
+CELLULAR, CELL_FREE = "ee_gym/Cellular-v0", "ee_gym/CellFree-v0"
+_SMALL = {CELLULAR: {"n_users": 7, "n_cells": 3}, CELL_FREE: {"n_users": 6, "n_access_points": 9, "n_pilots": 4}}
 FORMS = {
     "single": gymnasium.make,
     "vector": lambda env_id, **kwargs: gymnasium.make_vec(env_id, 2, **kwargs),
@@ -36,7 +38,7 @@ def random_networks(seed=0, n_slots=120, n_users=3, n_blocks=2):
 
 
 def keywords(env_id, **kwargs):
-    return ({"networks": random_networks()} if "Replay" in env_id else {}) | kwargs
+    return ({"networks": random_networks()} if "Replay" in env_id else _SMALL.get(env_id, {})) | kwargs
 
 
 def make(form, env_id, **kwargs):

@@ -20,8 +20,9 @@ pytestmark = pytest.mark.filterwarnings("error")
 every_id = pytest.mark.parametrize("env_id", IDS)
 
 
-def test_the_five_ids_are_registered():
-    assert [f"ee_gym/{name}-v0" for name in ("MassiveMIMO", "MultiCell", "Relay", "D2D", "Replay")] == IDS
+def test_the_ids_are_registered():
+    names = ("MassiveMIMO", "MultiCell", "Relay", "D2D", "Replay", "Cellular", "CellFree")
+    assert [f"ee_gym/{name}-v0" for name in names] == IDS
 
 
 @every_id

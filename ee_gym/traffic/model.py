@@ -1,0 +1,111 @@
+"""The settings of the traffic, and what follows from them."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ee_gym.errors import InputError, check_choice, check_number
+from ee_gym.formulas import Array
+from ee_gym.limits import MAX_DEADLINE_SLOTS, MAX_PACKETS_PER_SLOT
+
+_POISSON_REACH = 10  # standard deviations; what lies beyond is rarer than a 52-bit draw can tell
+
+
+@dataclasses.dataclass(frozen=True)
+class Traffic:
+    """Poisson packets with a deadline, the same for every user, and the energy of silence.
+
+    A silent gap costs the circuit power for the shortest of three times: `micro_sleep_share` × gap,
+    `light_wake_up_s` + `light_sleep_share` × gap and `deep_wake_up_s` + `deep_sleep_share` × gap.
+
+    Attributes:
+        packet_bits: the size of a packet.
+        packets_per_s: a user's mean arrival rate.
+        deadline_s: a whole number D of slots; a packet may be sent in its arrival slot and the next D − 1.
+        loss_price_j_per_bit: what a bit that misses its deadline adds to the cost.
+        micro_sleep_share, light_sleep_share, deep_sleep_share: of the circuit power, drawn in each kind of sleep.
+        light_wake_up_s, deep_wake_up_s: the energy of falling asleep and waking, as a time at the circuit power.
+    """
+
+    packet_bits: float = 32_000
+    packets_per_s: float = 60.0
+    deadline_s: float = 0.016
+    loss_price_j_per_bit: float = 2e-8
+    micro_sleep_share: float = 45 / 250
+    light_sleep_share: float = 20 / 250
+    deep_sleep_share: float = 1 / 250
+    light_wake_up_s: float = 100e-3 / 250
+    deep_wake_up_s: float = 450e-3 / 250
+
+    def __new__(cls, *values: Any, **settings: Any) -> "Traffic":
+        for name in settings:
+            check_choice("traffic setting", name, (field.name for field in dataclasses.fields(cls)), keyword=True)
+        return super().__new__(cls)
+
+    def __post_init__(self) -> None:
+        check_number("packet_bits", self.packet_bits, 1, 1e15)
+        check_number("packets_per_s", self.packets_per_s, 0)
+        check_number("deadline_s", self.deadline_s, 0, above=True)
+        check_number("loss_price_j_per_bit", self.loss_price_j_per_bit, 0, 1e9)
+        micro = check_number("micro_sleep_share", self.micro_sleep_share, 0, 1)
+        light = check_number("light_sleep_share (no more than micro sleep's)", self.light_sleep_share, 0, micro)
+        check_number("deep_sleep_share (no more than light sleep's)", self.deep_sleep_share, 0, light)
+        check_number("light_wake_up_s", self.light_wake_up_s, 0, 1e9)
+        check_number("deep_wake_up_s", self.deep_wake_up_s, 0, 1e9)
+        vars(self).update({name: float(value) for name, value in vars(self).items()})
+
+    @classmethod
+    def of(cls, traffic: Any) -> "Traffic":
+        """Return a `Traffic` as it is, or build one from a dict of its settings."""
+        if isinstance(traffic, cls):
+            return traffic
+        if not isinstance(traffic, Mapping):
+            raise InputError(f"traffic must be an ee_gym.Traffic or a dict of its settings, got {traffic!r}.")
+        return cls(**{str(name): value for name, value in traffic.items()})
+
+    def deadline_slots(self, slot_s: float, episode_length: int) -> int:
+        """D, if the deadline is a whole number of slots within the episode and the limit."""
+        slots = self.deadline_s / slot_s
+        setting = f"deadline_s={self.deadline_s:g} is {slots:.8g} slots of slot_s={slot_s:g}"
+        if slots < 1 - 1e-6:
+            raise InputError(f"{setting}, but a deadline must be at least one slot.")
+        if slots > episode_length + 0.5:
+            raise InputError(f"{setting}, past the end of an episode of {episode_length} slots (episode_length).")
+        if slots > MAX_DEADLINE_SLOTS + 0.5:
+            raise InputError(f"{setting}; the limit is {MAX_DEADLINE_SLOTS:,} slots.")
+        if not math.isclose(slots, round(slots), rel_tol=1e-6):
+            raise InputError(f"{setting}, but a deadline must be a whole number of slots.")
+        return round(slots)
+
+    def sleep_modes(self, slot_s: float) -> Array:
+        """(3, 2): the wake-up and the cost of a slot in micro, light and deep sleep, in slots of circuit power."""
+        return np.array(
+            [
+                [0.0, self.micro_sleep_share],
+                [self.light_wake_up_s / slot_s, self.light_sleep_share],
+                [self.deep_wake_up_s / slot_s, self.deep_sleep_share],
+            ]
+        )
+
+    def arrival_table(self, slot_s: float) -> tuple[int, Array]:
+        """The fewest packets that can come in a slot, and the Poisson distribution function from there on."""
+        mean = self.packets_per_s * slot_s
+        check_number("packets_per_s × slot_s, the packets a slot,", mean, 0, MAX_PACKETS_PER_SLOT)
+        if mean == 0:
+            return 0, np.ones(1)
+        reach = _POISSON_REACH * (math.sqrt(mean) + 1)
+        counts = np.arange(max(0, math.floor(mean - reach)), math.ceil(mean + reach))
+        log_chances = np.concatenate([[0.0], np.cumsum(math.log(mean) - np.log(counts[1:]))])
+        totals = np.cumsum(np.exp(log_chances - log_chances.max()))
+        return int(counts[0]), totals / totals[-1]
+
+
+def gap_cost(modes: Array, silent_slots: Any) -> Any:
+    """What a silent gap costs in its cheapest kind of sleep, in slots of circuit power."""
+    micro = modes[0, 0] + modes[0, 1] * silent_slots
+    light = modes[1, 0] + modes[1, 1] * silent_slots
+    deep = modes[2, 0] + modes[2, 1] * silent_slots
+    return np.minimum(np.minimum(micro, light), deep)

@@ -1,0 +1,176 @@
+"""The users' queues and sleep in B copies: arrivals, service, energy and cost."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ee_gym import formulas
+from ee_gym.compiling import compiled
+from ee_gym.formulas import Array
+from ee_gym.limits import check_entries
+from ee_gym.packing import AMPLIFIER_EFFICIENCY, CIRCUIT_POWER, user_at
+from ee_gym.scenario import Scenario, Slots
+from ee_gym.streams import Words, next_uniform
+from ee_gym.traffic.model import Traffic, gap_cost
+
+_gap_cost, _consumed_power = compiled(gap_cost), compiled(formulas.consumed_power)
+
+
+class Served(NamedTuple):
+    """What a slot did to each user's traffic, each (B, K).
+
+    Attributes:
+        arrived_bits: at the start of the slot.
+        delivered_bits: in it.
+        lost_bits: whose deadline passed at its end.
+        energy_j: spent in it, awake or asleep.
+        cost_j: `energy_j` + the loss price × `lost_bits`.
+        delay_bit_s: the delivered bits, each times the time from its arrival to the end of this slot.
+    """
+
+    arrived_bits: Array
+    delivered_bits: Array
+    lost_bits: Array
+    energy_j: Array
+    cost_j: Array
+    delay_bit_s: Array
+
+
+class Queues:
+    """The state that makes an action matter later.
+
+    Attributes:
+        bits: (B, K, D); entry i must be sent within this slot and the next i. The last holds this slot's arrivals.
+        silent_slots: (B, K), since each user last sent; infinite in the deep sleep that an episode starts in.
+    """
+
+    def __init__(self, traffic: Traffic, scenario: Scenario, n_copies: int) -> None:
+        self.traffic, self.slot_s = traffic, float(scenario.slot_s)
+        self.deadline_slots = traffic.deadline_slots(self.slot_s, scenario.episode_length)
+        shape = (n_copies, scenario.n_users, self.deadline_slots)
+        check_entries(f"Queues of copies × users × deadline slots = {shape}", math.prod(shape))
+        fewest_packets, distribution = traffic.arrival_table(self.slot_s)
+        self.most_arriving_bits = (fewest_packets + len(distribution)) * traffic.packet_bits
+        self._arrivals = (
+            scenario.episode_length - self.deadline_slots,
+            fewest_packets,
+            distribution,
+            traffic.packet_bits,
+        )
+        self._charges = (
+            traffic.sleep_modes(self.slot_s),
+            self.slot_s,
+            traffic.loss_price_j_per_bit,
+            traffic.packet_bits,
+        )
+        self.bits, self.silent_slots = np.zeros(shape), np.full(shape[:2], np.inf)
+        self._states = np.zeros(n_copies, dtype=np.uint64)
+
+    def reset(self, copies: NDArray[np.intp], states: Words) -> None:
+        """Empty the queues of `copies`, and draw their first arrivals from new streams."""
+        bits = np.zeros((len(copies), *self.bits.shape[1:]))
+        _arrive(bits, states, np.zeros(len(copies), np.int64), *self._arrivals)
+        self.bits[copies], self.silent_slots[copies], self._states[copies] = bits, np.inf, states
+
+    def arrive(self, slot: Slots) -> None:
+        """Draw the packets of a new slot."""
+        _arrive(self.bits, self._states, slot, *self._arrivals)
+
+    def serve(
+        self, users: Array, totals: Array, powers: Array, rows: Array, selfish: bool, scale_j: float, keep: bool
+    ) -> Served:
+        """Send at the rates in `users`, and put the traffic's rewards in place of those of `fill_outcome`.
+
+        Without `keep` the queues stay as they are, and `powers` may hold several tries on each copy.
+        """
+        bits, silent_slots = self.bits, self.silent_slots
+        if not keep:
+            tries = len(powers) // len(bits)
+            bits, silent_slots = np.tile(bits, (tries, 1, 1)), np.tile(silent_slots, (tries, 1))
+        out = np.empty((6, *silent_slots.shape))
+        _serve(out, users, totals, bits, silent_slots, powers, rows, selfish, scale_j, *self._charges)
+        return Served(out[0], out[1], out[2], out[3], out[4], out[5])
+
+
+@compiled
+def _arrive(
+    bits: Array, states: Words, slot: Slots, last_slot: int, fewest: int, distribution: Array, packet_bits: float
+) -> None:
+    """No packet comes after `last_slot`: its deadline would pass the episode's end."""
+    for copy in range(len(bits)):
+        if slot[copy] <= last_slot:
+            for k in range(bits.shape[1]):
+                chance, states[copy] = next_uniform(states[copy])
+                low, high = 0, len(distribution) - 1 if chance > distribution[0] else 0
+                while low < high:
+                    middle = (low + high) // 2
+                    low, high = (middle + 1, high) if chance > distribution[middle] else (low, middle)
+                bits[copy, k, -1] = (fewest + low) * packet_bits
+
+
+@compiled
+def _serve(
+    out: Array,
+    users: Array,
+    totals: Array,
+    bits: Array,
+    silent_slots: Array,
+    powers: Array,
+    rows: Array,
+    selfish: bool,
+    scale_j: float,
+    modes: Array,
+    slot_s: float,
+    price_j_per_bit: float,
+    packet_bits: float,
+) -> None:
+    n_copies, n_users, n_blocks = powers.shape
+    for copy in range(n_copies):
+        row = copy % len(rows)
+        all_delivered = all_lost = all_energy_j = all_cost_j = 0.0
+        for k in range(n_users):
+            arrived = bits[copy, k, -1]
+            delivered, lost, bit_slots = _send(bits, copy, k, users[0, copy, k] * rows[row, -1] * slot_s)
+            radiated_w, gap = 0.0, silent_slots[copy, k]
+            for n in range(n_blocks):
+                radiated_w += powers[copy, k, n]
+            circuit_w = rows[row, user_at(CIRCUIT_POWER, n_users, n_blocks, k)]
+            if radiated_w > 0:
+                efficiency = rows[row, user_at(AMPLIFIER_EFFICIENCY, n_users, n_blocks, k)]
+                energy_j, silent_slots[copy, k] = _consumed_power(radiated_w, circuit_w, efficiency) * slot_s, 0.0
+            else:
+                share = modes[2, 1] if gap == math.inf else _gap_cost(modes, gap + 1) - _gap_cost(modes, gap)
+                energy_j, silent_slots[copy, k] = share * circuit_w * slot_s, gap + 1
+            cost_j = energy_j + price_j_per_bit * lost
+            out[0, copy, k], out[1, copy, k], out[2, copy, k] = arrived, delivered, lost
+            out[3, copy, k], out[4, copy, k], out[5, copy, k] = energy_j, cost_j, bit_slots * slot_s
+            users[1, copy, k] = delivered / energy_j if delivered else 0.0
+            users[2, copy, k], users[3, copy, k] = lost / packet_bits, -cost_j / scale_j
+            all_delivered, all_lost = all_delivered + delivered, all_lost + lost
+            all_energy_j, all_cost_j = all_energy_j + energy_j, all_cost_j + cost_j
+        objective = -all_cost_j / (n_users if selfish else 1)
+        totals[0, copy], totals[1, copy] = all_delivered / all_energy_j if all_delivered else 0.0, objective
+        totals[2, copy], totals[3, copy] = all_lost / (packet_bits * n_users), objective / scale_j
+        for k in range(0 if selfish else n_users):
+            users[3, copy, k] = objective / scale_j
+
+
+@compiled
+def _send(bits: Array, copy: Any, user: Any, room: float) -> tuple[float, float, float]:
+    """Send up to `room` bits, oldest first, and age the rest. Return the bits sent and lost, and Σ bits × slots."""
+    n_slots = bits.shape[2]
+    delivered = bit_slots = 0.0
+    for left in range(n_slots):
+        if room <= 0:
+            break
+        if bits[copy, user, left] > 0:
+            sent = min(bits[copy, user, left], room)
+            bits[copy, user, left] -= sent
+            room, delivered, bit_slots = room - sent, delivered + sent, bit_slots + sent * (n_slots - left)
+    lost = bits[copy, user, 0]
+    for left in range(n_slots - 1):
+        bits[copy, user, np.uint64(left)] = bits[copy, user, np.uint64(left + 1)]
+    bits[copy, user, -1] = 0.0
+    return delivered, lost, bit_slots
