@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from ee_baselines.solvers.optimum import global_optimum as global_optimum
     from ee_baselines.solvers.solution import Solution as Solution
     from ee_baselines.solvers.solution import Status as Status
+    from ee_baselines.solvers.traffic_bound import traffic_bound as traffic_bound
     from ee_baselines.tasks import TASKS as TASKS
     from ee_baselines.tasks import Task as Task
     from ee_baselines.tasks import get_task as get_task
@@ -54,6 +55,7 @@ _NAMES_BY_MODULE = {
     "solvers.game.equilibrium": ("equilibrium",),
     "solvers.optimum": ("global_optimum",),
     "solvers.solution": ("Solution", "Status"),
+    "solvers.traffic_bound": ("traffic_bound",),
     "tasks": ("TASKS", "Task", "get_task"),
 }
 _MODULE_BY_NAME = {name: module for module, names in _NAMES_BY_MODULE.items() for name in names}

@@ -82,7 +82,42 @@ _D2D_V0 = _COMMON_V0 | {
     "max_distance_m": 20.0,
     "shadowing_db": 4.0,
 }
+_CELLULAR_V0 = _COMMON_V0 | {
+    "episode_length": 50,
+    "max_power_dbm": 38.0,
+    "circuit_power_dbm": 25.0,
+    "noise_figure_db": 0.0,
+    "n_users": 60,
+    "n_blocks": 1,
+    "bandwidth_hz": 1e6,
+    "rate_fraction": 0.0,
+    "min_rate": None,
+    "doppler_hz": 8.3,
+    "slot_s": 0.02,
+    "power_range_db": 70.0,
+    "n_cells": 20,
+    "cell_radius_m": 400.0,
+    "min_distance_m": 35.0,
+    "shadowing_db": 10.0,
+    "max_sinr_db": 30.0,
+    "neighbours": 5,
+}
+_SLEEP_V0 = {
+    "micro_sleep_share": 0.18,
+    "light_sleep_share": 0.08,
+    "deep_sleep_share": 0.004,
+    "light_wake_up_s": 0.4e-3,
+    "deep_wake_up_s": 1.8e-3,
+}
+_WITH_TRAFFIC_V0 = {"episode_length": 100, "doppler_hz": 100.0}
+_MIMO_PACKETS_V0 = {"packet_bits": 12_000, "packets_per_s": 80, "deadline_s": 0.016, "loss_price_j_per_bit": 4e-8}
+_D2D_PACKETS_V0 = {"packet_bits": 32_000, "packets_per_s": 60, "deadline_s": 0.016, "loss_price_j_per_bit": 2e-8}
+_MIMO_TRAFFIC_V0 = _MIMO_V0 | _WITH_TRAFFIC_V0 | {"rate_fraction": 0.0, "traffic": _MIMO_PACKETS_V0 | _SLEEP_V0}
+_D2D_TRAFFIC_V0 = (
+    _D2D_V0 | _WITH_TRAFFIC_V0 | {"min_rate": 0.0, "spacing_m": 35.0, "traffic": _D2D_PACKETS_V0 | _SLEEP_V0}
+)
 
+_CELLULAR = "ee_gym/Cellular-v0"
 _MIMO, _MULTICELL = "ee_gym/MassiveMIMO-v0", "ee_gym/MultiCell-v0"
 _RELAY, _D2D = "ee_gym/Relay-v0", "ee_gym/D2D-v0"
 _STALE_V0 = _MIMO_V0 | {"doppler_hz": 50.0, "csi_delay": 4}
@@ -99,5 +134,36 @@ _TASKS = (
     Task("relay-team-v0", _RELAY, _RELAY_V0, "per_user", "gee", "Who takes which block, from local knowledge"),
     Task("d2d-gee-v0", _D2D, _D2D_V0, "central", "gee", "Ten links with strong interference"),
     Task("d2d-team-v0", _D2D, _D2D_V0, "per_user", "gee", "Ten interfering links, from local knowledge"),
+    Task("mimo-traffic-v0", _MIMO, _MIMO_TRAFFIC_V0, "central", "gee", "When to send and when to sleep"),
+    Task("d2d-traffic-v0", _D2D, _D2D_TRAFFIC_V0, "central", "gee", "Scheduling ten close links against deadlines"),
+    Task("d2d-traffic-team-v0", _D2D, _D2D_TRAFFIC_V0, "per_user", "gee", "Taking turns, from local knowledge"),
+    Task(
+        "cellular-rate-team-v0",
+        _CELLULAR,
+        _CELLULAR_V0,
+        "per_user",
+        "sum_rate",
+        "The sum rate of 60 links that hear their neighbours",
+        episode_share=0.25,
+    ),
+    Task(
+        "cellular-gee-team-v0",
+        _CELLULAR,
+        _CELLULAR_V0,
+        "per_user",
+        "gee",
+        "The GEE of 60 links that hear their neighbours",
+        episode_share=0.25,
+    ),
+    Task(
+        "cellular-transfer-v0",
+        _CELLULAR,
+        _CELLULAR_V0 | {"n_users": 100},
+        "per_user",
+        "sum_rate",
+        "Trained on 20 links, tested on 100",
+        training_kwargs={"n_cells": 10, "n_users": 20},
+        episode_share=0.25,
+    ),
 )
 TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _TASKS})

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import ee_gym
-from ee_gym.errors import InputError, check_choice
+from ee_gym.errors import InputError, check_choice, check_number
 from ee_gym.network import OBJECTIVES
 
 
@@ -33,6 +33,8 @@ class Task:
         control: `central` for one decision from the whole network, `per_user` for one from each user's own view.
         objective: `gee`, `min_ee`, `sum_rate`, `min_rate`, or `own_ee` for the game.
         description: one line on what makes it hard.
+        training_kwargs: the keywords that differ in training and tuning, for a task that tests transfer.
+        episode_share: the share of a leaderboard's episodes that it plays; a large network needs fewer.
     """
 
     name: str
@@ -41,17 +43,33 @@ class Task:
     control: str = "central"
     objective: str = "gee"
     description: str = field(default="", compare=False)
+    training_kwargs: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    episode_share: float = field(default=1.0, compare=False)
 
     def __post_init__(self) -> None:
         check_choice("control", self.control, ("central", "per_user"))
         check_choice("objective", self.objective, (*OBJECTIVES, "own_ee"))
         if "objective" in self.env_kwargs:
             raise InputError("Give a task's objective as Task(..., objective=...), not in env_kwargs.")
-        object.__setattr__(self, "env_kwargs", _Settings(self.env_kwargs))
+        check_number("episode_share", self.episode_share, 0, 1, above=True)
+        settings = dict(self.env_kwargs)
+        if isinstance(settings.get("traffic"), dict):
+            settings["traffic"] = _Settings(settings["traffic"])
+        object.__setattr__(self, "env_kwargs", _Settings(settings))
+        object.__setattr__(self, "training_kwargs", _Settings(self.training_kwargs))
 
     def replace(self, name: str, **env_kwargs: Any) -> "Task":
-        """Return a task of another name with some environment keywords changed."""
-        return Task(name, self.env, {**self.env_kwargs, **env_kwargs}, self.control, self.objective)
+        """Return a task of another name with some environment keywords changed. Traffic replaces its rate targets."""
+        replaced = ("penalty", *ee_gym.Scenario.target_parameters) if env_kwargs.get("traffic") is not None else ()
+        kept = {key: value for key, value in self.env_kwargs.items() if key not in replaced}
+        in_training = {key: value for key, value in self.training_kwargs.items() if key not in env_kwargs}
+        return Task(
+            name, self.env, kept | env_kwargs, self.control, self.objective, "", in_training, self.episode_share
+        )
+
+    def training_task(self) -> "Task":
+        """Return what agents are trained on and rules tuned on: the task itself, unless it tests transfer."""
+        return self.replace(self.name, **self.training_kwargs) if self.training_kwargs else self
 
     def simulator(self, n_copies: int = 1, **overrides: Any) -> "ee_gym.Simulator":
         """Return a new batched simulator, with any environment keywords overridden."""
