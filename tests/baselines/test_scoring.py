@@ -25,7 +25,7 @@ from ee_baselines import (
     play,
     summarize,
 )
-from ee_baselines.scoring import playing, reference
+from ee_baselines.scoring import playing, reference, sums
 from ee_baselines.scoring.record import SUMS
 from ee_gym import InputError, Network, Scenario
 
@@ -38,8 +38,8 @@ def untimed(record):
 
 
 def made_up(earned, scale):
-    sums = dict.fromkeys(SUMS, np.ones(len(earned))) | {"earned": earned, "reference": scale}
-    return Record("made-up", "gee", "test", 0, np.arange(len(earned)), **sums)
+    given = dict.fromkeys(SUMS, np.ones(len(earned))) | {"earned": earned, "reference": scale}
+    return Record("made-up", "gee", "test", 0, np.arange(len(earned)), **given)
 
 
 class TwoLinks(Scenario):
@@ -106,7 +106,7 @@ def test_the_game_reports_what_a_deviator_gains():
     frozen = TASKS["mimo-game-v0"].replace("frozen", correlation=1.0)
     settling, silent = evaluate("algorithm2", frozen, 25), evaluate(lambda rows: -np.ones((len(rows), 1)), frozen, 2)
     assert settling.deviation_gain < 0.01 < 0.2 < evaluate("max-power", frozen, 25).deviation_gain
-    assert silent.deviation_gain == playing.MAX_DEVIATION_GAIN
+    assert silent.deviation_gain == sums.MAX_DEVIATION_GAIN
 
 
 @pytest.mark.parametrize("policy", ["random", "algorithm1-margin", "min-power"])
@@ -261,7 +261,7 @@ def test_records_survive_json_and_a_stored_one_still_opens():
     assert Record.from_dict(json.loads(json.dumps(record.to_dict()))).to_dict() == record.to_dict()
     stored = json.loads(STORED.read_text())
     assert summarize(Record.from_dict(stored)).score == pytest.approx(sum(stored["earned"]) / sum(stored["reference"]))
-    for changes, message in (({"format_version": 2}, "upgrade"), ({"earned": [1.0]}, "one finite number an episode")):
+    for changes, message in (({"format_version": 3}, "upgrade"), ({"earned": [1.0]}, "one finite number an episode")):
         with pytest.raises(InputError, match=message):
             Record.from_dict(stored | changes)
     with pytest.raises(InputError, match="overlap"):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # version 1 has no extras, local or cautions
 SUMS = (
     "slots",
     "scored_slots",
@@ -23,6 +23,8 @@ SUMS = (
     "deviation_gain",
     "decision_time_s",
 )
+TRAFFIC_SUMS = ("arrived_bits", "delivered_bits", "lost_bits", "energy_j", "delay_bit_s")
+LINK_SUMS = ("link_rate", "served_share")
 _LABELS = ("task", "objective_name", "split", "seed")
 
 
@@ -40,6 +42,10 @@ class Record:
         objective, min_rate: the policy's objective, and its least rate in bit/s/Hz, over the scored slots.
         deviation_gain: the users' mean gain from deviating over the scored slots; zero unless the task is the game.
         decision_time_s: the time in `predict` over all slots, shared evenly among episodes played side by side.
+        extras: with traffic, the `TRAFFIC_SUMS` over users and slots; `reference` is then the bound and `objective`
+            the cost, both in J. With neither traffic nor rate targets, the `LINK_SUMS`: means over the links.
+        local: what the locality probe found, if it ran.
+        cautions: why the score may not be the one that the policy was trained for.
     """
 
     task: str
@@ -57,6 +63,14 @@ class Record:
     min_rate: Array
     deviation_gain: Array
     decision_time_s: Array
+    extras: Mapping[str, Array] = dataclasses.field(default_factory=dict)
+    local: bool | None = None
+    cautions: tuple[str, ...] = ()
+
+    @property
+    def has_traffic(self) -> bool:
+        """Whether the score is a bound over a cost."""
+        return TRAFFIC_SUMS[0] in self.extras
 
     def labels(self) -> dict[str, Any]:
         """The task, objective, split and seed, which two records must share to be joined or compared."""
@@ -65,7 +79,9 @@ class Record:
     def to_dict(self) -> dict[str, Any]:
         """Return plain values that survive JSON unchanged."""
         columns = {name: getattr(self, name).tolist() for name in ("episodes", *SUMS)}
-        return {"format_version": FORMAT_VERSION, **self.labels(), **columns}
+        extras = {name: values.tolist() for name, values in self.extras.items()}
+        findings = {"extras": extras, "local": self.local, "cautions": list(self.cautions)}
+        return {"format_version": FORMAT_VERSION, **self.labels(), **columns, **findings}
 
     @classmethod
     def from_dict(cls, stored: Mapping[str, Any]) -> Self:
@@ -73,11 +89,20 @@ class Record:
         try:
             if stored["format_version"] > FORMAT_VERSION:
                 raise InputError(f"it has format version {stored['format_version']}; upgrade ee-gym to read it")
+            if stored["format_version"] == 1:
+                stored = {**stored, "extras": {}, "local": None, "cautions": []}
             episodes = np.array(stored["episodes"], dtype=np.int64)
+            extras = {name: np.array(values, dtype=np.float64) for name, values in dict(stored["extras"]).items()}
+            if set(extras) not in (set(), set(TRAFFIC_SUMS), set(LINK_SUMS)):
+                raise InputError(f"extras must be empty, or hold {TRAFFIC_SUMS} or {LINK_SUMS}")
+            local, cautions = stored["local"], stored["cautions"]
+            if not isinstance(local, bool | None) or not isinstance(cautions, list):
+                raise InputError("local must be true, false or null, and cautions a list")
             sums: dict[str, Any] = {name: np.array(stored[name], dtype=np.float64) for name in SUMS}
-            for name, values in sums.items():
+            for name, values in (sums | extras).items():
                 if values.shape != (len(episodes),) or not np.isfinite(values).all():
                     raise InputError(f"{name} must hold one finite number an episode")
+            sums |= {"extras": extras, "local": local, "cautions": tuple(map(str, cautions))}
             return cls(**{name: stored[name] for name in _LABELS}, episodes=episodes, **sums)
         except (KeyError, TypeError, ValueError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else error
@@ -94,4 +119,9 @@ class Record:
         if len(episodes) < len(every_episode):
             raise InputError("These records overlap: joining them would count an episode twice.")
         sums: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in pieces])[order] for name in SUMS}
-        return cls(**pieces[0].labels(), episodes=episodes, **sums)
+        shared = [name for name in pieces[0].extras if all(name in each.extras for each in pieces)]
+        sums["extras"] = {name: np.concatenate([each.extras[name] for each in pieces])[order] for name in shared}
+        probed = [each.local for each in pieces if each.local is not None]
+        cautions = tuple(dict.fromkeys(caution for each in pieces for caution in each.cautions))
+        local = all(probed) if probed else None
+        return cls(**pieces[0].labels(), episodes=episodes, local=local, cautions=cautions, **sums)

@@ -1,9 +1,11 @@
 """The reference that sets the scale of every score. It alone sees the true network."""
 
 import hashlib
+import json
 import threading
 from collections import OrderedDict
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping, MutableMapping
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,28 +27,53 @@ class Reference(NamedTuple):
     unconverged: NDArray[np.bool_]
 
 
-_cache: OrderedDict[bytes, Reference] = OrderedDict()
+_cache: OrderedDict[str, Reference] = OrderedDict()
 _cache_lock = threading.Lock()
 
+References = MutableMapping[str, Reference]
 
-def reference_for(net: Network, objective: str) -> Reference:
+
+def reference_for(net: Network, objective: str, key: str | None = None, known: References | None = None) -> Reference:
     """Run Algorithm 1 or 3, or for `own_ee` find the equilibrium. Many policies on one task cost one solve.
 
-    The cache is keyed on the networks' content, so a user's scenario that changes between calls cannot fool it.
+    Args:
+        key: names these networks and this objective. By default it is a digest of them, so that a user's scenario
+            that changes between calls cannot fool a cache; a frozen task can spare that cost.
+        known: references from elsewhere, which gains this one.
     """
-    digest = hashlib.sha256(f"{objective}{net.alpha.shape}".encode())
-    for values in net.fields().values():
-        digest.update(values.tobytes())
-    key = digest.digest()
+    return _cached(key or digest_of(objective, net.fields().values()), known, lambda: _solve(net, objective))
+
+
+def digest_of(label: str, arrays: Iterable[NDArray[Any]]) -> str:
+    """Return a key for the content of some arrays."""
+    digest = hashlib.sha256(label.encode())
+    for values in arrays:
+        digest.update(str(values.shape).encode())
+        digest.update(np.ascontiguousarray(values).data)
+    return digest.hexdigest()
+
+
+def references_to_text(references: Mapping[str, Reference]) -> str:
+    """Return JSON that keeps every bit."""
+    return json.dumps({key: [part.tolist() for part in reference] for key, reference in references.items()})
+
+
+def references_from_text(text: str) -> dict[str, Reference]:
+    """Undo `references_to_text`."""
+    return {key: Reference._make(map(np.array, parts)) for key, parts in json.loads(text).items()}
+
+
+def _cached(key: str, known: References | None, solve: Callable[[], Reference]) -> Reference:
     with _cache_lock:
-        if key in _cache:
-            _cache.move_to_end(key)
-            return _cache[key]
-    reference = _solve(net, objective)
+        reference = _cache.get(key)
+    reference = reference or (known or {}).get(key) or solve()
     with _cache_lock:
         _cache[key] = reference
+        _cache.move_to_end(key)
         if len(_cache) > _CACHED_BATCHES:
             _cache.popitem(last=False)
+    if known is not None:
+        known[key] = reference
     return reference
 
 

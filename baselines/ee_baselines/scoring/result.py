@@ -1,14 +1,17 @@
 """Scores and their intervals."""
 
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ee_baselines.scoring.record import Record
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
 
+SERVED_RATE = 0.01  # bit/s/Hz
 _RESAMPLES = 2_000
 _DRAWS_AT_ONCE = 2**20
 
@@ -19,15 +22,22 @@ class Result:
 
     Attributes:
         score: Σ objective over the slots in which every target is met ÷ Σ the reference's objective.
+            With traffic it is Σ bound ÷ Σ cost.
         interval: the score's 95% bootstrap interval over episodes.
-        objective: the policy's mean objective, in `unit`, outages included.
-        reference: the reference's mean objective, in `unit`.
+        objective: the policy's mean objective, in `unit`, outages included. With traffic, the cost of a slot.
+        reference: the reference's mean objective, in `unit`. With traffic, the bound on the cost of a slot.
         min_rate: the mean of the least rate among the users, bit/s/Hz.
         outage: the share of slots in which the policy missed a target.
         infeasible_share: the share of all slots left out, because the reference could not meet the targets.
         reference_not_converged: the number of slots in which the reference's solver did not converge.
         decision_time_s: the time in `predict` for one slot of one episode, in a batch.
         deviation_gain: on the game, a user's mean relative gain from its best response; otherwise None.
+        local: on a per-user task, whether each action depended on its own user's observations alone; otherwise None.
+        delivered_bit_per_j, lost_share, mean_delay_s: with traffic, the bits delivered for the energy spent, the share
+            of the arrived bits that missed their deadline, and the delay of a delivered bit; otherwise None.
+        link_rate, served_share: with neither traffic nor rate targets, a link's mean rate in bit/s/Hz, and the share
+            of links above `SERVED_RATE`; otherwise None.
+        cautions: why the score may not be the one that the policy was trained for. `evaluate` warns of each.
     """
 
     task: str
@@ -45,15 +55,22 @@ class Result:
     reference_not_converged: int
     decision_time_s: float
     deviation_gain: float | None
+    local: bool | None = None
+    delivered_bit_per_j: float | None = None
+    lost_share: float | None = None
+    mean_delay_s: float | None = None
+    link_rate: float | None = None
+    served_share: float | None = None
+    cautions: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain values for JSON."""
-        return dataclasses.asdict(self) | {"interval": list(self.interval)}
+        return dataclasses.asdict(self) | {"interval": list(self.interval), "cautions": list(self.cautions)}
 
 
 def summarize(record: Record) -> Result:
     """Score a record of play."""
-    score, interval = _ratio_with_interval(record.earned, record)
+    score = score_of(record)
     scored, played = record.scored_slots.sum(), record.slots.sum()
     return Result(
         task=record.task,
@@ -61,48 +78,82 @@ def summarize(record: Record) -> Result:
         seed=record.seed,
         episodes=len(record.episodes),
         score=score,
-        interval=interval,
+        interval=interval_of(resampled_scores(record)),
         objective=float(record.objective.sum() / scored),
         reference=float(record.reference.sum() / scored),
-        unit="bit/s/Hz" if record.objective_name.endswith("_rate") else "bit/J",
+        unit="J" if record.has_traffic else "bit/s/Hz" if record.objective_name.endswith("_rate") else "bit/J",
         min_rate=float(record.min_rate.sum() / scored),
         outage=float(record.outage_slots.sum() / scored),
         infeasible_share=float(1 - scored / played),
         reference_not_converged=int(record.unconverged_slots.sum()),
         decision_time_s=float(record.decision_time_s.sum() / played),
         deviation_gain=float(record.deviation_gain.sum() / scored) if record.objective_name == "own_ee" else None,
+        local=record.local,
+        cautions=record.cautions,
+        **_extra_figures(record),
     )
+
+
+def _extra_figures(record: Record) -> dict[str, Any]:
+    totals = {name: float(values.sum()) for name, values in record.extras.items()}
+    if not record.has_traffic:
+        return {name: total / float(record.slots.sum()) for name, total in totals.items()}
+    delivered = totals["delivered_bits"]
+    return {
+        "delivered_bit_per_j": delivered / totals["energy_j"] if delivered else 0.0,
+        "lost_share": totals["lost_bits"] / totals["arrived_bits"] if totals["arrived_bits"] else 0.0,
+        "mean_delay_s": totals["delay_bit_s"] / delivered if delivered else None,
+    }
 
 
 def paired_difference(record: Record, other: Record) -> tuple[float, tuple[float, float]]:
     """Return the score of `record` minus that of `other`, and its 95% interval, resampling the episodes in pairs."""
-    same_episodes = record.labels() == other.labels() and np.array_equal(record.episodes, other.episodes)
-    if not (same_episodes and np.allclose(record.reference, other.reference, rtol=1e-2, atol=0)):
+    if not same_episodes(record, other):
         raise InputError("A paired difference needs two records of the same task, split, seed and episodes.")
-    return _ratio_with_interval(record.earned - other.earned, record)
+    return score_of(record) - score_of(other), interval_of(resampled_scores(record) - resampled_scores(other))
+
+
+def same_episodes(record: Record, other: Record) -> bool:
+    """Whether two records are of the same episodes, and so of the same channels."""
+    same_seeds = record.labels() == other.labels() and np.array_equal(record.episodes, other.episodes)
+    return same_seeds and np.allclose(record.reference, other.reference, rtol=1e-2, atol=0)
 
 
 def score_of(record: Record) -> float:
     """The score alone, without the cost of its interval."""
-    return float(record.earned.sum() / _reference_total(record))
-
-
-def _reference_total(record: Record) -> float:
-    if not record.reference.sum() > 0:
-        raise InputError(
-            f"Nothing to score on {record.task}: the reference met the rate targets in none of the "
-            f"{record.slots.sum():.0f} slots. Lower the targets or raise the power budget."
+    amounts, scale = _ratio_parts(record)
+    if not scale.sum() > 0:
+        cause = (
+            "nothing arrived, and sleep is free. Raise the packet rate"
+            if record.has_traffic
+            else f"the reference met the rate targets in none of the {record.slots.sum():.0f} slots. Lower the targets "
+            "or raise the power budget"
         )
-    return record.reference.sum()
+        raise InputError(f"Nothing to score on {record.task}: {cause}.")
+    return float(amounts.sum() / scale.sum())
 
 
-def _ratio_with_interval(amounts: Array, record: Record) -> tuple[float, tuple[float, float]]:
-    ratio, size = amounts.sum() / _reference_total(record), len(amounts)
-    generator, ratios = np.random.default_rng(0), []
-    rows = max(1, _DRAWS_AT_ONCE // size)
+def resampled_scores(record: Record, seed: int = 0) -> Array:
+    """The scores of bootstrap resamples of the episodes, NaN for one with nothing to score.
+
+    Records of equally many episodes are resampled alike under one seed, which pairs them.
+    """
+    amounts, scale = _ratio_parts(record)
+    with np.errstate(invalid="ignore"):
+        return np.concatenate([amounts[picks].sum(1) / scale[picks].sum(1) for picks in _picks(len(scale), seed)])
+
+
+def interval_of(resampled: Array) -> tuple[float, float]:
+    """The middle 95% of bootstrap figures."""
+    low, high = np.nanpercentile(resampled, [2.5, 97.5])
+    return float(low), float(high)
+
+
+def _ratio_parts(record: Record) -> tuple[Array, Array]:
+    return (record.reference, record.objective) if record.has_traffic else (record.earned, record.reference)
+
+
+def _picks(size: int, seed: int) -> Iterator[NDArray[np.int64]]:
+    generator, rows = np.random.default_rng(seed), max(1, _DRAWS_AT_ONCE // size)
     for done in range(0, _RESAMPLES, rows):
-        picks = generator.integers(size, size=(min(rows, _RESAMPLES - done), size))
-        totals = record.reference[picks].sum(axis=1)
-        ratios.append(amounts[picks].sum(axis=1)[totals > 0] / totals[totals > 0])
-    low, high = np.percentile(np.concatenate(ratios), [2.5, 97.5])
-    return float(ratio), (float(low), float(high))
+        yield generator.integers(size, size=(min(rows, _RESAMPLES - done), size))

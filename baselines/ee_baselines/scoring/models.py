@@ -1,0 +1,116 @@
+"""What a trained model tells of its training, and whether that fits how it is about to be scored.
+
+Stable-Baselines3's objects are recognized by their attributes, since this package does not depend on it.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium
+import numpy as np
+from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
+
+from ee_baselines.policies.protocol import PolicyError
+from ee_baselines.scoring.seats import layers_of
+from ee_gym.formulas import Array
+
+_HARMLESS_VEC_WRAPPERS = {"VecNormalize", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "VecFrameStack"}
+_CHANGING_WRAPPERS = (gymnasium.ObservationWrapper, gymnasium.ActionWrapper)
+_HOW_TO_WRAP = "wrapper= (--wrapper on the command line), a function that wraps one Gymnasium environment"
+_LEAST_SPREAD = 0.3  # of a feature in units of its code, so that a constant one does not decide alone
+
+
+class MisfitError(PolicyError):
+    """A model was trained on other observations or actions than it would be scored on."""
+
+
+def levels_of(space: object) -> int | None:
+    """Return n if every entry of an action is one of the same n choices."""
+    sizes = [space.n] if isinstance(space, Discrete) else space.nvec.ravel() if isinstance(space, MultiDiscrete) else []
+    return int(sizes[0]) if len(set(sizes)) == 1 else None
+
+
+def same_space(own: Any, given: Space[Any]) -> bool:
+    """Whether a model's space is `given`. A policy that names none fits any."""
+    if not isinstance(own, Space) or own == given:
+        return True
+    # SB3's VecFrameStack gives each entry of a flat stack another entry's bounds.
+    if isinstance(own, Box) and isinstance(given, Box) and own.shape == given.shape and len(own.shape) == 1:
+        own_bounds, bounds = np.array([own.low, own.high]), np.array([given.low, given.high])
+        depths = (depth for depth in range(2, own.shape[0]) if own.shape[0] % depth == 0)
+        return any(np.array_equal(np.tile(own_bounds[:, ::depth], depth), bounds) for depth in depths)
+    return False
+
+
+def check_spaces(model: object, env: gymnasium.Env[Any, Any], task_name: str, rows_an_episode: int) -> None:
+    """Refuse a model whose spaces, with their bounds, are not those of `env`."""
+    wrapped = isinstance(env, gymnasium.Wrapper)
+    where = f"{task_name} behind this wrapper" if wrapped else task_name
+    advice = (
+        "The wrapper must be the one that it was trained behind, and the task the same."
+        if wrapped
+        else f"If it was trained on this task behind wrappers, pass them as {_HOW_TO_WRAP}."
+    )
+    for kind in ("observation", "action"):
+        own, given = getattr(model, f"{kind}_space", None), getattr(env, f"{kind}_space")
+        if not same_space(own, given):
+            batch = f" ({kind}s of shape {(rows_an_episode, *given.shape)} an episode)" if given.shape else ""
+            batch = batch if getattr(own, "shape", None) != given.shape else ", whose bounds or kind differ"
+            raise MisfitError(
+                f"The model has the {kind} space {_brief(own)}, but {where} needs {_brief(given)}{batch}. {advice}"
+            )
+
+
+def _brief(space: Any) -> str:
+    if isinstance(space, Box):
+        return f"Box({space.low.min():g}, {space.high.max():g}, {space.shape}, {space.dtype})"
+    return " ".join(str(space).split())[:200]
+
+
+def normalizer_of(model: Any) -> Any:
+    """Return the `VecNormalize` that a model holds, or None."""
+    getter = getattr(model, "get_vec_normalize_env", None)
+    return getter() if callable(getter) else None
+
+
+def lost_its_normalizer(model: Any, sample_raw: Callable[[], Array]) -> bool:
+    """Whether an SB3 model without a `VecNormalize` shows that it was trained behind one.
+
+    It keeps its last observation, and behind `VecNormalize` a raw one too. Off-policy algorithms keep a raw one
+    always; for them the evidence is that the last observation looks standardized, and unlike the task's own.
+    """
+    last, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
+    if raw is None or normalizer_of(model) is not None:
+        return False
+    if not hasattr(model, "replay_buffer"):
+        return True
+    if isinstance(last, dict):
+        last, raw = (np.concatenate([np.ravel(part) for part in parts.values()]) for parts in (last, raw))
+    if last is None or np.array_equal(last, raw):  # only rewards were normalized
+        return False
+    raw_observations = sample_raw()
+    if np.size(last) % raw_observations.shape[-1]:  # other features than the task's: a constant one is the only sign
+        return not np.any(np.asarray(last) == raw)
+    rows = np.reshape(last, (-1, raw_observations.shape[-1]))
+    mean, spread = raw_observations.mean(axis=0), np.maximum(raw_observations.std(axis=0), _LEAST_SPREAD)
+    rows = rows[rows.any(axis=-1)]  # not the zeros that pad a stack of frames
+    return bool((((rows - mean) / spread) ** 2 + 2 * np.log(spread)).sum() > (rows**2).sum())
+
+
+def wrapper_cautions(model: Any, env: gymnasium.Env[Any, Any]) -> Iterator[str]:
+    """Name the wrappers of a live model's own environment that scoring in `env` would leave out."""
+    used = list(layers_of(env))
+    if any(isinstance(each, gymnasium.wrappers.NormalizeObservation) and each.update_running_mean for each in used):
+        yield (
+            "NormalizeObservation has no statistics, and starts anew in each episode. Let the wrapper set its obs_rms "
+            "to those of training."
+        )
+    missing, venv = [], model.get_env() if callable(getattr(model, "get_env", None)) else None
+    while "venv" in getattr(venv, "__dict__", ()):
+        if not ({kind.__name__ for kind in type(venv).__mro__} & _HARMLESS_VEC_WRAPPERS):
+            missing.append(type(venv).__name__)
+        venv = vars(venv)["venv"]
+    for own in getattr(venv, "envs", [])[:1]:
+        missing += [type(layer).__name__ for layer in layers_of(own) if isinstance(layer, _CHANGING_WRAPPERS)]
+    if missing and not used:
+        yield f"The model's environment has {', '.join(missing)}, and it is scored without. Pass {_HOW_TO_WRAP}."

@@ -1,0 +1,97 @@
+"""Putting a policy's memory and random generators back as they were, without its help."""
+
+import contextlib
+import copy
+import functools
+import random
+import sys
+import types
+from collections import OrderedDict, defaultdict, deque
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+
+_MAX_OBJECTS = 2_000
+_MAX_ARRAY_BYTES = 2**23
+_CONTAINERS = (dict, defaultdict, OrderedDict, set, list, deque)
+_LIBRARIES = {*sys.stdlib_module_names, "ee_gym", "ee_baselines", "ee_train"} - {"__main__"}
+
+
+class Snapshot:
+    """The global generators of Python, NumPy and PyTorch, and what the user's code can reach from `roots`.
+
+    It follows attributes, containers, closures and the globals that a function names. It does not look inside
+    libraries, nor at very large arrays, so it may miss state: whoever uses it must not rely on it alone.
+    """
+
+    def __init__(self, *roots: object) -> None:
+        self._undo: list[Callable[[], object]] = []
+        self._keep(random.setstate, random.getstate())
+        self._keep(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        self._torch = sys.modules.get("torch")
+        if self._torch:
+            self._keep(self._torch.set_rng_state, self._torch.get_rng_state())
+        waiting, seen = deque(roots), dict[int, object]()
+        while waiting and len(seen) < _MAX_OBJECTS:
+            if id(item := waiting.popleft()) not in seen:
+                seen[id(item)] = item
+                waiting.extend(self._save(item, is_root=len(seen) <= len(roots)))
+
+    def restore(self) -> None:
+        """Put it all back, in place. This may be done many times."""
+        for undo in self._undo:
+            undo()
+
+    def _keep(self, function: Callable[..., object], *arguments: object) -> None:
+        self._undo.append(functools.partial(function, *arguments))
+
+    def _save(self, item: Any, *, is_root: bool) -> Iterable[object]:
+        """Remember what can change in one object, and return the objects that it holds."""
+        kind = type(item)
+        if kind is np.random.Generator:
+            self._keep(setattr, item.bit_generator, "state", item.bit_generator.state)
+        elif kind is np.random.RandomState or (self._torch and kind is self._torch.Generator):
+            self._keep(item.set_state, item.get_state())
+        elif kind is random.Random:
+            self._keep(item.setstate, item.getstate())
+        elif kind is np.ndarray:
+            if item.flags.writeable and item.nbytes <= _MAX_ARRAY_BYTES:
+                self._keep(np.copyto, item, item.copy())
+        elif kind in _CONTAINERS:
+            self._keep(_refill, item, copy.copy(item))
+            return item.values() if isinstance(item, dict) else item
+        elif kind is tuple:
+            return item
+        elif kind is types.MethodType:
+            return item.__self__, item.__func__
+        elif kind is functools.partial:
+            return item.func, item.args, item.keywords
+        elif kind is types.FunctionType:
+            return self._save_function(item) if _is_users(item.__module__) else ()
+        elif isinstance(item, type):
+            return [*vars(item).values(), *item.__bases__] if _is_users(item.__module__) else ()
+        elif is_root or kind is types.SimpleNamespace or _is_users(kind.__module__):
+            return getattr(item, "__dict__", None), kind
+        return ()
+
+    def _save_function(self, function: types.FunctionType) -> Iterable[object]:
+        scope = function.__globals__
+        named = {name: scope[name] for name in function.__code__.co_names if name in scope}
+        self._keep(scope.update, named)
+        held = [*named.values(), function.__defaults__, vars(function)]
+        for cell in function.__closure__ or ():
+            with contextlib.suppress(ValueError):  # an empty cell
+                self._keep(setattr, cell, "cell_contents", cell.cell_contents)
+                held.append(cell.cell_contents)
+        return held
+
+
+def _refill(container: Any, content: Any) -> None:
+    container.clear()
+    (container.extend if isinstance(container, list | deque) else container.update)(content)
+
+
+def _is_users(module_name: str | None) -> bool:
+    file = getattr(sys.modules.get(module_name or ""), "__file__", None) or ""
+    return (module_name or "").partition(".")[0] not in _LIBRARIES and "-packages" not in file
