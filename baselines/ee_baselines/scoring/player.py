@@ -53,7 +53,9 @@ class Player:
         cautions: why its score may not be the one that it was trained for.
     """
 
-    def __init__(self, policy: Any, task: Task, wrapper: Wrapper | None = None, power_levels: int | None = None) -> None:
+    def __init__(
+        self, policy: Any, task: Task, wrapper: Wrapper | None = None, power_levels: int | None = None
+    ) -> None:
         if wrapper is not None and (isinstance(wrapper, gymnasium.Env) or not callable(wrapper)):
             raise InputError(f"wrapper must be a function that wraps one environment, got {type(wrapper).__name__}.")
         self.policy = make_policy(policy, task) if isinstance(policy, str) else as_policy(policy)

@@ -10,9 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+import ee_baselines
 from ee_baselines.solvers.centralized import centralized
 from ee_baselines.solvers.game.equilibrium import equilibrium
 from ee_baselines.solvers.solution import Status
+from ee_gym import Traffic
 from ee_gym.formulas import Array
 from ee_gym.network import Network
 
@@ -20,7 +22,7 @@ _CACHED_BATCHES = 16_384  # about 15 MB at the usual group size
 
 
 class Reference(NamedTuple):
-    """The reference's outcome for one slot of each of a batch of episodes."""
+    """The reference's outcome for each of a batch of episodes: in one slot, or with traffic in all."""
 
     value: Array  # zero where it is not feasible
     feasible: NDArray[np.bool_]
@@ -41,10 +43,35 @@ def reference_for(net: Network, objective: str, key: str | None = None, known: R
             that changes between calls cannot fool a cache; a frozen task can spare that cost.
         known: references from elsewhere, which gains this one.
     """
-    return _cached(key or digest_of(objective, net.fields().values()), known, lambda: _solve(net, objective))
+    return _cached(key or _digest(objective, net.fields().values()), known, lambda: _solve(net, objective))
 
 
-def digest_of(label: str, arrays: Iterable[NDArray[Any]]) -> str:
+def links_alone(net: Network) -> dict[str, Array]:
+    """Copy what the traffic bound reads of a network: all but ω, which would fill the memory over an episode."""
+    return {name: values.copy() for name, values in net.fields().items() if name != "omega"}
+
+
+def bound_for(
+    slots: list[dict[str, Array]],
+    arrived_bits: list[Array],
+    traffic: Traffic,
+    slot_s: float,
+    key: str | None = None,
+    known: References | None = None,
+) -> Reference:
+    """Return the bound on the cost of each of a batch of episodes, from each slot's `links_alone` and arrivals."""
+    fields, arrived = {name: np.array([slot[name] for slot in slots]) for name in slots[0]}, np.array(arrived_bits)
+
+    def solve() -> Reference:
+        *batch, n_users, n_blocks = fields["alpha"].shape
+        networks = Network.unchecked(omega=np.broadcast_to(0.0, (*batch, n_users, n_users, n_blocks)), **fields)
+        bound_j = ee_baselines.traffic_bound(networks, arrived, traffic, slot_s).sum(axis=-1)
+        return Reference(bound_j, np.ones(len(bound_j), bool), np.zeros(len(bound_j), bool))
+
+    return _cached(key or _digest(f"{traffic!r} {slot_s!r}", [arrived, *fields.values()]), known, solve)
+
+
+def _digest(label: str, arrays: Iterable[NDArray[Any]]) -> str:
     """Return a key for the content of some arrays."""
     digest = hashlib.sha256(label.encode())
     for values in arrays:

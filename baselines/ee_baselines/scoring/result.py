@@ -72,6 +72,7 @@ def summarize(record: Record) -> Result:
     """Score a record of play."""
     score = score_of(record)
     scored, played = record.scored_slots.sum(), record.slots.sum()
+    is_game = record.objective_name == "own_ee" and not record.has_traffic
     return Result(
         task=record.task,
         split=record.split,
@@ -87,7 +88,7 @@ def summarize(record: Record) -> Result:
         infeasible_share=float(1 - scored / played),
         reference_not_converged=int(record.unconverged_slots.sum()),
         decision_time_s=float(record.decision_time_s.sum() / played),
-        deviation_gain=float(record.deviation_gain.sum() / scored) if record.objective_name == "own_ee" else None,
+        deviation_gain=float(record.deviation_gain.sum() / scored) if is_game else None,
         local=record.local,
         cautions=record.cautions,
         **_extra_figures(record),

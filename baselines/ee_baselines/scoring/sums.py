@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ee_baselines.scoring.player import Slot
-from ee_baselines.scoring.record import SUMS
-from ee_baselines.scoring.reference import Reference, References, reference_for
+from ee_baselines.scoring.record import SUMS, TRAFFIC_SUMS
+from ee_baselines.scoring.reference import Reference, References, bound_for, links_alone, reference_for
 from ee_baselines.scoring.result import SERVED_RATE
 from ee_baselines.solvers.game.analysis import deviation_gain
 from ee_baselines.tasks import TASKS, Task
@@ -24,18 +24,26 @@ def episode_sums(
 ) -> dict[str, Any]:
     """Play out `slots`, and return the fields of their record."""
     totals: Any = Counter()
-    has_targets = False
-    frozen = TASKS.get(task.name) == task  # then its name and seeds tell the networks, and none is hashed
+    key = f"{task.name} {seeds[0]}+{len(seeds)}" if TASKS.get(task.name) == task else None  # frozen: no need to hash
+    alone, arrivals, without_targets = [], [], True
     for slot, (net, outcome, decision_time_s) in enumerate(slots):
-        key = f"{task.name} {seeds[0]}+{len(seeds)} {slot}" if frozen else None
-        amounts = _objective_sums(net, outcome, task.objective, reference_for(net, task.objective, key, known))
-        has_targets = has_targets or bool(net.min_rate.any())
-        if not has_targets:
-            amounts |= {"link_rate": outcome.rates.mean(-1), "served_share": (outcome.rates > SERVED_RATE).mean(-1)}
+        if served := outcome.traffic:
+            alone.append(links_alone(net))
+            arrivals.append(served.arrived_bits.copy())
+            amounts = {name: getattr(served, name).sum(axis=-1) for name in TRAFFIC_SUMS}
+            amounts |= {"scored_slots": 1, "objective": served.cost_j.sum(-1), "min_rate": outcome.rates.min(-1)}
+        else:
+            reference = reference_for(net, task.objective, key and f"{key} {slot}", known)
+            amounts = _objective_sums(net, outcome, task.objective, reference)
+            if without_targets := without_targets and not net.min_rate.any():
+                amounts["link_rate"] = outcome.rates.mean(axis=-1)
+                amounts["served_share"] = (outcome.rates > SERVED_RATE).mean(axis=-1)
         for name, amount in (amounts | {"slots": 1, "decision_time_s": decision_time_s / len(seeds)}).items():
             totals[name] += amount
+    if simulator.traffic:
+        totals["reference"] = bound_for(alone, arrivals, simulator.traffic, simulator.scenario.slot_s, key, known).value
     sums: dict[str, Any] = {name: np.zeros(len(seeds)) + totals.pop(name, 0) for name in SUMS}
-    return sums | {"extras": {} if has_targets else dict(totals)}
+    return sums | {"extras": dict(totals) if without_targets else {}}
 
 
 def _objective_sums(net: Network, outcome: Outcome, objective: str, reference: Reference) -> dict[str, Any]:
