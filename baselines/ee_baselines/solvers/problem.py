@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_gym import formulas
-from ee_gym.compiling import compiled_with
+from ee_gym.compiling import by_reference, compiled_with
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
 from ee_gym.network import Network
@@ -26,6 +26,7 @@ sinr_of = inner_kernel(formulas.sinr)
 ROUNDING = 1e-10  # relative amount by which a constraint may be missed
 
 
+@by_reference
 class Problem(NamedTuple):
     """Maximize Σ weight·rate / Σ (circuit + draw·power), or if `worst` the least of the users' own ratios."""
 

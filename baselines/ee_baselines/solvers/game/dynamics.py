@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ee_baselines.solvers.game.response import respond
 from ee_baselines.solvers.problem import Problem, assess, copy_into, inner_kernel
 from ee_baselines.solvers.solution import CONVERGED, NOT_CONVERGED
-from ee_gym.compiling import compiled
+from ee_gym.compiling import by_reference, compiled
 from ee_gym.formulas import Array
 
 _PAPER_TOLERANCE = 1e-4
@@ -29,6 +29,7 @@ class Rules(NamedTuple):
     max_rounds: int
 
 
+@by_reference
 class _Scratch(NamedTuple):
     response: Array  # (K, N)
     gain: Array  # (N,)

@@ -6,9 +6,11 @@ Most links end up off. They hold a power of exactly zero, and are skipped.
 from typing import NamedTuple
 
 from ee_baselines.solvers.problem import inner_kernel, rate_of, sinr_of
+from ee_gym.compiling import by_reference
 from ee_gym.formulas import LN2, Array
 
 
+@by_reference
 class Links(NamedTuple):
     """One `Problem` of one block, and a point of it. Each array has an entry for each link."""
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ee_baselines.solvers.large.links import Links, gather, settle, spread
 from ee_baselines.solvers.problem import inner_kernel
+from ee_gym.compiling import by_reference
 from ee_gym.formulas import LN2, Array
 
 _LONGEST_STEP = 2.0  # in ln p
@@ -19,6 +20,7 @@ _RESIDUAL_LEFT = 1e-3  # of its first squared length
 _MOST_BACKTRACKS = 12
 
 
+@by_reference
 class Scratch(NamedTuple):
     """Space for one step: an entry for each link."""
 

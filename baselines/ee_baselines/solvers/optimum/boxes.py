@@ -23,7 +23,7 @@ from ee_baselines.solvers.sequential.interior_point import maximize
 from ee_baselines.solvers.sequential.newton import Newton, new_newton
 from ee_baselines.solvers.sequential.program import USERS, Program, new_program
 from ee_gym import formulas
-from ee_gym.compiling import compiled
+from ee_gym.compiling import by_reference, compiled
 from ee_gym.formulas import Array
 
 _LOOSENESS = 0.5  # the sign of the subproblem's optimum is what matters
@@ -64,6 +64,7 @@ class BoxSearch:
         return count, _expand(self._problem, self._boxes, self._bounds, slots, spare, level, value, power)
 
 
+@by_reference
 class Scratch(NamedTuple):
     """What the work on one box writes to."""
 

@@ -16,6 +16,7 @@ from ee_baselines.solvers.sequential.lookahead import play_forward
 from ee_baselines.solvers.sequential.newton import Newton, new_newton
 from ee_baselines.solvers.sequential.program import Program, new_program
 from ee_baselines.solvers.solution import CONVERGED, NOT_CONVERGED
+from ee_gym.compiling import by_reference
 from ee_gym.formulas import LN2, Array
 
 _LOOSENESS = 0.1  # a bounded problem is solved until at most this share of its gain is left
@@ -35,6 +36,7 @@ class Settings(NamedTuple):
     as_printed: bool  # exact solves, no lead, and the stopping rule of Table II
 
 
+@by_reference
 class Workspace(NamedTuple):
     """Everything the loop writes to."""
 

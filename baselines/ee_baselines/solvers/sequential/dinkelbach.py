@@ -7,12 +7,14 @@ from ee_baselines.solvers.problem import Problem, consumption, inner_kernel, rat
 from ee_baselines.solvers.sequential.interior_point import maximize
 from ee_baselines.solvers.sequential.newton import Newton
 from ee_baselines.solvers.sequential.program import ROWS, Program, add_row
+from ee_gym.compiling import by_reference
 from ee_gym.formulas import LN2, Array
 
 _MAX_ITERATIONS = 60
 _FAINT = 1e-13  # the slope left to a user who does not count, so that its best power is not zero
 
 
+@by_reference
 class Bound(NamedTuple):
     """The bound (37) on each user's rate: Σ_n slope[n,k] ln γ[n,k] + offset[k], in bit/s/Hz."""
 

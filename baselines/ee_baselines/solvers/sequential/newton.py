@@ -11,9 +11,11 @@ import numpy as np
 
 from ee_baselines.solvers.problem import allocating_kernel, inner_kernel
 from ee_baselines.solvers.sequential.program import ROWS, USERS, Program
+from ee_gym.compiling import by_reference
 from ee_gym.formulas import Array
 
 
+@by_reference
 class Newton(NamedTuple):
     """Scratch space for one Newton step."""
 

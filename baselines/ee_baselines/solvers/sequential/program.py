@@ -15,11 +15,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_baselines.solvers.problem import allocating_kernel, inner_kernel
+from ee_gym.compiling import by_reference
 from ee_gym.formulas import Array
 
 USERS, ROWS = range(2)
 
 
+@by_reference
 class Program(NamedTuple):
     """A program, its primal-dual point and scratch space, allocated once and refilled for each solve."""
 

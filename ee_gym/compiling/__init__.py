@@ -1,5 +1,6 @@
 """The one way this project compiles a hot loop."""
 
+import contextlib
 import functools
 import hashlib
 import inspect
@@ -10,6 +11,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from ee_gym.compiling.references import by_reference
+
+__all__ = ["by_reference", "compiled", "compiled_with"]
+
+# `kernel.py` reaches into Numba's compiler, so it serves the versions that it was tested with. Others compile
+# the same kernels in Numba's own, slower way.
+KNOWN_NUMBA = (0, 62) <= numba.version_info.short <= (0, 68)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,16 +40,28 @@ def _compile(function: Any, **options: Any) -> Any:
     copy.__doc__ = function.__doc__
     copy.__qualname__ = f"{function.__qualname__}_{_digest(function.__module__, repr(sorted(options.items())))}"
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
-    try:
-        return numba.njit(cache=True, **options)(copy)
-    except RuntimeError:  # no writable cache folder: compile in each process instead
-        return numba.njit(**options)(copy)
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return copy
+    if KNOWN_NUMBA:
+        from ee_gym.compiling.kernel import Kernel
+
+        kernel = Kernel(copy, {}, options)
+    else:
+        kernel = numba.njit(**options)(copy)
+    with contextlib.suppress(RuntimeError):  # no writable cache folder: compile in each process instead
+        kernel.enable_caching()
+    return kernel
 
 
 @functools.cache
 def _digest(module_name: str, options: str) -> str:
     sources = b"".join(_source(name) for name in sorted(_compiled_modules(module_name, set())))
-    return hashlib.sha256(sources + options.encode()).hexdigest()[:8]
+    return hashlib.sha256(_own_source() + sources + options.encode()).hexdigest()[:8]
+
+
+@functools.cache
+def _own_source() -> bytes:
+    return b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 
 
 @functools.cache
