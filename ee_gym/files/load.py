@@ -2,30 +2,36 @@
 
 import os
 import warnings
-from contextlib import ExitStack
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import fields as dataclass_fields
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from ee_gym.errors import InputError, check_choice
-from ee_gym.files.fields import build_network
-from ee_gym.files.json_files import read_json
-from ee_gym.files.numpy_files import read_npy, read_npz
-from ee_gym.files.options import Options
-from ee_gym.files.stored import Contents, Stored
-from ee_gym.files.table import read_table
-from ee_gym.limits import MAX_FILE_BYTES
+from ee_gym.files import readers
+from ee_gym.files.meaning.found import Found, stack, stacking_axis
+from ee_gym.files.meaning.network import Reading, build_network
+from ee_gym.files.meaning.tables import find_in_tables
+from ee_gym.files.meaning.variables import find_in_variables
+from ee_gym.files.meaning.words import natural_order
+from ee_gym.files.options import Options, listing
+from ee_gym.files.stored import Contents, Stored, Table
+from ee_gym.limits import check_entries
 from ee_gym.network import FIELD_AXES, Network
 
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
-_HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
-_HDF5_OFFSET = 512  # after MATLAB's header
-_KEYWORDS = [name for name in FIELD_AXES if name not in ("alpha", "omega")]
+FileName = str | os.PathLike[str]
+
+_FIELDS = [name for name in FIELD_AXES if name not in ("alpha", "omega")]
+_OPTIONS = [field.name for field in dataclass_fields(Options) if field.name != "notes"]
 
 
 def load_network(
-    path: str | os.PathLike[str],
+    path: FileName | Sequence[FileName],
     *,
     db: bool = False,
     path_loss: bool = False,
@@ -34,22 +40,34 @@ def load_network(
     axes: str | None = None,
     variable: str | None = None,
     decimal: str | None = None,
+    tx_power: ArrayLike | None = None,
+    direction: str | None = None,
+    columns: str | Sequence[str] | None = None,
+    ignore: str | Sequence[str] = (),
+    nan_unheard: bool = False,
     **fields: ArrayLike | None,
 ) -> Network:
-    """Read one network, or a sequence with time as its first axis, from .npz, .mat, JSON, .npy or CSV.
+    """Read one network, or a sequence with time as its first axis, from CSV, .xlsx, .mat, HDF5, NumPy or JSON.
 
-    The file holds `Network`'s fields by name, or a gain matrix whose row is the receiver and whose column is the
-    transmitter. Complex channels h give the gains |h|². Nothing is unpickled.
+    The file holds `Network`'s fields by name, a table with one link a line, or gain matrices whose row is the
+    receiver unless labels say otherwise. Units in labels are used, so the options are for what the file cannot say.
+    Complex channels h give the gains |h|². Nothing is unpickled, and no formula is run.
 
     Args:
-        path: the file.
+        path: the file, or a list with a file for each block or slot.
         db: the gains (the matrix, or alpha, omega and phi) are in dB.
         path_loss: they are losses in dB, so 100 is a gain of 10⁻¹⁰.
         amplitude: they are amplitudes h, to be squared even if real.
         transpose: the row is the transmitter.
         axes: the order of the axes of omega or the gain array, such as "KKT" or "TNKK": K users, N blocks, T time.
-        variable: the array to take as the gain matrix, or the struct to read, in a file with several.
+            A comma parts the axes of a table: "T,KK" has a matrix a row, and "NK,K" one above the other.
+        variable: the array, struct, sheet or column to read, in a file with several.
         decimal: a table's decimal mark, "." or ",", where its numbers do not show it.
+        tx_power: the numbers are received powers, of this many W sent: one number, or one a transmitter.
+        direction: "uplink" or "downlink", for users × stations. Each user is served by its strongest station.
+        columns: names for the columns of a table of links, in order, such as "time,tx,rx,pathloss_db".
+        ignore: variables, sheets or columns to leave out.
+        nan_unheard: NaN stands for a link that was not heard, as an empty cell does.
         **fields: any field of `Network` but alpha and omega, in W, bit/s/Hz and Hz, in place of the file's.
             A gain matrix needs `noise` and `max_power`; its `circuit_power` defaults to the paper's 10 mW.
 
@@ -59,71 +77,77 @@ def load_network(
     Warns:
         UserWarning: a reading is likely but not certain, or numeric variables were left unused.
     """
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"path must be a file name, got {type(path).__name__}.")
-    options = Options(db, path_loss, amplitude, transpose, axes, variable, decimal)
-    given = {name: _given(name, value) for name, value in fields.items() if value is not None}
-    try:
-        with ExitStack() as open_files:
-            network = build_network(_read(Path(path).expanduser(), options, open_files), given, options)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error.__cause__
-    except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
-        raise InputError(f"{path}: {error.strerror}.") from error
-    except Exception as error:  # zipfile, zlib, NumPy, SciPy and HDF5 each fail in many ways on a damaged file
-        raise InputError(f"{path}: the file is cut off or damaged ({type(error).__name__}: {error}).") from error
-    for note in options.notes:
-        warnings.warn(f"{path}: {note}", stacklevel=2)
+    arguments = locals()
+    network, reading = read_network(path, **{name: arguments[name] for name in _OPTIONS}, **fields)
+    for note in reading.notes:
+        warnings.warn(note, stacklevel=2)
     return network
 
 
-def _given(name: str, value: ArrayLike) -> Stored:
-    check_choice("keyword", name, [*_KEYWORDS, *(load_network.__kwdefaults__ or ())])
+def read_network(path: FileName | Sequence[FileName], **keywords: Any) -> tuple[Network, Reading]:
+    """Like `load_network`, and also say how the file was read. Doubts go to `Reading.notes`, not to warnings."""
+    paths = list(path) if isinstance(path, list | tuple) else [path]
+    if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
+        raise InputError(f"path must be a file name or a list of them, got {type(path).__name__}.")
+    names = [os.fspath(each) for each in paths]  # type: ignore[arg-type]
+    keywords = {check_choice("keyword", name, _FIELDS + _OPTIONS): value for name, value in keywords.items()}
+    keywords = {
+        name: _array(name, value) if name in (*_FIELDS, "tx_power") else value
+        for name, value in keywords.items()
+        if value is not None
+    }
+    options = Options(**{name: value for name, value in keywords.items() if name in _OPTIONS})
+    given = {name: Stored.of(value) for name, value in keywords.items() if name in _FIELDS}
+    title = names[0] if len(names) == 1 else listing(names)
+    with ExitStack() as open_files:
+        found = _find(names[0], given, options, open_files) if len(names) == 1 else _join(names, given, options)
+        with _blaming(title):
+            network, reading = build_network(found, given, options)
+    return network, replace(reading, notes=[f"{title}: {note}" for note in reading.notes])
+
+
+def _array(name: str, value: ArrayLike) -> NDArray[Any]:
     try:
-        return Stored.of(np.asarray(value))
+        return np.asarray(value)
     except ValueError as error:
         raise InputError(f"{name} must be a rectangular array of numbers.") from error
 
 
-def _read(path: Path, options: Options, open_files: ExitStack) -> Contents:
-    """Binary formats are known by their first bytes, and text by its suffix."""
-    size_bytes, suffix = path.stat().st_size, path.suffix.lower()
-    if not path.is_file():
-        raise InputError("this is a folder or a device, not a file.")
-    if size_bytes == 0:
-        raise InputError("the file is empty.")
-    if size_bytes > MAX_FILE_BYTES:
-        raise InputError(f"the file has {size_bytes:,} bytes; the limit is {MAX_FILE_BYTES:,}.")
-    with path.open("rb") as file:
-        head = file.read(_HDF5_OFFSET + len(_HDF5_MAGIC))
-    if head.startswith(b"\x93NUMPY"):
-        return read_npy(path)
-    if head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return read_npz(path, open_files)
-    if suffix == ".json":
-        return read_json(path)
-    if suffix in _TABLE_SUFFIXES:
-        return read_table(path, options)
-    if head.startswith(b"\x80"):
-        raise InputError("this is a pickle, which is never loaded because that can run code. Use numpy.savez.")
-    if suffix == ".mat":
-        return _read_matlab(path, head, options, open_files)
-    if suffix in (".npy", ".npz"):
-        raise InputError(f"the file is cut off, or is no {suffix} file: it lacks NumPy's header.")
-    raise InputError(f"its suffix must be one of .npz, .npy, .mat, .json, {', '.join(_TABLE_SUFFIXES)}.")
+def _find(name: str, given: Contents, options: Options, open_files: ExitStack) -> Found:
+    with _blaming(name):
+        source: dict[str, Any] = readers.read(Path(name).expanduser(), options.decimal or ".", open_files)
+        if any(isinstance(each, Table) for each in source.values()):
+            return find_in_tables(source, options)
+        return find_in_variables(source, given, options)
 
 
-def _read_matlab(path: Path, head: bytes, options: Options, open_files: ExitStack) -> Contents:
-    if head.startswith((_HDF5_MAGIC, b"MATLAB 7.3")) or head[_HDF5_OFFSET:] == _HDF5_MAGIC:
-        from ee_gym.files.matlab_hdf5 import read_mat_hdf5
+def _join(names: list[str], given: Contents, options: Options) -> Found:
+    """A file for each block or slot. Each is read and closed in turn, as there may be more than can be open."""
+    if names == sorted(names):  # as a shell lists them, with 10 before 2
+        names = sorted(names, key=natural_order)
+    what = f"the {len(names)} files {listing([Path(name).name for name in names])}"
+    axis = stacking_axis(what, [Path(name).stem for name in names], options)
+    inner = (options.axes or "").replace(axis, "").strip(",")
+    each, parts, entries = replace(options, axes=None if inner in ("", "KK") else inner), [], 0
+    for name in names:
+        with ExitStack() as open_files:
+            found = _find(name, given, each, open_files)
+            with _blaming(name):
+                check_entries(what, entries := entries + max(stored.size for stored in found.arrays.values()))
+                parts.append(replace(found, arrays={key: part.in_memory(key) for key, part in found.arrays.items()}))
+    return stack(parts, axis, what, inner)
 
-        if not head.startswith(b"MATLAB"):
-            options.note("this is HDF5 without MATLAB's header. Its axes are taken in reverse, as MATLAB stores them.")
-        return read_mat_hdf5(path, open_files)
-    from ee_gym.files.matlab import read_mat, read_mat_v4
 
-    if head[126:128] in (b"IM", b"MI") or head.startswith(b"MATLAB"):
-        return read_mat(path)
-    if 0 in head[:4]:
-        return read_mat_v4(path)
-    raise InputError("this is no binary MAT file. In Octave or MATLAB, write it with save -v7.")
+@contextmanager
+def _blaming(name: str) -> Iterator[None]:
+    """Turn whatever goes wrong into an InputError that names the file."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from error.__cause__
+    except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
+        raise InputError(f"{name}: {error.strerror}.") from error
+    except ImportError:
+        raise
+    except Exception as error:  # zipfile, zlib, XML, NumPy, SciPy and HDF5 each fail in many ways on a damaged file
+        raise InputError(f"{name}: the file is cut off or damaged ({type(error).__name__}: {error}).") from error

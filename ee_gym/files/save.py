@@ -9,8 +9,8 @@ import numpy as np
 
 from ee_gym.atomic import atomic_path
 from ee_gym.errors import InputError
+from ee_gym.files.readers.text import MAX_TEXT_BYTES
 from ee_gym.files.stored import FORMAT_VERSION, VERSION_NAME
-from ee_gym.files.text import MAX_TEXT_BYTES
 from ee_gym.limits import MAX_FILE_BYTES
 from ee_gym.network import Network
 

@@ -1,32 +1,44 @@
-"""What every reader returns: arrays whose shape is known before they are read."""
+"""What readers return: arrays whose shape is known before they are read, and tables of cells."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ee_gym.errors import InputError
+from ee_gym.files.cells import Row
 from ee_gym.limits import check_entries
 
 FORMAT_VERSION = 1
 VERSION_NAME = "format_version"
 GAINS = "gains"
+HEAD_ROWS = 64
+MAX_CELLS = 2**24  # of a table that is held as text, cell by cell
 
 
 @dataclass(frozen=True)
 class Stored:
     """One variable of a file.
 
-    `holds` says what it is if it is not numbers, as in "text". `per_slot` marks a first axis known to be time.
+    Attributes:
+        holds: what it is if it is not numbers, as in "text".
+        per_slot: the first axis is known to be time.
+        stacked: the first axis runs over separate matrices, as in a cell array.
+        column_major: it comes from MATLAB, which flattens a matrix column by column.
+        unit, axis_names: what the file notes beside it, as HDF5's attributes do.
     """
 
     shape: tuple[int, ...]
     load: Callable[[], Any]
     holds: str | None = None
     per_slot: bool = False
+    stacked: bool = False
+    column_major: bool = False
+    unit: str = ""
+    axis_names: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, values: NDArray[Any]) -> "Stored":
@@ -37,6 +49,17 @@ class Stored:
     def other(cls, holds: str) -> "Stored":
         """Stand for something that is not an array of numbers, and is never read."""
         return cls((), lambda: None, holds)
+
+    @classmethod
+    def stack(cls, parts: Sequence["Stored"], what: str) -> "Stored":
+        """Join arrays of one shape along a new first axis. `what` names a part, as in "entry {} of the list"."""
+        shape = parts[0].shape
+        for number, part in enumerate(parts):
+            if part.holds is not None:
+                return cls.other(f"{part.holds}, in {what.format(number)}")
+            if part.shape != shape:
+                return cls.other(f"shape {shape} in {what.format(0)} and {part.shape} in {what.format(number)}")
+        return cls((len(parts), *shape), lambda: np.stack([np.reshape(part.load(), shape) for part in parts]))
 
     @property
     def size(self) -> int:
@@ -57,8 +80,38 @@ class Stored:
         values = np.asarray(self.load()).reshape(self.shape)
         return values.astype(np.complex128 if values.dtype.kind == "c" else np.float64, copy=False)
 
+    def in_memory(self, name: str) -> "Stored":
+        """Read the values now, and once."""
+        values = self.read(name)
+        return replace(self, load=lambda: values)
 
-Contents = dict[str, Stored]  # a member of a struct or of a nested object is named "outer.inner"
+
+Contents = dict[str, Stored]  # a member of a struct, a group or a nested object is named "outer.inner"
+Column = tuple[NDArray[Any], NDArray[np.integer] | None]  # the values, or the distinct ones and which each row has
+
+
+@dataclass(frozen=True)
+class Table:
+    """A text table or a sheet.
+
+    Attributes:
+        rows: yields the rows that are not blank, anew at each call.
+        head: the first of them.
+        comments: the comment lines among those.
+        unfinished: the last rows, if no line end follows them.
+        bulk: if the table is long, parses the rows from a given one on at a library's speed, given the columns of
+            labels, those of numbers and the decimal mark. It returns None unless they are all regular.
+    """
+
+    rows: Callable[[], Iterator[Row]]
+    head: Sequence[Row]
+    delimiter: str = ""
+    comments: Sequence[Row] = ()
+    unfinished: Sequence[Row] = ()
+    bulk: Callable[[Row, list[int], list[int], str], dict[int, Column] | None] | None = None
+
+
+Source = Contents | dict[str, Table]
 
 
 def holds_of(dtype: np.dtype[Any]) -> str | None:
@@ -68,12 +121,6 @@ def holds_of(dtype: np.dtype[Any]) -> str | None:
     if dtype.hasobject:
         return "Python objects, which are never loaded because that can run code. Use numpy.savez(file, **arrays)"
     return {"b": "true/false values", "U": "text", "S": "text"}.get(dtype.kind, f"{dtype.name} values")
-
-
-def option(name: str, value: object = True) -> str:
-    """Spell an option for both Python and the command line."""
-    flag = "--" + name.replace("_", "-")
-    return f"{name}=True ({flag})" if value is True else f"{name}={value!r} ({flag} {value})"
 
 
 def cut_off() -> NoReturn:

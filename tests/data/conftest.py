@@ -35,6 +35,11 @@ def _as_matlab_holds(value):
     """At least two axes, and no trailing axis of length 1 after them."""
     if isinstance(value, dict):
         return {name: _as_matlab_holds(member) for name, member in value.items()}
+    if isinstance(value, list):
+        cells = np.empty((1, len(value)), dtype=object)
+        for place, cell in enumerate(value):
+            cells[0, place] = _as_matlab_holds(cell)
+        return cells
     if isinstance(value, str) or scipy.sparse.issparse(value):
         return value
     value = np.atleast_2d(value)
@@ -55,6 +60,11 @@ def _fill_hdf5(group, variables):
             node.update(data=columns.data, ir=columns.indices.astype("u8"), jc=columns.indptr.astype("u8"))
         elif isinstance(value, str):
             group[name], matlab_class = np.array([[ord(letter)] for letter in value], dtype="u2"), "char"
+        elif value.dtype == object:
+            store = group.file.require_group("#refs#")
+            cells = {f"{name}{place}": cell for place, cell in enumerate(value.flat)}
+            _fill_hdf5(store, cells)
+            group[name], matlab_class = np.array([[store[cell].ref] for cell in cells], dtype=h5py.ref_dtype), "cell"
         elif np.iscomplexobj(value):
             group[name] = np.ascontiguousarray(value.T).view([("real", "f8"), ("imag", "f8")])
         else:
@@ -81,7 +91,7 @@ def random_network():
 
 @pytest.fixture
 def save_mat():
-    """Write variables as MATLAB's `save -v4`, `-v6`, `-v7` or `-v7.3` lays them out."""
+    """Write variables as MATLAB's `save -v4`, `-v6`, `-v7` or `-v7.3` lays them out. A list is a cell array."""
     return _save_mat
 
 

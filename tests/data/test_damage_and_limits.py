@@ -8,21 +8,29 @@ import zlib
 
 import h5py
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 
 from ee_gym import InputError
 from ee_gym.files import load_network, save_network
-from ee_gym.files.text import MAX_TEXT_BYTES
+from ee_gym.files.readers.text import MAX_TEXT_BYTES
 from ee_gym.limits import MAX_FILE_BYTES, MAX_USERS
 
 
-@pytest.fixture(params=["npz", "npy", "json", "mat 6", "mat 7", "mat 7.3"])
+@pytest.fixture(params=["npz", "npy", "json", "mat 6", "mat 7", "mat 7.3", "h5", "xlsx", "mat 7 cells"])
 def sound_file(request, tmp_path, random_network, save_mat):
     suffix, _, version = request.param.partition(" ")
     path, net = tmp_path / f"net.{suffix}", random_network()
     if suffix == "npy":
         np.save(path, np.eye(3) + 0.1)
+    elif suffix == "h5":
+        with h5py.File(path, "w") as file:
+            file.create_group("net").update(net.fields())
+    elif suffix == "xlsx":
+        pd.DataFrame(np.eye(3) + 0.1).to_excel(path)
+    elif version.endswith("cells"):
+        save_mat(path, {"H": [np.eye(3) + 0.1]}, "7")
     elif version:
         save_mat(path, {"net": net.fields()}, version)
     else:
@@ -54,18 +62,18 @@ def test_a_changed_byte_gives_a_network_or_a_message(sound_file):
 
 
 @pytest.mark.parametrize(
-    ("name", "cause"), [("absent.npz", "No such file"), ("", "folder"), ("a.pdf", "suffix"), ("a.xlsx", "as CSV")]
+    ("name", "cause"), [("absent.npz", "No such file"), ("", "folder"), ("a.pdf", "suffix"), ("a.ods", "as CSV")]
 )
 def test_what_is_no_data_file(tmp_path, name, cause):
     (tmp_path / "a.pdf").write_text("%PDF")
-    with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as workbook:
-        workbook.writestr("xl/workbook.xml", "")
+    with zipfile.ZipFile(tmp_path / "a.ods", "w") as workbook:
+        workbook.writestr("content.xml", "")
     with pytest.raises(InputError, match=cause):
         load_network(tmp_path / name)
 
 
 def assert_refused_unread(path, cause, **options):
-    from ee_gym.files import matlab, matlab_hdf5  # noqa: F401  (importing allocates too)
+    from ee_gym.files.readers import hdf5, matlab, workbook  # noqa: F401  (importing allocates too)
 
     tracemalloc.start()
     try:
@@ -99,7 +107,9 @@ def test_declared_shapes(tmp_path, save_mat, shape, cause):
         archive.writestr("gains.npy", npy_header(shape))
     with h5py.File(save_mat(tmp_path / "big.mat", {}, "7.3"), "r+") as file:
         file.create_dataset("gains", shape[::-1], "f8", chunks=(1, 1, 1, 1))
-    for name in ("big.npy", "big.npz", "big.mat")[: 2 if cause == "cut off" else 3]:
+    with h5py.File(tmp_path / "big.h5", "w") as file:
+        file.create_dataset("run/channels", shape, "f8", chunks=(1, 1, 1, 1), compression="gzip")
+    for name in ("big.npy", "big.npz", "big.mat", "big.h5")[: 2 if cause == "cut off" else 4]:
         assert_refused_unread(tmp_path / name, cause, axes="TKKN")
 
 
@@ -137,3 +147,50 @@ def test_file_size(tmp_path, name, size_bytes):
 def test_a_long_table(tmp_path):
     (tmp_path / "long.csv").write_text("1,2\n" * 200_000)
     assert_refused_unread(tmp_path / "long.csv", "limit is 2,048 users")
+
+
+@pytest.mark.parametrize("version", ["7", "7.3"])
+def test_a_cell_array_of_large_matrices(tmp_path, save_mat, version):
+    cells = [np.zeros((MAX_USERS + 1, MAX_USERS + 1), dtype="u1")] * 2
+    assert_refused_unread(save_mat(tmp_path / "cells.mat", {"H": cells}, version), "n_users", axes="TKK")
+
+
+def test_a_table_of_links_that_names_too_many_users(tmp_path):
+    (tmp_path / "links.csv").write_text("tx,rx,gain\n" + "".join(f"{k},{k},1\n" for k in range(MAX_USERS + 1)))
+    assert_refused_unread(tmp_path / "links.csv", "n_users")
+    (tmp_path / "links.csv").write_text("t,tx,rx,gain\n" + "".join(f"{k},{k},{k},1\n" for k in range(1000)))
+    assert_refused_unread(tmp_path / "links.csv", "1000 × 1000².*limit")
+
+
+def test_a_workbook_that_would_inflate_past_the_limit(tmp_path):
+    pd.DataFrame(np.eye(2)).to_excel(tmp_path / "big.xlsx")
+    with zipfile.ZipFile(tmp_path / "big.xlsx", "a") as archive:
+        archive.writestr("xl/worksheets/sheet2.xml", "")
+        archive.getinfo("xl/worksheets/sheet2.xml").file_size = MAX_TEXT_BYTES
+    assert_refused_unread(tmp_path / "big.xlsx", "inflates to .* limit")
+
+
+def test_a_sheet_with_too_many_users(tmp_path):
+    pd.DataFrame(np.ones((1, 3000))).to_excel(tmp_path / "wide.xlsx", header=False)
+    with pytest.raises(InputError, match="limit is 2,048 users"):
+        load_network(tmp_path / "wide.xlsx")
+
+
+@pytest.mark.parametrize("kind", ["external link", "soft link", "external storage", "virtual"])
+def test_plain_hdf5_reads_no_other_file(tmp_path, kind):
+    with h5py.File(tmp_path / "other.h5", "w") as file:
+        file["G"] = np.eye(2)
+    np.eye(2).tofile(tmp_path / "raw.bin")
+    with h5py.File(tmp_path / "linked.h5", "w") as file:
+        if kind == "external storage":
+            file.create_dataset("gains", (2, 2), "f8", external=[(str(tmp_path / "raw.bin"), 0, 32)])
+        elif kind == "virtual":
+            layout = h5py.VirtualLayout((2, 2), "f8")
+            layout[:] = h5py.VirtualSource(str(tmp_path / "other.h5"), "G", (2, 2))
+            file.create_virtual_dataset("gains", layout)
+        else:
+            file["gains" if kind == "external link" else "far"] = h5py.ExternalLink(str(tmp_path / "other.h5"), "G")
+            file.update({"gains": h5py.SoftLink("/far")} if kind == "soft link" else {})
+        file["loop"] = file
+    with pytest.raises(InputError, match=r"gains .*a link"):
+        load_network(tmp_path / "linked.h5", noise=1, max_power=1)

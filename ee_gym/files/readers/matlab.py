@@ -8,6 +8,7 @@ import math
 import struct
 import zlib
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import IO, Any
@@ -16,7 +17,8 @@ import scipy.io
 import scipy.sparse
 
 from ee_gym.errors import InputError
-from ee_gym.files.stored import Contents, Stored, cut_off
+from ee_gym.files.readers.cell_arrays import cell_array, cell_values
+from ee_gym.files.stored import Contents, Stored, cut_off, holds_of
 from ee_gym.limits import check_entries
 
 _HEADER_BYTES = 128
@@ -27,9 +29,9 @@ _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
 _CELL, _STRUCT, _CHAR, _SPARSE, _OPAQUE = 1, 2, 4, 5, 17
 _NUMERIC_CLASSES = range(_SPARSE, 16)
 _COMPLEX_FLAG = 0x800
-_HOLDS = {_CELL: "a cell array; join it with cat", _STRUCT: "a struct array; join it with cat", _CHAR: "text"}
+_HOLDS = {_CELL: "an empty cell array", _STRUCT: "a struct array; join it with cat", _CHAR: "text"}
 
-Member = tuple[tuple[str, ...], tuple[int, ...], str | None]  # names from the top down, shape, what it holds
+Member = tuple[tuple[str, ...], Stored]  # the names from the top down, and what the headers say
 
 
 def read_mat(path: Path) -> Contents:
@@ -41,7 +43,9 @@ def read_mat(path: Path) -> Contents:
         value = variable(start, names[0])
         for name in names[1:]:
             value = value[name].flat[0]
-        return _dense(value)
+        if not value.dtype.hasobject:
+            return _dense(value)
+        return cell_values([Stored(cell.shape, partial(_dense, cell), holds_of(cell.dtype)) for cell in value.flat])
 
     size_bytes, start = path.stat().st_size, _HEADER_BYTES
     if size_bytes < _HEADER_BYTES:
@@ -51,8 +55,8 @@ def read_mat(path: Path) -> Contents:
             stream = _Stream(file, start)
             if stream.end > size_bytes:
                 cut_off()
-            for names, shape, holds in _members(stream, (), check_values=False):
-                contents[".".join(names)] = Stored(shape, partial(load, start, names), holds)
+            for names, declared in _members(stream, (), check_values=False):
+                contents[".".join(names)] = replace(declared, load=partial(load, start, names), column_major=True)
             start = stream.end
     return contents
 
@@ -64,7 +68,7 @@ def read_mat_v4(path: Path) -> Contents:
         return _dense(scipy.io.loadmat(path, variable_names=[name])[name])
 
     return {
-        name: Stored(tuple(map(int, shape)), partial(load, name), "text" if kind == "char" else None)
+        name: Stored(tuple(map(int, shape)), partial(load, name), "text" if kind == "char" else None, column_major=True)
         for name, shape, kind in scipy.io.whosmat(path)
     }
 
@@ -92,7 +96,7 @@ class _Stream:
         file.seek(_HEADER_BYTES - 2)
         self._order = "<" if file.read(2) == b"IM" else ">"
         file.seek(start)
-        self._file, self.position = file, 0
+        self._file, self.position, self.entries = file, 0, 0
         self._inflater: Any = None
         kind, size = self.integers(self.read(8))
         self.end, self.position = start + 8 + size, 0
@@ -138,29 +142,40 @@ def _members(stream: _Stream, names: tuple[str, ...], *, check_values: bool) -> 
     _require(kind == _MATRIX)
     end, nested = stream.position + size, bool(names)
     if size == 0:
-        yield names, (0, 0), None
+        yield names, _declared((0, 0))
         return
     flags = stream.integers(stream.element())[0]
     matlab_class = flags & 0xFF
     shape = () if matlab_class == _OPAQUE else stream.integers(stream.element())
     name = stream.element().decode("latin-1")
     names, entries = names or (name,), math.prod(shape)
-    if nested or check_values:  # a struct is loaded whole, so each of its members must be within the limit
-        check_entries(f"{'.'.join(names)}, of shape {shape},", entries if matlab_class != _SPARSE else max(shape))
-    if matlab_class == _STRUCT and entries == 1:
+    if check_values:  # a struct or a cell array is loaded whole, so all its members count
+        stream.entries += entries if matlab_class != _SPARSE else max(shape)
+        check_entries(f"{'.'.join(names)}, of shape {shape},", stream.entries)
+    if matlab_class == _STRUCT and (entries == 1 or check_values):
         (width,), labels = stream.integers(stream.element()), stream.element()
-        for first in range(0, len(labels), max(width, 1)):
-            member = labels[first : first + width].split(b"\0")[0].decode("latin-1")
+        for place in range(0, len(labels) * entries, max(width, 1)):
+            member = labels[place % len(labels) :][:width].split(b"\0")[0].decode("latin-1")
             yield from _members(stream, (*names, member), check_values=check_values)
+    elif matlab_class == _CELL and entries:
+        first_cell = list(_members(stream, names, check_values=check_values))
+        for _ in range(entries - 1 if check_values else 0):
+            list(_members(stream, names, check_values=True))
+        plain = [name for name, _ in first_cell] == [names]
+        yield names, cell_array(shape, first_cell[0][1] if plain else Stored.other("structs"))
     elif matlab_class not in _NUMERIC_CLASSES:
-        yield names, shape, _HOLDS.get(matlab_class, "a MATLAB object; convert it with double")
+        yield names, _declared(shape, _HOLDS.get(matlab_class, "a MATLAB object; convert it with double"))
     elif names[0]:  # the nameless variable is MATLAB's own store of objects
-        yield names, shape, None
+        yield names, _declared(shape)
         parts = 1 + bool(flags & _COMPLEX_FLAG) + 2 * (matlab_class == _SPARSE)
         for _ in range(parts if check_values else 0):
             stream.element(8 * (entries + max(shape) + 1), keep=False)
     if nested:
         stream.skip_to(end)
+
+
+def _declared(shape: tuple[int, ...], holds: str | None = None) -> Stored:
+    return Stored(shape, lambda: None, holds)
 
 
 def _require(sound: bool) -> None:

@@ -3,7 +3,6 @@
 import math
 import zipfile
 from collections.abc import Callable
-from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -19,12 +18,11 @@ def read_npy(path: Path) -> Contents:
     return {GAINS: _stored(lambda: path.open("rb"), path.stat().st_size)}
 
 
-def read_npz(path: Path, open_files: ExitStack) -> Contents:
+def read_npz(archive: zipfile.ZipFile) -> Contents:
     """Return the archive's arrays by name."""
-    archive = open_files.enter_context(zipfile.ZipFile(path))
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if archive.namelist() and not members:
-        raise InputError("this is a workbook or a zip archive with no NumPy array in it. Save a sheet as CSV.")
+        raise InputError("this zip archive is neither .npz nor .xlsx. Unpack it, or save a sheet as .xlsx or as CSV.")
     return {
         member.filename.removesuffix(".npy"): _stored(partial(archive.open, member), member.file_size)
         for member in members

@@ -2,6 +2,7 @@
 
 import json
 from collections import Counter
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -9,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from ee_gym.errors import InputError
-from ee_gym.files.naming import canonical
+from ee_gym.files.readers.text import read_text
 from ee_gym.files.stored import GAINS, Contents, Stored
-from ee_gym.files.text import read_text
 
+_ENTRY = "entry {} of the list"
 _HOLDS = {type(None): "null (MATLAB writes NaN and Inf so)", bool: "true/false values", dict: "objects"}
 
 
@@ -76,17 +77,11 @@ def _stored(value: Any) -> Stored:
 
 
 def _sequence(slots: list[Contents]) -> Contents:
-    for number, slot in enumerate(slots):
-        if differing := sorted(name for name in slot.keys() ^ slots[0].keys() if canonical(name)):
-            raise InputError(f"entries 0 and {number} of the list differ: only one of them has {differing[0]}.")
-    names = [name for name in slots[0] if all(name in slot for slot in slots)]
-    return {name: _stack([slot[name] for slot in slots]) for name in names}
-
-
-def _stack(parts: list[Stored]) -> Stored:
-    for number, part in enumerate(parts):
-        if part.holds is not None:
-            return Stored.other(f"{part.holds}, in entry {number} of the list")
-        if part.shape != parts[0].shape:
-            return Stored.other(f"shape {parts[0].shape} in entry 0 of the list and {part.shape} in entry {number}")
-    return Stored((len(parts), *parts[0].shape), lambda: np.stack([part.load() for part in parts]), per_slot=True)
+    contents: Contents = {}
+    for name in dict.fromkeys(chain.from_iterable(slots)):
+        odd = next((number for number, slot in enumerate(slots) if (name in slot) != (name in slots[0])), None)
+        if odd is None:
+            contents[name] = replace(Stored.stack([slot[name] for slot in slots], _ENTRY), per_slot=True)
+        else:
+            contents[name] = Stored.other(f"a gap: entries 0 and {odd} of the list differ, and only one has {name}")
+    return contents

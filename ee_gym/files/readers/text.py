@@ -22,16 +22,21 @@ def read_text(path: Path) -> str:
     """Return the text with "\\n" line ends, and with plain spaces, digits and minus signs."""
     if (size_bytes := path.stat().st_size) > MAX_TEXT_BYTES:
         raise InputError(f"the file has {size_bytes:,} bytes; the limit for text is {MAX_TEXT_BYTES:,}. Use .npz.")
-    text = _decode(path.read_bytes()).replace("\r\n", "\n").replace("\r", "\n").rstrip("\0")
+    text = _decode(path.read_bytes()).rstrip("\0")
+    text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     if "\0" in text:
-        raise InputError("the file is not text, nor any binary format that can be read (.npz, .npy, .mat).")
-    for characters, plain in ((_INVISIBLE, ""), (_WIDE_SPACES, " "), ("\u2212\u2013", "-")):
-        for character in characters:
-            text = text.replace(character, plain)
-    text = text if text.isascii() else text.translate(_FULL_WIDTH)
-    if not text or text.isspace():
+        raise InputError("the file is not text, nor any binary format that can be read (.npz, .npy, .mat, .h5, .xlsx).")
+    if not (text := plain_characters(text)) or text.isspace():
         raise InputError("the file is empty.")
     return text
+
+
+def plain_characters(text: str) -> str:
+    """Return the text with plain spaces, digits and minus signs."""
+    for characters, plain in ((_INVISIBLE, ""), (_WIDE_SPACES, " "), ("\u2212\u2013", "-")):
+        for character in characters:
+            text = text.replace(character, plain) if character in text else text
+    return text if text.isascii() else text.translate(_FULL_WIDTH)
 
 
 def _decode(data: bytes) -> str:

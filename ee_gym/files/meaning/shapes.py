@@ -6,7 +6,7 @@ letters: K is the receiver, J the transmitter, N the block, and T (or t0, t1, â€
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -14,12 +14,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_gym.errors import InputError
-from ee_gym.files.stored import GAINS, Stored, option
+from ee_gym.files.meaning.found import Found
+from ee_gym.files.options import option
+from ee_gym.files.stored import GAINS, Stored
 from ee_gym.limits import check_size
 from ee_gym.network import FIELD_AXES
 
 _OWN_AXES = FIELD_AXES | {"omega": "KJN", GAINS: "KJN"}
 _NEVER_SHARED = ("alpha", "omega", GAINS)  # every other field may give one value for all users or blocks
+_FOLDED = {  # several matrices in one table; a comma parts the axes that are stored
+    "{},KK": "a matrix a row",
+    "KK,{}": "a matrix a column",
+    "{}K,K": "matrices one above the other",
+    "K,{}K": "matrices side by side",
+}
 _MEANINGS = {"K": "user", "N": "block"}
 
 
@@ -36,7 +44,7 @@ class Axes:
 
     def check_limits(self) -> None:
         """Refuse sizes past the limits."""
-        check_size(self.sizes["K"], self.sizes["N"], math.prod(self._shape(self.batch)))
+        check_size(max(self.sizes["K"], self.sizes["J"]), self.sizes["N"], math.prod(self._shape(self.batch)))
 
     def readings(self, name: str, stored: Stored) -> list[tuple[str, ...]]:
         """Every way to name the field's axes that are longer than 1. An exact shape has one reading."""
@@ -85,22 +93,78 @@ class Axes:
         return [axis for axis in axes if self.sizes[axis] > 1]
 
 
-def axes_of_gains(gains: Stored, letters: str | None) -> Axes:
-    """The axes of a gain array. With more than two, only the caller knows which are blocks and which is time."""
-    if letters is not None:
-        return _as_told("the gain matrix", gains.shape, letters)
-    if gains.per_slot:
-        return _as_told("each entry's gain matrix", gains.shape, "TKKN")
-    lengths = tuple(size for size in gains.shape if size > 1) or (1, 1)
-    if len(lengths) == 2 and lengths[0] == lengths[1]:
-        return _as_told("the gain matrix", lengths, "KK")
-    guesses = ("KKN", "KKT", "NKK", "TKK", "TKKN", "KKNT", "TNKK", "KKTN")
-    if fitting := [guess for guess in guesses if len(guess) == len(gains.shape) and _named(gains.shape, guess)]:
+def axes_of_gains(found: Found, letters: str | None, *, square: bool) -> tuple[Axes, Stored, str]:
+    """The axes of a gain array, the array with that shape, and how it was folded if it was.
+
+    With more than two axes, only the caller or a label knows which are blocks and which is time.
+    """
+    gains = found.arrays[GAINS]
+    if found.axes and letters and set(found.axes) - set(letters) - {","}:
         raise InputError(
-            f"the gains, of shape {gains.shape}, are ambiguous: their axes may be {' or '.join(fitting)}, with K for "
-            f"users, N for blocks and T for time. Say which, as with {option('axes', fitting[0])}."
+            f"axes={letters!r} contradicts the file, whose gains have the axes {found.axes}. Leave it out."
         )
-    raise InputError(f"the gain matrix must be square, but its shape is {gains.shape}.")
+    letters = found.axes or letters or ("TKKN" if gains.per_slot else None)
+    lengths = tuple(size for size in gains.shape if size > 1) or (1, 1)
+    if letters and gains.stacked and len(letters) == len(gains.shape) == 3 and lengths[-1] == lengths[-2]:
+        letters = letters.replace("K", "") + "KK"  # a matrix a cell, wherever MATLAB's cat would put the cells
+    if letters is None and (axes := _named(gains.shape if len(gains.shape) == 2 else lengths, "KK", square)):
+        return axes, gains, ""
+    if letters and "," not in letters and (axes := _named(gains.shape, letters, square)):
+        return axes, gains, ""
+    layouts = {layout.format(axis): text for layout, text in _FOLDED.items() for axis in "TN"}
+    folded = {layout: fit for layout in {*layouts, letters or ""} if (fit := _unfolded(gains, layout)) is not None}
+    told = sorted(layout for layout in folded if letters in (layout, layout.replace(",", "")))
+    if len(told) == 1:
+        how = layouts.get(told[0], f"axes {told[0]}")
+        how += f", flattened by {'columns' if gains.column_major else 'rows'}" if "KK" in told[0] else ""
+        return _as_told("the gains", folded[told[0]].shape, told[0].replace(",", "")), folded[told[0]], how
+    guesses = ("TKK", "NKK", "KKT", "KKN", "TKKN", "KKNT", "TNKK", "KKTN", "NTKK")
+    fitting = [guess for guess in guesses if len(guess) == len(gains.shape) and _named(gains.shape, guess, square)]
+    fitting = [guess for guess in fitting if not gains.stacked or guess.endswith("KK")] or fitting
+    choices = [option("axes", guess) for guess in fitting] + [
+        f"{option('axes', layout)} for {text}, {'as blocks' if 'N' in layout else 'in time'}"
+        for layout, text in layouts.items()
+        if layout in (told or folded) and min(folded[layout].shape[axis] for axis in _places(layout)) > 1
+    ]
+    if len(gains.shape) in (2, 3) and not told and not fitting and square:
+        choices.append(f"{option('direction', 'uplink')} or downlink for users and the stations that serve them")
+    if told or (fitting and not letters):
+        problem = f"the gains, of shape {gains.shape}, are ambiguous."
+    elif letters and letters != "KK":
+        problem = f"the gain matrix has shape {gains.shape}, which does not fit the axes {letters}, square in K."
+    else:
+        size = f"{' Ã— '.join(map(str, gains.shape)) or 1} numbers"
+        problem = f"the gain matrix must be square, but there are {size} in {found.source}.{found.hint}"
+    advice = f" With K for users, N for blocks and T for time, it can be read with: {'; '.join(choices)}."
+    raise InputError(problem + (advice if choices else ""))
+
+
+def _places(layout: str) -> list[int]:
+    return [place for place, letter in enumerate(layout.replace(",", "")) if letter == "K"]
+
+
+def _unfolded(gains: Stored, layout: str) -> Stored | None:
+    """The array with an axis for each letter of a layout such as T,KK, if its shape allows that."""
+    groups = layout.split(",")
+    shape = (1,) * (len(groups) - len(gains.shape)) + gains.shape
+    if len(groups) < 2 or len(shape) != len(groups) or any(len(group.replace("K", "")) > 1 for group in groups):
+        return None
+    sizes = dict(zip(groups, shape, strict=True))
+    n_users = sizes.get("K") or math.isqrt(sizes.get("KK", 0))
+    if n_users == 0:
+        return None
+    full = [
+        n_users if letter == "K" else sizes[group] // n_users ** group.count("K")
+        for group in groups
+        for letter in group
+    ]
+    if math.prod(full) != gains.size or any(size % n_users ** group.count("K") for group, size in sizes.items()):
+        return None
+    if gains.column_major and "KK" in layout:
+        return replace(
+            gains, shape=tuple(full), load=lambda: gains.read(GAINS).reshape(full).swapaxes(*_places(layout))
+        )
+    return replace(gains, shape=tuple(full))
 
 
 def axes_of_fields(alpha: Stored, omega: Stored, letters: str | None) -> list[Axes]:
@@ -132,14 +196,14 @@ def _usual_axes(alpha: Stored, omega: Stored) -> Iterator[Axes]:
 
 
 def _as_told(name: str, shape: tuple[int, ...], letters: str) -> Axes:
-    if axes := _named(shape, letters.upper()):
+    if axes := _named(shape, letters):
         return axes
     raise InputError(f"{name} has shape {shape}, which does not fit the axes {letters}, square in K.")
 
 
-def _named(shape: tuple[int, ...], letters: str) -> Axes | None:
+def _named(shape: tuple[int, ...], letters: str, square: bool = True) -> Axes | None:
     head, _, tail = letters.rpartition("K")
     sizes = dict(zip(f"{head}J{tail}", shape + (1,) * len(letters), strict=False))
-    if sizes["K"] != sizes["J"] or math.prod(sizes.values()) != math.prod(shape):
+    if (square and sizes["K"] != sizes["J"]) or math.prod(sizes.values()) != math.prod(shape):
         return None
     return Axes(sizes if "N" in sizes else sizes | {"N": 1})

@@ -1,0 +1,160 @@
+"""CSV and other delimited text, as rows of cells."""
+
+import csv
+import io
+import re
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from ee_gym.errors import InputError
+from ee_gym.files.cells import Row, count_values
+from ee_gym.files.readers.text import read_text
+from ee_gym.files.stored import HEAD_ROWS, Column, Table
+
+_SAMPLE_LINES = 40
+_MAX_LINE_LENGTH = 2**25
+_BULK_LENGTH = 2**19  # below it, importing pandas takes longer than parsing without it
+_COMMENT_MARKS = ("# ", "%", "//")
+_DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
+_SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?")
+_OPENING = re.compile(r"\s*(?:\w+\s*=\s*)?(?:[\w.]*array\()?\[+\s*(?=[-+.\d]|$)")
+
+Line = tuple[int, str]
+
+
+def read_delimited(path: Path) -> Table:
+    """Return the file's table. Rows are split when they are asked for."""
+    text = read_text(path)
+    first_lines = list(islice(_lines(text), HEAD_ROWS))
+    pasted = any(_OPENING.match(line) for _, line in first_lines)
+
+    def content(lines: Iterator[Line]) -> Iterator[Line]:
+        return (_unwrapped(line) if pasted else line for line in lines if not _is_comment(line))
+
+    last_lines = list(islice(content(_last_lines(text)), _SAMPLE_LINES))[::-1]
+    declared = _DECLARED_DELIMITER.fullmatch(next(content(_lines(text)), (0, ""))[1])
+    delimiter = declared[1] if declared else _delimiter(last_lines)
+
+    def rows() -> Iterator[Row]:
+        return (row for line in content(_lines(text)) if any((row := _split(line, delimiter)).cells))
+
+    comments = [_split((line[0], line[1].lstrip("#%/ \t")), delimiter) for line in first_lines if _is_comment(line)]
+    unfinished = last_lines and text.endswith(last_lines[-1][1]) and not last_lines[-1][1][-1:].isspace()
+    return Table(
+        rows,
+        list(islice(rows(), HEAD_ROWS)),
+        delimiter,
+        comments,
+        [_split(line, delimiter) for line in last_lines] if unfinished else [],
+        partial(_bulk, text, delimiter) if len(text) > _BULK_LENGTH else None,
+    )
+
+
+def _lines(text: str) -> Iterator[Line]:
+    """The numbered lines that hold more than delimiters."""
+    number, position = 1, 0
+    for match in re.finditer(r"[^\n]+", text):
+        number, position, line = number + text.count("\n", position, match.start()), match.start(), match[0]
+        if len(line) > _MAX_LINE_LENGTH:
+            raise InputError(f"line {number} has {len(line):,} characters; the limit is {_MAX_LINE_LENGTH:,}.")
+        if line.strip(' \t,;|"'):
+            yield number, line
+
+
+def _last_lines(text: str) -> Iterator[Line]:
+    """The same from the end, and without numbers."""
+    end = len(text)
+    while end > 0:
+        start = text.rfind("\n", 0, end) + 1
+        yield from ((0, line) for _, line in _lines(text[start:end]))
+        end = start - 1
+
+
+def _is_comment(line: Line) -> bool:
+    return line[1].lstrip().startswith(_COMMENT_MARKS)
+
+
+def _unwrapped(line: Line) -> Line:
+    """Take the brackets off a matrix pasted from MATLAB or NumPy, whose edge cells would pass for labels."""
+    number, text = line
+    start = opening.end() if (opening := _OPENING.match(text)) else 0
+    return number, text[start:].replace("])", "]").rstrip(" \t];,")
+
+
+def _split(line: Line, delimiter: str) -> Row:
+    number, text = line
+    if delimiter == " ":
+        # Numbers are padded with any amount of space, and so are the two parts of a complex one.
+        text = re.sub(r"(?<=\d) ([+-]) +(?=\d)", r"\1", " ".join(text.split())).removesuffix(";")
+    try:
+        cells = next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error as error:
+        raise InputError(f"line {number} cannot be split into cells: {error}.") from error
+    cells = [cell.strip().strip("'") for cell in cells]
+    if len(cells) > 1:  # in a line of one cell, a space may be the true delimiter
+        cells = [cell.replace(" ", "") if _SPACED_THOUSANDS.fullmatch(cell) else cell for cell in cells]
+    return Row(number, cells)
+
+
+def _delimiter(last_lines: list[Line]) -> str:
+    """Semicolons, tabs and bars go first, because a comma or a space may also stand inside a cell."""
+    sample = [(number, text[:2000]) for number, text in last_lines]
+    values = {mark: [count_values(_split(line, mark)) for line in sample] for mark in ";\t|, "}
+    for mark in ";\t|":
+        used = any(mark in text and count for (_, text), count in zip(sample, values[mark], strict=True))
+        if used and 3 * sum(values[mark]) >= sum(values[","]) and not any(f",{mark}" in text for _, text in sample):
+            return mark
+    if max(values[","], default=0) == 1 and any("," in text for _, text in sample):
+        return "," if max(values[" "]) < 2 else " "
+    scores = {mark: (sum(counts), any(mark in text for _, text in sample)) for mark, counts in values.items()}
+    return max(scores, key=scores.__getitem__)
+
+
+def _bulk(
+    text: str, delimiter: str, first: Row, labels: list[int], numbers: list[int], decimal: str
+) -> dict[int, Column] | None:
+    import pandas as pd
+
+    start = 0
+    for _ in range(first.line - 1):
+        start = text.index("\n", start) + 1
+    data = io.BytesIO(text[start:].encode())
+    # Before pandas 3.1 the default parser drops digits, and all of them after 17 leading zeros.
+    exact: dict[str, Any] = {"float_precision": "round_trip"} if _version(pd.__version__) < (3, 1) else {}
+    types = {column: "int64" if first.cells[column].isdecimal() else "category" for column in labels}
+    for label_types in (types, dict.fromkeys(labels, "category")):
+        data.seek(0)
+        try:
+            with warnings.catch_warnings(action="ignore"):  # of mixed types, in columns that are not used
+                frame = pd.read_csv(
+                    data,
+                    sep=r"\s+" if delimiter == " " else delimiter,
+                    decimal=decimal,
+                    header=None,
+                    dtype=label_types | dict.fromkeys(numbers, "float64"),
+                    keep_default_na=False,
+                    na_values={column: [""] for column in numbers},
+                    **exact,
+                )
+            break
+        except (ValueError, OverflowError):
+            continue
+    else:
+        return None
+    has_gaps = any(frame[column].hasnans for column in numbers)
+    if has_gaps and (delimiter == " " or text.count(delimiter, start) != frame.size - len(frame)):
+        return None  # pandas pads a short row with NaN, where only an empty cell is in order
+    return {
+        column: (values.cat.categories.to_numpy(), values.cat.codes.to_numpy())
+        if (values := frame[column]).dtype == "category"
+        else (values.to_numpy(), None)
+        for column in (*labels, *numbers)
+    }
+
+
+def _version(text: str) -> tuple[int, ...]:
+    return tuple(map(int, re.findall(r"\d+", text)[:2]))
