@@ -44,7 +44,7 @@ def value_of(objective, powers_w):
     }[objective]
 
 
-@pytest.mark.parametrize("method", ["centralized", "optimum"])
+@pytest.mark.parametrize("method", ["auto", "centralized", "optimum"])
 @pytest.mark.parametrize("objective", ["gee", "min_ee", "sum_rate", "min_rate"])
 def test_each_objective_reaches_the_best_of_a_grid(solve, method, objective):
     answer = solve(f"{LINK} --min-rate 3,2.5 --method {method} --objective {objective}")
@@ -57,7 +57,7 @@ def test_each_objective_reaches_the_best_of_a_grid(solve, method, objective):
     assert answer["value"] == pytest.approx(value_of(objective, powers_w))
     assert answer["rates"] == pytest.approx(rates_of(powers_w))
     assert (rates_of(powers_w) >= np.array([3, 2.5]) - 1e-6).all()
-    assert method != "optimum" or answer["upper_bound"] >= best
+    assert method == "centralized" or answer["upper_bound"] >= best
 
 
 @pytest.mark.parametrize("objective", ["gee", "min_ee", "sum_rate", "min_rate"])
@@ -79,7 +79,7 @@ def test_flags_for_units_and_orientation_give_the_same_answer(solve):
     assert other["value"] == pytest.approx(1000 * plain["value"])
 
 
-@pytest.mark.parametrize("method", ["centralized", "equilibrium", "optimum"])
+@pytest.mark.parametrize("method", ["auto", "centralized", "equilibrium", "optimum"])
 def test_an_infeasible_network_gets_a_reason_and_its_largest_share(solve, command, method):
     answer = solve(f"{LINK} --min-rate 9 --method {method}")
     assert (answer["status"], answer["feasible"]) == ("infeasible", False)
@@ -104,15 +104,15 @@ def test_a_sequence_is_solved_network_by_network(solve, command, random_network,
     nets = random_network(n_blocks=n_blocks, batch=(4,))
     nets = nets.replace(min_rate=nets.min_rate * np.array([1, 100, 1, 200])[:, None])
     save_network(f"all.{suffix}", nets)
-    answer = solve(f"all.{suffix}")
+    answer = solve(f"all.{suffix} --method centralized")
     assert answer["status"] == ["converged", "infeasible"] * 2
     for slot in range(4):
         save_network("one.npz", nets[slot])
-        alone = solve("one.npz")
+        alone = solve("one.npz --method centralized")
         assert {name: answer[name][slot] for name in ("value", "powers", "feasible_share", "reason")}.items() <= (
             alone.items()
         )
-    assert "2 converged, 2 infeasible" in command(f"solve all.{suffix}").out
+    assert "2 converged, 2 infeasible" in command(f"solve all.{suffix} --method centralized").out
 
 
 def test_the_table_shows_each_user_and_block(command, solve, random_network):
@@ -152,7 +152,11 @@ def test_a_doubt_goes_to_standard_error_and_leaves_the_json_alone(command):
         (f"{LINK} --min-rate 1,2,3", "min_rate has shape (3,)"),
         (f"{LINK} --min-rate nan", "--min-rate takes a finite number"),
         (f"{LINK} --method equilibrium --restarts 2", "--restarts goes with"),
-        (f"{LINK} --rtol 0.01", "--rtol goes with --method optimum"),
+        (f"{LINK} --method centralized --rtol 0.01", "--rtol goes with --method optimum"),
+        (f"{LINK} --method optimum --budget-s 5", "--budget-s goes with --method auto"),
+        (f"{LINK} --budget-s -1", "budget_s"),
+        (f"{LINK} --direction up", "uplink"),
+        (f"{LINK} --tx-power-w 0", "tx_power must be positive"),
         (f"{LINK} --method optimum --rtol 0", "rtol"),
         ("blocks.npz --save ./blocks.npz", "the file being read"),
         (f"{LINK} --save out.csv", "out.csv: the suffix"),
@@ -175,3 +179,40 @@ def test_a_search_that_runs_out_of_time_says_so(solve):
     answer = solve("hard.npz --method optimum --objective sum_rate --time-limit-s 0")
     assert answer["status"] == "not_converged"
     assert answer["upper_bound"] > answer["value"] * 1.001
+
+
+def test_it_says_how_it_read_the_file(solve, command, tmp_path):
+    (tmp_path / "links.csv").write_text(
+        "slot,TX,RX,loss_dB\n"
+        + "".join(
+            f"{slot},{tx},{rx},{90 + 20 * (tx != rx) + slot}\n" for slot in range(3) for tx in "AB" for rx in "AB"
+        )
+    )
+    line = "links.csv --noise-dbm -100 --max-power-dbm 20"
+    reading, ran = solve(line)["reading"], command(f"solve {line}")
+    assert (reading["n_users"], reading["n_blocks"], reading["n_slots"], reading["users"]) == (2, 1, 3, ["A", "B"])
+    assert (reading["receiver"], reading["unit"]) == ("column 'RX'", "loss in dB")
+    assert "loss_dB" in reading["source"]
+    for text in (reading["source"], reading["receiver"], reading["unit"], "K = 2, N = 1, T = 3", "3 proven"):
+        assert text in ran.out
+    assert "Networks: 3/3" in ran.err
+
+
+@pytest.mark.parametrize(
+    ("n_users", "n_blocks", "optimality", "words"),
+    [(3, 1, "proven", "proven optimum"), (16, 1, "bounded", "% higher"), (3, 2, "local", "local optimum")],
+)
+def test_the_default_says_what_its_answer_is(solve, command, n_users, n_blocks, optimality, words):
+    gains = np.random.default_rng(0).exponential(size=(n_users, n_users, n_blocks))
+    np.save("strong.npy", gains * (0.05 + np.eye(n_users)[..., None]))
+    line = "strong.npy --axes KKN --noise-w 0.01 --max-power-w 1 --objective sum_rate"
+    answer, text = solve(f"{line} --time-limit-s 0.5"), command(f"solve {line} --time-limit-s 0.5").out
+    assert (answer["method"], answer["optimality"]) == ("auto", optimality)
+    assert words in text
+    assert "converged" not in text
+    assert answer["value"] >= solve(f"{line} --method centralized")["value"] * (1 - 1e-7)
+    assert (answer["gap"] is None) == (answer["upper_bound"] is None) == (optimality == "local")
+
+
+def test_restarts_alone_still_mean_the_papers_algorithm(solve):
+    assert solve(f"{LINK} --restarts 2") == solve(f"{LINK} --restarts 2 --method centralized")

@@ -2,7 +2,7 @@
 
 import json
 import math
-import warnings
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -12,9 +12,14 @@ from ee_gym.errors import InputError, check_choice, check_number
 from ee_train.cli.options import Json
 from ee_train.progress import note
 
-METHODS = ("centralized", "equilibrium", "optimum")
+METHODS = ("auto", "centralized", "equilibrium", "optimum")
 TIME_LIMIT_S = 60.0
-_METHOD_OF_SETTING = {"restarts": "centralized", "rtol": "optimum", "time_limit_s": "optimum"}
+_METHODS_OF_SETTING = {
+    "restarts": ("centralized",),
+    "rtol": ("optimum", "auto"),
+    "time_limit_s": ("optimum", "auto"),
+    "budget_s": ("auto",),
+}
 _READING = "How to read the file"
 _FIELDS = "Values in place of the file's: one number, or one a user as 1,2,3"
 
@@ -28,24 +33,35 @@ def _field(help: str, metavar: str) -> Any:
 
 
 def solve(
-    file: Annotated[
-        Path, typer.Argument(help="Network's fields in .npz, .mat or JSON, or a gain matrix in CSV or .npy.")
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="Gains in CSV, .xlsx, .mat, HDF5, NumPy or JSON; or a file a block."),
     ],
     objective: Annotated[str, typer.Option(help="gee, min_ee, sum_rate or min_rate.")] = "gee",
-    method: Annotated[str, typer.Option(help="centralized, equilibrium or optimum (one block only).")] = "centralized",
+    method: Annotated[
+        str | None,
+        typer.Option(
+            show_default="auto",
+            help="auto (the proven optimum if in reach, else the best of several starts), centralized (the paper's "
+            "algorithm), equilibrium or optimum (one block only).",
+        ),
+    ] = None,
     as_json: Json = False,
     drop_targets: Annotated[
         bool, typer.Option("--drop-targets", help="Solve without the targets if they are out of reach.")
     ] = False,
     restarts: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="For centralized: more runs, from random starts.")
+        int | None, typer.Option(min=0, metavar="N", help="Run centralized, with N more random starts.")
     ] = None,
     rtol: Annotated[
-        float | None, typer.Option(show_default="1e-4", help="For optimum: the relative gap to close.")
+        float | None, typer.Option(show_default="1e-4", help="For auto and optimum: the relative gap to close.")
     ] = None,
     time_limit_s: Annotated[
         float | None,
-        typer.Option(show_default=f"{TIME_LIMIT_S:g}", help="For optimum: seconds to search each network."),
+        typer.Option(show_default=f"auto 1, optimum {TIME_LIMIT_S:g}", help="Seconds to search each network."),
+    ] = None,
+    budget_s: Annotated[
+        float | None, typer.Option(show_default="60", help="For auto: seconds to search a whole sequence.")
     ] = None,
     save: Annotated[
         Path | None,
@@ -56,9 +72,24 @@ def solve(
     amplitude: Annotated[bool, _reading("--amplitude", help="They are amplitudes, to be squared.")] = False,
     transpose: Annotated[bool, _reading("--transpose", help="A row is a transmitter, not a receiver.")] = False,
     axes: Annotated[
-        str | None, _reading(help="Order of the gains' axes: K users, N blocks, T time.", metavar="KKNT")
+        str | None,
+        _reading(help="Order of the gains' axes: K users, N blocks, T time. T,KK is a matrix a row.", metavar="KKNT"),
     ] = None,
-    variable: Annotated[str | None, _reading(help="The gain matrix or struct to read.", metavar="NAME")] = None,
+    direction: Annotated[
+        str | None, _reading(help="For users × stations: uplink or downlink, by the strongest station.", metavar="WAY")
+    ] = None,
+    tx_power_dbm: Annotated[
+        str | None, _reading(help="The numbers are received powers, and this much was sent.", metavar="DBM")
+    ] = None,
+    tx_power_w: Annotated[str | None, _reading(help="The same in W.", metavar="W")] = None,
+    variable: Annotated[
+        str | None, _reading(help="The array, struct, sheet or column to read.", metavar="NAME")
+    ] = None,
+    columns: Annotated[
+        str | None, _reading(help="Names for the columns of a table of links.", metavar="tx,rx,gain")
+    ] = None,
+    ignore: Annotated[str | None, _reading(help="Variables, sheets or columns to leave out.", metavar="A,B")] = None,
+    nan_unheard: Annotated[bool, _reading("--nan-unheard", help="NaN is a link that was not heard.")] = False,
     decimal: Annotated[str | None, _reading(help="A table's decimal mark, . or ,", metavar="MARK")] = None,
     noise_dbm: Annotated[str | None, _field("Noise power on one block.", "DBM")] = None,
     noise_w: Annotated[str | None, _field("The same in W.", "W")] = None,
@@ -68,45 +99,55 @@ def solve(
     circuit_power_w: Annotated[str | None, _field("The same in W.", "W")] = None,
     min_rate: Annotated[str | None, _field("Rate target over all blocks, bit/s/Hz; else 0.", "RATE")] = None,
     bandwidth_hz: Annotated[str | None, _field("Bandwidth of one block, for all users; else 1.", "HZ")] = None,
+    rate_weights: Annotated[str | None, _field("Weights of the rates in gee and sum_rate; else 1.", "WEIGHTS")] = None,
 ) -> None:
     """Find the powers for your own network, or for each one of a recorded sequence."""
-    from ee_gym.files import load_network, save_network
+    from ee_gym.files import read_network, save_network
     from ee_gym.network import OBJECTIVES
-    from ee_train.cli.solve_report import answer_for, print_answer, strict
+    from ee_train.cli.solve_report import answer_for, print_answer, print_reading, strict, weights_note
 
     check_choice("objective", objective, OBJECTIVES)
-    check_choice("method", method, METHODS)
-    settings = _settings(method, restarts=restarts, rtol=rtol, time_limit_s=time_limit_s)
-    if save is not None and save.exists() and file.exists() and save.samefile(file):
-        raise InputError(f"--save would replace {file}, the file being read. Choose another name.")
-    with warnings.catch_warnings(record=True) as notes:
-        warnings.simplefilter("always", UserWarning)
-        net = load_network(
-            file,
-            db=db,
-            path_loss=path_loss,
-            amplitude=amplitude,
-            transpose=transpose,
-            axes=axes,
-            variable=variable,
-            decimal=decimal,
-            noise=_watts("--noise", noise_dbm, noise_w),
-            max_power=_watts("--max-power", max_power_dbm, max_power_w),
-            circuit_power=_watts("--circuit-power", circuit_power_dbm, circuit_power_w),
-            min_rate=_numbers("--min-rate", min_rate),
-            bandwidth=_numbers("--bandwidth-hz", bandwidth_hz),
-        )
-    for warning in notes:
-        note(f"Note: {warning.message}")
+    method = check_choice("method", method or ("auto" if restarts is None else "centralized"), METHODS)
+    settings = _settings(method, restarts=restarts, rtol=rtol, time_limit_s=time_limit_s, budget_s=budget_s)
+    for file in files:
+        if save is not None and save.exists() and file.exists() and save.samefile(file):
+            raise InputError(f"--save would replace {file}, the file being read. Choose another name.")
+    net, reading = read_network(
+        files,
+        db=db,
+        path_loss=path_loss,
+        amplitude=amplitude,
+        transpose=transpose,
+        axes=axes,
+        variable=variable,
+        decimal=decimal,
+        tx_power=_watts("--tx-power", tx_power_dbm, tx_power_w),
+        direction=direction,
+        columns=columns,
+        ignore=ignore,
+        nan_unheard=nan_unheard,
+        noise=_watts("--noise", noise_dbm, noise_w),
+        max_power=_watts("--max-power", max_power_dbm, max_power_w),
+        circuit_power=_watts("--circuit-power", circuit_power_dbm, circuit_power_w),
+        min_rate=_numbers("--min-rate", min_rate),
+        bandwidth=_numbers("--bandwidth-hz", bandwidth_hz),
+        rate_weights=_numbers("--rate-weights", rate_weights),
+    )
+    reading.notes.extend(weights_note(net, objective))
+    for text in reading.notes:
+        note(f"Note: {text}")
     if save is not None:
         save_network(save, net)
         note(f"Wrote {save}")
     if method == "optimum" and net.n_blocks > 1:
-        raise InputError(f"{file} has {net.n_blocks} blocks, and --method optimum takes one. Use centralized.")
+        names = " + ".join(map(str, files))
+        raise InputError(f"{names} has {net.n_blocks} blocks, and --method optimum takes one. Leave --method out.")
     answer = answer_for(net, objective, method, drop_targets, settings)
     if as_json:
-        print(json.dumps({name: strict(value) for name, value in answer.items()}, allow_nan=False))
+        plain = {name: strict(value) for name, value in answer.items()}
+        print(json.dumps(plain | {"reading": asdict(reading)}, allow_nan=False))
     else:
+        print_reading(reading)
         print_answer(net, answer)
 
 
@@ -114,8 +155,8 @@ def _settings(method: str, **options: float | None) -> dict[str, Any]:
     """The solver's keywords. One that the method would ignore is refused."""
     given = {name: value for name, value in options.items() if value is not None}
     for name in given:
-        if _METHOD_OF_SETTING[name] != method:
-            raise InputError(f"--{name.replace('_', '-')} goes with --method {_METHOD_OF_SETTING[name]} only.")
+        if method not in (methods := _METHODS_OF_SETTING[name]):
+            raise InputError(f"--{name.replace('_', '-')} goes with --method {' or '.join(methods)} only.")
     return {"time_limit_s": TIME_LIMIT_S} | given if method == "optimum" else given
 
 

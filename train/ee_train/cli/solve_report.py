@@ -8,7 +8,10 @@ import numpy as np
 from rich.console import Console
 
 import ee_baselines
+from ee_baselines.solvers.best_effort import best_effort
 from ee_gym import Network
+from ee_gym.files import Reading
+from ee_gym.files.options import listing
 from ee_gym.formulas import Array
 from ee_gym.rendering.frame import ee_unit, watts_to_dbm
 from ee_train.progress import progress_bar
@@ -16,6 +19,7 @@ from ee_train.terminal import text_table
 
 Answer = dict[str, Any]
 
+_BOUND_KEYS = {"optimum": ("upper_bound",), "auto": ("upper_bound", "gap", "optimality")}
 _NETWORKS_AT_ONCE = 256
 _MAX_BLOCK_ROWS = 32
 _MAX_SLOT_ROWS = 20
@@ -30,6 +34,8 @@ def answer_for(net: Network, objective: str, method: str, drop_targets: bool, se
     count, pieces = math.prod(net.batch_shape), []
     step = 1 if method == "optimum" else _NETWORKS_AT_ONCE
     with progress_bar("Networks") as progress:
+        if method == "auto":  # it shares one budget among all
+            return heading | _solve(net, objective, method, settings | {"progress": progress})
         for first in range(0, count, step):
             places = np.unravel_index(np.arange(first, min(first + step, count)), net.batch_shape)
             pieces.append(_solve(net[places], objective, method, settings))
@@ -44,6 +50,32 @@ def strict(value: Any) -> Any:
     return (np.where(np.isfinite(array), array, np.array(None)) if array.dtype.kind == "f" else array).tolist()
 
 
+def weights_note(net: Network, objective: str) -> list[str]:
+    """Say so if the network has weights, but not the ones that the objective uses."""
+    used = {"min_ee": "weights", "gee": "rate_weights", "sum_rate": "rate_weights"}.get(objective)
+    given = [name for name in ("weights", "rate_weights") if (getattr(net, name) != 1).any()]
+    if not given or used in given:
+        return []
+    return [
+        f"{given[0]} has no effect on {objective}: weights is for min_ee, and rate_weights (--rate-weights) weighs "
+        "the rates in gee and sum_rate. Rename it if the other is meant."
+    ]
+
+
+def print_reading(reading: Reading) -> None:
+    """Print how the file was read."""
+    lines = {
+        "Read": reading.source,
+        "Receiver": reading.receiver,
+        "Unit": reading.unit,
+        "Size": f"K = {reading.n_users}, N = {reading.n_blocks}, T = {reading.n_slots}",
+        "Users": listing(reading.users) if reading.users != list(map(str, range(reading.n_users))) else "",
+        "Stations": listing(list(map(str, reading.serving))) if reading.serving and reading.n_slots == 1 else "",
+        "Also read": ", ".join(reading.fields),
+    }
+    print("".join(f"{name + ':':<11}{text}\n" for name, text in lines.items() if text))
+
+
 def print_answer(net: Network, answer: Answer) -> None:
     """Print one network's answer by user, or a batch's by network."""
     console = Console(markup=False, highlight=False, emoji=False)
@@ -54,7 +86,7 @@ def print_answer(net: Network, answer: Answer) -> None:
     if net.batch_shape:
         _print_batch(console, answer)
         return
-    print(f"{answer['method']}: {answer['status']}")
+    print(f"{answer['method']}: {_verdict(answer)}")
     if not answer["feasible"]:
         share = math.floor(answer["feasible_share"] * 1e4) / 100  # rounded down, so that it can be met as printed
         print(f"Infeasible: {answer['reason']}.\nThe targets can be met if all are scaled to {share:g}%.")
@@ -67,9 +99,21 @@ def print_answer(net: Network, answer: Answer) -> None:
     else:
         print("Feasible: every target is met." if net.min_rate.any() else "Feasible: there are no rate targets.")
     for label, name in ((answer["objective"], "value"), ("upper bound", "upper_bound")):
-        if name in answer:
+        if name in answer and (name == "value" or np.isfinite(answer[name])):
             print(f"{label}: {_with_unit(answer[name], answer['unit'])}")
     _print_users(console, net, answer)
+
+
+def _verdict(answer: Answer) -> str:
+    """What is known of one network's answer."""
+    if answer.get("optimality") is None:
+        return str(answer["status"])
+    gap = f"{100 * answer['gap']:.2g}" if answer["gap"] < 0.1 else f"{100 * answer['gap']:.0f}"
+    return {
+        "proven": f"proven optimum, to within {gap}%",
+        "bounded": f"best found, not proven; the optimum is at most {gap}% higher",
+        "local": "local optimum, the best of the starts tried; a better one may exist",
+    }[answer["optimality"]] + ("" if answer["status"] == "converged" else f" ({answer['status']})")
 
 
 def _solve(net: Network, objective: str, method: str, settings: dict[str, Any]) -> Answer:
@@ -77,8 +121,8 @@ def _solve(net: Network, objective: str, method: str, settings: dict[str, Any]) 
         solution = ee_baselines.equilibrium(net, **settings)
         value = net.objective(objective, solution.powers)
     else:
-        solver = ee_baselines.global_optimum if method == "optimum" else ee_baselines.centralized
-        solution = solver(net, objective, **settings)
+        solvers: dict[str, Any] = {"auto": best_effort, "optimum": ee_baselines.global_optimum}
+        solution = solvers.get(method, ee_baselines.centralized)(net, objective, **settings)
         value = solution.value
     powers_w = solution.powers
     feasible = (np.asarray(solution.status) != "infeasible") & ~np.asarray(solution.targets_dropped)
@@ -90,7 +134,7 @@ def _solve(net: Network, objective: str, method: str, settings: dict[str, Any]) 
     return {
         "status": solution.status,
         "value": value,
-        **({"upper_bound": solution.upper_bound} if method == "optimum" else {}),
+        **{name: getattr(solution, name) for name in _BOUND_KEYS.get(method, ())},
         "powers": powers_w,
         "rates": net.rates(powers_w),
         "ee": net.ee(powers_w),
@@ -132,8 +176,18 @@ def _print_users(console: Console, net: Network, answer: Answer) -> None:
 
 def _print_batch(console: Console, answer: Answer) -> None:
     status, values, shares = (answer[name].ravel() for name in ("status", "value", "feasible_share"))
-    tally = ", ".join(f"{count} {name}" for name, count in Counter(map(str, status)).items())
+    kinds = answer.get("optimality", status).ravel()
+    verdicts = [
+        str(kind if kind and state == "converged" else state) for kind, state in zip(kinds, status, strict=True)
+    ]
+    tally = ", ".join(f"{count} {name}" for name, count in Counter(verdicts).items())
     print(f"{answer['method']} on {_count(len(status), 'network')}: {tally}")
+    if (bounded := kinds == "bounded").any():
+        print(
+            f"The bounded ones are not proven: their optima are at most {answer['gap'].ravel()[bounded].max():.2%} higher."
+        )
+    if (kinds == "local").any():
+        print("The local ones are the best of the starts tried; better ones may exist.")
     if dropped := answer["targets_dropped"].sum():
         print(f"{dropped} solved without their targets.")
     if len(solved := values[status != "infeasible"]):
@@ -142,7 +196,7 @@ def _print_batch(console: Console, answer: Answer) -> None:
     rows = [
         (
             str(index),
-            str(status[index]),
+            verdicts[index],
             _with_unit(values[index], answer["unit"]),
             "yes" if met[index] else "NO",
             f"{shares[index]:.3f}",
