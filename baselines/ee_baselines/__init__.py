@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from ee_baselines.policies import PolicyError as PolicyError
     from ee_baselines.policies import make_policy as make_policy
     from ee_baselines.policies import policy_names as policy_names
+    from ee_baselines.scoring.aggregate import interquartile_mean as interquartile_mean
     from ee_baselines.scoring.playing import evaluate as evaluate
     from ee_baselines.scoring.playing import play as play
     from ee_baselines.scoring.record import Record as Record
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 
 _NAMES_BY_MODULE = {
     "policies": ("Policy", "PolicyError", "make_policy", "policy_names"),
+    "scoring.aggregate": ("interquartile_mean",),
     "scoring.playing": ("evaluate", "play"),
     "scoring.record": ("Record",),
     "scoring.result": ("Result", "paired_difference", "summarize"),

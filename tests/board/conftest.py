@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import pytest
 
+from ee_baselines import TASKS
+from ee_gym.files import save_network
 from ee_train.cli import main
-from ee_train.user_code import forget_user_modules
 
 
 class Ran(NamedTuple):
@@ -20,8 +21,6 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     monkeypatch.setattr(sys, "path", list(sys.path))
     monkeypatch.setattr(sys, "dont_write_bytecode", True)  # Python misses an edit of equal size within a second
-    yield
-    forget_user_modules()
 
 
 @pytest.fixture
@@ -39,7 +38,7 @@ def ee_gym_command(capsys):
 @pytest.fixture
 def write(tmp_path):
     def write_file(name, text):
-        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(textwrap.dedent(text))
 
     return write_file
@@ -56,3 +55,12 @@ def small_task(write):
         """,
     )
     return "small:task"
+
+
+@pytest.fixture
+def recording():
+    """A task that is only data, so that its rows need no process of their own: two slots of three users."""
+    simulator = TASKS["mimo-gee-v0"].simulator(2, n_users=3)
+    simulator.reset([0, 1])
+    save_network("recorded.npz", simulator.network)
+    return "recorded.npz"

@@ -2,6 +2,7 @@
 
 import json
 import os
+import shlex
 import signal
 import socket
 import subprocess
@@ -16,19 +17,21 @@ from ee_gym import InputError
 from ee_train import jobs
 
 POLICY = """
-    import os, time
+    import os, signal, time
     import numpy as np
 
     noise = np.random.default_rng(0)  # state in a module must not depend on what its worker did before
 
     def act(observations):
-        last_piece = len(observations) == 10
-        if last_piece and os.path.exists("die_once"):
-            os.remove("die_once")
-            os._exit(1)
-        while last_piece and os.path.exists("hang"):
+        if os.path.exists("kill_worker_once"):
+            os.remove("kill_worker_once")
+            os.kill(os.getppid(), signal.SIGKILL)
+        while os.path.exists("hang"):
             time.sleep(0.1)
         return noise.normal(0.5, 0.05, (len(observations), 3))
+
+    def crashes(observations):
+        os._exit(3)
 """
 
 
@@ -46,10 +49,10 @@ def scheduler():
 
 
 @pytest.fixture
-def words(small_task, write):
+def words(recording, write):
     write("mine.py", POLICY)
     policies = ["--no-built-in", "--policy", "mine:act", "--policy", "algorithm2", "--policy", "random"]
-    return ["leaderboard", "--task", small_task, *policies, "--episodes", "60", "--json"]
+    return ["leaderboard", "--task", recording, *policies, "--episodes", "60", "--json"]
 
 
 def figures(ran):
@@ -60,14 +63,17 @@ def figures(ran):
     return [row | {"decision_time_s": None} for row in rows]
 
 
+@pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="POSIX signals")
 @pytest.mark.parametrize("place", ["two cores", "dask"])
-def test_scores_are_identical_also_with_a_worker_lost(place, words, ee_gym_command, request):
+def test_scores_are_identical_also_with_a_worker_lost_and_a_row_that_crashes(place, words, ee_gym_command, request):
     where = ["--scheduler", request.getfixturevalue("scheduler")] if place == "dask" else ["--jobs", 2]
     on_one_core = figures(ee_gym_command(*words, "--fresh", "--jobs", 1))
-    assert figures(ee_gym_command(*words, "--fresh", *where)) == on_one_core
-    Path("die_once").touch()
-    assert figures(ee_gym_command(*words, "--fresh", *where)) == on_one_core
-    assert not Path("die_once").exists()
+    Path("kill_worker_once").touch()
+    ran = ee_gym_command(*words, "--policy", "mine:crashes", "--fresh", *where)
+    *rows, crashed = json.loads(ran.out)["rows"]
+    assert [row | {"decision_time_s": None} for row in rows] == on_one_core
+    assert (ran.status, crashed["error"]) == (1, "Python crashed: its process ended with status 3")
+    assert not Path("kill_worker_once").exists()
 
 
 @pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups")
@@ -80,7 +86,7 @@ def test_a_killed_run_resumes_to_the_same_scores(place, words, ee_gym_command, r
     run = subprocess.Popen([sys.executable, "-m", "ee_train", *words], stdout=subprocess.PIPE, start_new_session=True)
     try:
         deadline = time.monotonic() + 300
-        while not list(Path("kept").glob("*/[!.]*.json")) and run.poll() is None and time.monotonic() < deadline:
+        while len(list(Path("kept").glob("*/[!.]*.json"))) < 5 and run.poll() is None and time.monotonic() < deadline:
             time.sleep(0.05)
         run.kill()
         run.communicate(timeout=60)  # it returns once the workers, which share the pipe, have gone too
@@ -89,10 +95,10 @@ def test_a_killed_run_resumes_to_the_same_scores(place, words, ee_gym_command, r
             os.killpg(run.pid, signal.SIGKILL)
         Path("hang").unlink()
     assert run.wait() == -signal.SIGKILL
-    finished = len(list(Path("kept").glob("*/[!.]*.json")))
-    assert 0 < finished < 9
+    finished = len(list(Path("kept").glob("*/[!.]*.json"))) - 3  # the references came first
+    assert 0 < finished <= 6
     resumed = ee_gym_command(*words)
-    assert f"Reusing {finished} of 9 pieces" in resumed.err
+    assert f"Reusing {finished} of 7 pieces" in resumed.err
     assert figures(resumed) == on_one_core
 
 
@@ -100,8 +106,10 @@ def test_workers_that_outlive_an_edit_play_the_edited_policy(words, scheduler, e
     before = figures(ee_gym_command(*words, "--scheduler", scheduler))
     write("mine.py", POLICY.replace("0.5,", "0.75,"))
     after = figures(ee_gym_command(*words, "--scheduler", scheduler))
-    assert after != before
-    assert after == figures(ee_gym_command(*words, "--fresh", "--jobs", 1))
+    (row,) = (row for row in after if row["policy"] == "mine:act")
+    assert row not in before
+    again = ee_gym_command(*shlex.split(row["command"])[1:], "--json")
+    assert row["objective"] == json.loads(again.out)["objective"]
 
 
 def test_workers_with_other_code_are_refused(scheduler, monkeypatch):

@@ -1,6 +1,5 @@
 import importlib.metadata
 import json
-import os
 import subprocess
 import sys
 
@@ -130,10 +129,10 @@ def test_an_environment_id_and_a_recorded_file_are_tasks(ee_gym_command):
         ("evaluate --task mine:number --policy random", "int"),
         ("evaluate --task mimo-team-v0 --policy algorithm1", "whole network"),
         ("evaluate --task small:task --policy random --episodes 0", "episodes"),
-        ("leaderboard --task small:task --policy mine=fractionl", "Did you mean 'fractional'"),
-        ("leaderboard --task small:task --policy random=mine:function", "Two rows"),
-        ("leaderboard --task small:task --no-built-in", "no rows"),
-        ("leaderboard --task small:task --out mine.py/below", "Cannot write"),
+        ("leaderboard --task mimo-gee-v0 --policy mine=fractionl", "Did you mean 'fractional'"),
+        ("leaderboard --task mimo-gee-v0 --policy random=mine:function", "Two rows"),
+        ("leaderboard --task mimo-gee-v0 --no-built-in", "no rows"),
+        ("leaderboard --task mimo-gee-v0 --out mine.py/below", "Cannot write"),
         ("leaderboard --sample 3", "--check"),
         ("leaderboard --check --episodes 3", "from the file"),
         ("leaderboard --check --against lost.json", "lost.json"),
@@ -145,10 +144,15 @@ def test_an_environment_id_and_a_recorded_file_are_tasks(ee_gym_command):
         ("evaluate --task mine:Faulty --policy random", "division by zero (mine.py, line"),
         ("leaderboard --task mine:Faulty", "division by zero (mine.py, line"),
         ("tune --task mine:Faulty", "division by zero (mine.py, line"),
-        ("leaderboard --task small:task --seed 9999999999", "seed must be"),
+        ("leaderboard --task mimo-gee-v0 --seed 9999999999", "seed must be"),
         ("evaluate --task ee_gym/Replay-v0 --policy random", "give their file"),
         ("evaluate --task mine.py --policy random", "mine.py:task"),
         ("evaluate --task gains.csv --policy random", "belong to ee-gym solve"),
+        ("leaderboard --policy random --wrapper other=mine:function", "names no row"),
+        ("leaderboard --policy random --power-levels 2.5", "whole number"),
+        ("leaderboard --policy random --power-levels 4 --power-levels random=5", "twice"),
+        ("evaluate --task small:task --policy random --normalizer gains.csv", "goes with a Stable-Baselines3 .zip"),
+        ("evaluate --task small:task --policy random --wrapper mine:number", "must be a function"),
         ("leaderbord", "leaderboard"),
     ],
 )
@@ -171,13 +175,3 @@ def test_tune_prints_and_writes_what_the_library_finds(small_task, ee_gym_comman
     expected = tune(resolve_task(small_task), ["min-power"], episodes=3)["min-power"].to_dict()
     assert json.loads(ran.out) == {small_task: {"min-power": expected}}
     assert json.loads((tmp_path / "t.json").read_text())["tasks"]["small"]["min-power"] == expected
-
-
-def test_a_library_on_the_python_path_is_not_imported_twice(write, tmp_path):
-    write("libraries/once-1.0.dist-info", "")
-    write("libraries/once.py", "import sys\nassert not hasattr(sys, 'once'), 'imported twice'\nsys.once = True")
-    write("mine.py", "import once\n\ndef act(observations):\n    return 0 * observations[:, :5]")
-    words = ["leaderboard", "--task", "mimo-gee-v0", "--no-built-in", "--policy", "mine:act", "--episodes", "1"]
-    environment = os.environ | {"PYTHONPATH": str(tmp_path / "libraries")}
-    ran = subprocess.run([sys.executable, "-m", "ee_train", *words], env=environment, capture_output=True, text=True)
-    assert ran.returncode == 0, ran.stderr

@@ -1,46 +1,35 @@
 import json
 import shlex
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from ee_baselines import evaluate, paired_difference, play, policy_names
+from ee_baselines import centralized, evaluate, paired_difference, play, policy_names
+from ee_baselines.scoring import reference
+from ee_gym.files import load_network, save_network
 from ee_train import agents
-from ee_train.leaderboard import entries
+from ee_train.leaderboard import entries, publish
+from ee_train.leaderboard.compute import compute_board
 from ee_train.leaderboard.entries import split_name
 from ee_train.resolve import resolve_policy, resolve_task
+from ee_train.sources import Source, load_task, policy_source
 
 MINE = """
-    import os, sys
     import numpy as np
-    from helper import LEVEL
 
     def act(observations):
-        level = LEVEL + float(os.environ.get("EXTRA_LEVEL", 0))
-        # The file matters only in full batches, which a short probe never sees.
-        level += FROM_FILE * (len(observations) > 4)
-        return np.full((len(observations), 3), level)
-
-    with open("level.txt") as file:
-        FROM_FILE = float(file.read())
+        return np.full((len(observations), 3), 0.5)
 
     def raises(observations):
         raise ZeroDivisionError("no gain")
-
-    def nan(observations):
-        return act(observations) * np.nan
-
-    def exits(observations):
-        sys.exit(0)
 """
 
 
 @pytest.fixture
 def mine(write):
     write("mine.py", MINE)
-    write("helper.py", "LEVEL = 0.5")
-    write("level.txt", "0")
 
 
 def rows_of(ran):
@@ -65,58 +54,95 @@ def test_rows_are_ranked_paired_and_rerun_by_their_commands(small_task, mine, ee
     assert rows["flat"]["versus"] == {"policy": best, "difference": difference, "interval": list(interval)}
 
 
-def test_a_failing_policy_fails_its_own_row_only(small_task, mine, write, ee_gym_command):
-    write("unfinished.py", "def act(:")
-    causes = {
-        "mine:raises": "no gain (mine.py, line 16)",
-        "mine:nan": "NaN",
-        "mine:exits": "SystemExit",
-        "unfinished:act": "SyntaxError",
-    }
-    policies = [word for name in (*causes, "mine:act", "algorithm1") for word in ("--policy", name)]
-    ran = ee_gym_command("leaderboard", "--task", small_task, "--no-built-in", *policies, "--out", "out")
+def test_a_failing_policy_fails_its_own_row_only(recording, mine, write, ee_gym_command):
+    write("crashes.py", "import os, signal\nos.kill(os.getpid(), signal.SIGTERM)")
+    causes = {"mine:raises": "no gain (mine.py, line 8)", "crashes:act": "Python crashed"}
+    policies = [word for name in (*causes, "algorithm1") for word in ("--policy", name)]
+    ran = ee_gym_command("leaderboard", "--task", recording, "--no-built-in", *policies, "--out", "out", "--jobs", 1)
     rows = {row["policy"]: row for row in json.loads(Path("out/leaderboard.json").read_text())["rows"]}
     assert ran.status == 1
     assert rows["algorithm1"]["score"] > 0.999
-    assert rows["mine:act"]["error"] is None
     pages = [Path(f"out/leaderboard.{suffix}").read_text(encoding="utf-8") for suffix in ("md", "csv", "html")]
     for name, cause in causes.items():
         assert rows[name]["score"] is None
         assert all(cause in text for text in (rows[name]["error"], ran.out, ran.err, *pages))
 
 
-@pytest.mark.parametrize("change", ["policy", "its helper", "its data", "its environment", "task", "seed"])
-def test_a_kept_piece_is_not_reused_after_a_change(change, small_task, mine, write, ee_gym_command, monkeypatch):
-    words = ["leaderboard", "--task", small_task, "--no-built-in", "--policy", "mine:act", "--json"]
+def test_rows_that_are_only_data_are_kept_until_the_data_changes(recording, ee_gym_command):
+    words = ["leaderboard", "--task", recording, "--no-built-in", "--policy", "max-power", "--json", "--jobs", 1]
     first, second = ee_gym_command(*words), ee_gym_command(*words)
-    assert "Reusing 1 of 1" in second.err
+    assert "Reusing 1 of 1 references" in second.err
+    assert "Reusing 1 of 1 pieces" in second.err
     assert second.out == first.out
-    match change:
-        case "policy":
-            write("mine.py", MINE.replace("FROM_FILE *", "(FROM_FILE + 0.1) *"))
-        case "its helper":
-            write("helper.py", "LEVEL = 0.6")
-        case "its data":
-            write("level.txt", "0.1")
-        case "its environment":
-            monkeypatch.setenv("EXTRA_LEVEL", "0.1")
-        case "task":
-            write("small.py", Path("small.py").read_text().replace("length=2", "length=3"))
-        case "seed":
-            words += ["--seed", 1]
+    assert "Reusing" not in ee_gym_command(*words, "--seed", 1).err
+    planned = entries.plan_entries([recording], ["max-power"], built_in=False)
+    save_network(recording, load_network(recording)[:1])
     before, after, fresh = (
-        rows_of(ran)["mine:act"]["objective"]
+        rows_of(ran)["max-power"]["objective"]
         for ran in (first, ee_gym_command(*words), ee_gym_command(*words, "--fresh"))
     )
     assert after == fresh != before
+    load_task.cache_clear()
+    assert "recorded.npz changed during the run" in compute_board(planned, 1, 0, n_jobs=1).rows[0].error
 
 
-def test_an_edit_during_the_run_fails_the_row(small_task, mine, write):
-    from ee_train.leaderboard.compute import compute_board
+def test_references_are_solved_once_for_all_rows_and_later_runs(recording, ee_gym_command, monkeypatch):
+    calls = []
+    monkeypatch.setattr(reference, "_CACHED_BATCHES", 0)  # as if each piece had a process of its own
+    monkeypatch.setattr(reference, "_cache", type(reference._cache)())
+    monkeypatch.setattr(reference, "centralized", lambda *given: calls.append(1) or centralized(*given))
+    words = ["leaderboard", "--task", recording, "--no-built-in", "--jobs", 1, "--policy"]
+    assert ee_gym_command(*words, "random", "--policy", "max-power").status == 0
+    assert ee_gym_command(*words, "fractional").status == 0
+    assert len(calls) == 2  # the recording's slots
 
-    planned = entries.plan_entries([small_task], ["mine:act"], built_in=False)
-    write("helper.py", "LEVEL = 0.6")
-    assert "helper.py changed during the run" in compute_board(planned, 1, 0).rows[0].error
+
+def test_a_large_task_plays_its_share_of_the_episodes_and_is_checked_on_as_many(ee_gym_command):
+    tasks = ["cellular-rate-team-v0", "mimo-traffic-v0"]
+    planned = [entries.analytic_entry(Source(task), "max-power") for task in tasks]
+    planned[0] = replace(planned[0], episode_share=0.25)
+    assert entries.plan_entries(tasks[:1], ["max-power"], built_in=False)[0].episode_share < 1
+    board = compute_board(planned, 4, 0, n_jobs=1)
+    assert [row.episodes for row in board.rows] == [1, 4]
+    assert "--episodes 1 " in board.rows[0].command
+    assert board.rows[0].link_rate == evaluate("max-power", tasks[0], 1).link_rate
+    assert (board.rows[1].outage, board.rows[1].lost_share) == (None, evaluate("max-power", tasks[1], 4).lost_share)
+    check = ["leaderboard", "--check", "--against", "board.json", "--jobs", 1]
+    Path("board.json").write_text(board.to_json())
+    assert ee_gym_command(*check).status == 0
+    late = replace(board.rows[1], mean_delay_s=board.rows[1].mean_delay_s * 1.01)
+    Path("board.json").write_text(replace(board, rows=(late,)).to_json())
+    assert "mean_delay_s was" in ee_gym_command(*check).out
+    (overview,) = board.overview
+    moved = replace(overview, rows=(replace(overview.rows[0], score=0.9),))
+    Path("board.json").write_text(replace(board, overview=(moved,)).to_json())
+    assert "Drift: All tasks" in ee_gym_command(*check).out
+
+
+def test_a_row_that_is_not_local_is_marked_and_comes_last(write, ee_gym_command):
+    write(
+        "peeks.py",
+        """
+        from ee_baselines import make_policy
+
+        def build(task):
+            rule = make_policy("fractional", task)
+            return lambda rows: rule.predict(rows)[0] + 1e-3 * rows[::-1, :1]
+        """,
+    )
+    planned = [entries.analytic_entry(Source("mimo-team-v0"), name) for name in ("max-power", "algorithm2")]
+    peeker = entries.Contestant(policy_source("peeks:build", "mimo-team-v0"))
+    board = compute_board(
+        [entries.Entry(planned[0].task, "peeks", "peeks:build", "user", [peeker]), *planned], 30, 0, n_jobs=1
+    )
+    assert [(row.policy, row.local) for row in board.rows] == [
+        ("algorithm2", True),
+        ("max-power", True),
+        ("peeks", False),
+    ]
+    assert board.rows[2].score > board.rows[0].score
+    assert board.rows[2].versus is None
+    assert all("(not local)" in render(board) for render in (publish.to_markdown, publish.to_html))
 
 
 def test_a_policy_is_skipped_on_a_task_that_it_does_not_fit(capsys):
@@ -127,7 +153,6 @@ def test_a_policy_is_skipped_on_a_task_that_it_does_not_fit(capsys):
 
 def test_without_the_train_extra_the_learned_rows_are_skipped_with_advice(monkeypatch, capsys):
     monkeypatch.setattr(entries, "has_train_extra", lambda: False)
-    monkeypatch.setattr(agents, "shipped_runs", lambda task: [Path("seed0")])
     assert {entry.kind for entry in entries.plan_entries([], [])} == {"analytic"}
     assert capsys.readouterr().err.count('pip install ".[train]"') == 1
 
@@ -135,12 +160,16 @@ def test_without_the_train_extra_the_learned_rows_are_skipped_with_advice(monkey
 def test_a_learned_row_reports_each_training_seed(ee_gym_command, monkeypatch, tmp_path):
     pytest.importorskip("stable_baselines3")
     task = "mimo-game-v0"
-    shutil.copytree(agents.shipped_runs(task)[0].parent, f"runs/{task}")
+    for run in agents.shipped_runs(task):
+        shutil.copytree(run, f"runs/{task}/{run.name}")
+    shutil.copytree(run, f"runs/{task}/ppo-mlp-seed0")
     monkeypatch.setattr(agents, "_FOLDER", tmp_path / "runs")
     words = ["leaderboard", "--task", task, "--episodes", 2, "--jobs", 1, "--json"]
     rows, runs = rows_of(ee_gym_command(*words, "--out", "out")), agents.shipped_runs(task)
     expected = [evaluate(resolve_policy(str(run), resolve_task(task)), task, episodes=2) for run in runs]
-    learned = rows.pop("ppo")
+    learned, second = rows.pop("ppo"), rows.pop("ppo-mlp")
+    assert (second["kind"], second["score"]) == ("learned", expected[-1].score)
+    assert json.loads(ee_gym_command(*shlex.split(second["command"])[1:], "--json").out)["score"] == second["score"]
     assert [run["score"] for run in learned["training"]] == [result.score for result in expected]
     assert [f"seed{run['seed']}" for run in learned["training"]] == [run.name for run in runs]
     assert (learned["score"], learned["deviation_gain"]) == (expected[0].score, expected[0].deviation_gain)

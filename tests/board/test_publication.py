@@ -10,9 +10,10 @@ from markdown_it import MarkdownIt
 
 from ee_gym import InputError
 from ee_train.leaderboard import check, publish
-from ee_train.leaderboard.board import read_board
+from ee_train.leaderboard.board import Aggregate, Overview, read_board
 
 SAMPLE = Path(__file__).with_name("leaderboard_v1.json")
+RELEASED = SAMPLE.with_name("leaderboard_released.json")  # one task of the board that version 0.1.0 published
 NAMES = ["<b>x</b>", "a|b", "=1+1", "[bold]y[/bold]", "*a* `b` [c](d) &amp; \\|", "$x^$", '@"q",', "功率"]
 
 
@@ -39,7 +40,8 @@ def board():
 def odd_names(board):
     rows = [replace(board.rows[1], policy=name, kind="user", command=f"ee-gym evaluate {name}") for name in NAMES]
     failed = replace(rows[0], policy="two\nlines\x1b[31m", score=None, error="<script>alert(1)</script>")
-    return replace(board, rows=(*rows, failed))
+    overview = Overview(NAMES[0], tuple(NAMES), tuple(Aggregate(name, "user", 0.5, (0.4, 0.6)) for name in NAMES))
+    return replace(board, rows=(*rows, failed), overview=(overview,))
 
 
 def test_names_stay_text_in_html_which_loads_nothing(odd_names):
@@ -92,10 +94,46 @@ def test_a_learned_row_tells_its_whole_story(board, render):
 
 def test_the_headline_has_one_line_a_task(board):
     expected = (
-        "| `mimo-game-v0` | 0.750 (a deviator gains 1.0%) |  | 0.750 `algorithm2` "
-        "| 0.500 (0.400–0.500; warm start; a deviator gains 4.0%) | -0.250 (-0.300 to -0.200) |"
+        "| `mimo-game-v0` | `algorithm2` 0.750 (a deviator gains 1.0%) "
+        "| 0.500 (0.400–0.500; warm start; a deviator gains 4.0%) | 0.100 | -0.250 (-0.300 to -0.200) |"
     )
+    central = replace(board.rows[0], policy="wmmse", score=0.9, local=False)
+    stock = replace(board.rows[1], policy="ppo-mlp", score=0.1, training=(), deviation_gain=None)
+    board = replace(board, rows=(central, *board.rows, stock))
     assert publish.to_headline(board).splitlines()[2:] == [expected]
+
+
+def test_the_board_of_the_first_release_opens_whole():
+    stored = json.loads(RELEASED.read_text())
+    board = read_board(RELEASED)
+    for before, now in zip(stored["rows"], json.loads(board.to_json())["rows"], strict=True):
+        assert now.items() >= (before | {"episodes": 800, "local": None}).items()
+    assert all("0.986" in render(board) for render in (publish.to_markdown, publish.to_html, publish.to_headline))
+    probed = replace(board, rows=tuple(replace(row, local=True) for row in board.rows))
+    assert check.drift(list(board.rows), probed) == []
+    assert len(check.drift(list(probed.rows), board)) == len(board.rows)
+
+
+@pytest.mark.parametrize(
+    ("figures", "shown", "hidden"),
+    [
+        (
+            {"delivered_bit_per_j": 1.5e8, "lost_share": 0.034, "mean_delay_s": 0.0081},
+            ["150 Mbit/J", "3.4%", "8.1 ms", "a proven bound"],
+            "12.5%",
+        ),
+        ({"link_rate": 1.684, "served_share": 0.225}, ["1.68", "22.5%", "may pass 1", "above 0.01 bit/s/Hz"], "12.5%"),
+        ({"episodes": 25}, ["12.5%", "It plays 25 episodes", "unless it says otherwise"], "Links served"),
+    ],
+)
+def test_every_format_has_the_figures_that_apply(board, figures, shown, hidden, capsys):
+    board = replace(board, rows=(replace(board.rows[0], deviation_gain=None, **figures),))
+    publish.print_board(board)
+    for text in (" ".join(capsys.readouterr().out.split()), publish.to_markdown(board), publish.to_html(board)):
+        assert [part for part in shown if part not in text] == []
+        assert hidden not in text
+    (line,) = csv.DictReader(io.StringIO(publish.to_csv(board)))
+    assert {name: float(line[name]) for name in figures} == figures
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -113,7 +151,7 @@ def test_the_reader_does_not_guess_a_code_page():
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format_version": 1', '"format_version": 2', "upgrade ee-gym"),
+        ('"format_version": 1', '"format_version": 3', "upgrade ee-gym"),
         ("ee-gym-leaderboard", "other", "not a leaderboard"),
         ('"score": 0.75', '"score": NaN', r"rows\[0\].score must be a finite number"),
         ('"score": 0.75', '"score": "0,75"', r"rows\[0\].score must be a finite number"),
@@ -164,11 +202,11 @@ def test_a_sample_covers_the_tasks_and_never_a_users_code(board):
 
 
 def test_check_passes_on_a_true_board_and_recomputes_instead_of_reusing(ee_gym_command):
-    made = ee_gym_command("leaderboard", "--task", "mimo-team-v0", "--episodes", 2, "--seed", 5, "--json")
+    made = ee_gym_command("leaderboard", "--task", "mimo-team-v0", "--jobs", 1, "--episodes", 2, "--seed", 5, "--json")
     content = json.loads(made.out)
     content["rows"] = [row for row in content["rows"] if row["kind"] == "analytic"]
     Path("board.json").write_text(json.dumps(content))
-    passed = ee_gym_command("leaderboard", "--check", "--against", "board.json")
+    passed = ee_gym_command("leaderboard", "--check", "--against", "board.json", "--jobs", 1)
     assert passed.status == 0
     assert "Reusing" not in passed.err
 

@@ -9,7 +9,6 @@ import scipy.sparse
 
 from ee_gym import Network
 from ee_train.cli import main
-from ee_train.user_code import forget_user_modules
 
 
 def _random_network(n_users=3, n_blocks=2, batch=(), seed=0):
@@ -112,5 +111,4 @@ def command(capsys, tmp_path, monkeypatch):
             main(line.split())
         return Ran(exit_.value.code, *capsys.readouterr())
 
-    yield run
-    forget_user_modules()
+    return run

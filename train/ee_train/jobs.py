@@ -31,8 +31,7 @@ class WorkerLostError(ChildProcessError):
 
     def __init__(self) -> None:
         super().__init__(
-            "Workers kept dying, perhaps out of memory or in a policy that crashes Python. "
-            "Finished pieces are kept: run the command again to resume."
+            "Workers kept dying, perhaps out of memory. Finished pieces are kept: run the command again to resume."
         )
 
 
@@ -46,6 +45,8 @@ def run_jobs(
     progress: Progress | None = None,
     together: Callable[[Argument], Hashable] | None = None,
     keep: Callable[[Any], bool] = lambda result: True,
+    lasting: Callable[[Argument], bool] = lambda argument: True,
+    noun: str = "pieces",
     warm_ups: Sequence[Callable[[], object]] = (),
 ) -> list[Any]:
     """Return `[function(argument) for argument in arguments]`, each call on one thread.
@@ -59,12 +60,17 @@ def run_jobs(
         progress: called with (done, total).
         together: arguments on which it agrees go to one worker, in order, and so share that process's caches.
         keep: whether a result may be kept; a failure is better tried again.
+        lasting: whether an argument's result may be kept and reused; not if it runs a user's code.
+        noun: what to call the results, in the note that some are reused.
         warm_ups: run side by side before local workers start, to fill a cache on disk that all of them need.
     """
     n_jobs = joblib.cpu_count() if n_jobs is None else check_integer("The number of jobs", n_jobs, 1)
     listed = list(arguments)
     kept = None if store is None else Store(store, function)
-    results = {} if kept is None else _load_finished(kept, listed)
+    storable = {position: argument for position, argument in enumerate(listed) if lasting(argument)}
+    results = {} if kept is None else _load_finished(kept, storable)
+    if results:
+        note(f"Reusing {len(results)} of {len(listed)} {noun} from an earlier run.")
 
     def unfinished() -> list[Batch]:
         batches: dict[Hashable, Batch] = {}
@@ -84,20 +90,18 @@ def run_jobs(
             for finished in run:
                 results |= finished
                 for position, result in finished.items():
-                    if kept and keep(result):
+                    if kept and position in storable and keep(result):
                         kept.save(listed[position], result)
                 if progress:
                     progress(len(results), len(listed))
     return [results[position] for position in range(len(listed))]
 
 
-def _load_finished(kept: Store, arguments: list[Any]) -> Batch:
+def _load_finished(kept: Store, arguments: Batch) -> Batch:
     results = {}
-    for position, argument in enumerate(arguments):
+    for position, argument in arguments.items():
         with suppress(KeyError):
             results[position] = kept.load(argument)
-    if results:
-        note(f"Reusing {len(results)} of {len(arguments)} pieces from an earlier run.")
     return results
 
 

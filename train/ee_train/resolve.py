@@ -3,17 +3,37 @@
 import importlib.util
 import inspect
 import os
+import warnings
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import ee_baselines
 from ee_baselines import TASKS, Task, get_task, policy_names
 from ee_gym import env_ids
 from ee_gym.errors import InputError, unknown_name
-from ee_train import SHIPPED_AGENT
-from ee_train.user_code import UserCodeError, cause_of, import_attribute
+from ee_train import SHIPPED_AGENTS
+from ee_train.users.blame import UserCodeError, cause_of
+from ee_train.users.importing import import_attribute
 
 HOW_TO_GET_AGENTS = 'run pip install ".[train]" in the ee-gym checkout'
+
+
+class Extras(NamedTuple):
+    """What --wrapper, --normalizer and --power-levels say of a policy."""
+
+    wrapper: str | None = None
+    normalizer: str | None = None
+    power_levels: int | None = None
+
+    def flags(self, prefix: str = "") -> list[str]:
+        """Return the words that say this on the command line."""
+        given = {name.replace("_", "-"): value for name, value in self._asdict().items() if value is not None}
+        return [word for name, value in given.items() for word in (f"--{name}", f"{prefix}{value}")]
+
+    def keywords(self) -> dict[str, Any]:
+        """Return the keywords for `evaluate`. The normalizer is not among them: `resolve_policy` loads it."""
+        wrapper = None if self.wrapper is None else import_attribute(self.wrapper)
+        return {"wrapper": wrapper, "power_levels": self.power_levels}
 
 
 def has_train_extra() -> bool:
@@ -59,24 +79,27 @@ def _recorded_task(path: str) -> Task:
         raise InputError(f"{error} {advice}") from error
 
 
-def resolve_policy(text: str, task: Task) -> Any:
+def resolve_policy(text: str, task: Task, extras: Extras | None = None) -> Any:
     """Return an object with `predict` for a built-in name, a run folder, an SB3 `.zip` or `module:attribute`.
 
     The attribute may be a policy, a function from observations to actions, a class, or a function of `task` that
     returns a policy. A class gets the task too if it takes an argument.
     """
+    extras = extras or Extras()
+    if text not in policy_names() and (text in SHIPPED_AGENTS or os.path.exists(text)):
+        return _load_agent(text, task, extras)
+    if extras.normalizer is not None:
+        raise InputError(f"--normalizer goes with a Stable-Baselines3 .zip, and {text} is none.")
     if text in policy_names():
         return ee_baselines.make_policy(text, task)
-    if text == SHIPPED_AGENT or os.path.exists(text):
-        return _load_agent(text, task)
     if ":" in text:
         return _policy_from(text, import_attribute(text), task)
     if Path(text).suffix or os.sep in text:
         raise InputError(f"There is no run folder or file {text}. Python code is given as module:attribute.")
-    raise unknown_name("policy", text, [*policy_names(), SHIPPED_AGENT])
+    raise unknown_name("policy", text, [*policy_names(), *SHIPPED_AGENTS])
 
 
-def _load_agent(text: str, task: Task) -> Any:
+def _load_agent(text: str, task: Task, extras: Extras) -> Any:
     if text.endswith(".py"):
         raise InputError(f"Name the policy in {text} too, as in {text}:act.")
     if not has_train_extra():
@@ -84,11 +107,11 @@ def _load_agent(text: str, task: Task) -> Any:
     from ee_train.agents import shipped_runs
     from ee_train.learning import load_agent
 
-    if text != SHIPPED_AGENT:
-        return load_agent(Path(text), task)
-    if not (runs := shipped_runs(task.name)):
-        raise InputError(f"No trained agent ships for {task.name}; ee-gym train makes one.")
-    return load_agent(runs[0], task)
+    if not (paths := shipped_runs(task.name, text) if text in SHIPPED_AGENTS else [Path(text)]):
+        raise InputError(f"No trained agent {text} ships for {task.name}; ee-gym train --algo {text} makes one.")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module=__name__)  # scoring gives the same cautions
+        return load_agent(paths[0], task, wrapper=extras.keywords()["wrapper"], normalizer=extras.normalizer)
 
 
 def _policy_from(text: str, found: Any, task: Task) -> Any:

@@ -73,7 +73,7 @@ class Player:
         if not isinstance(env.action_space, Box | Discrete | MultiDiscrete):
             raise models.MisfitError(f"Actions must be a Box, Discrete or MultiDiscrete, got {env.action_space}.")
         self._normalize_inside, self._normalize_outside = self._place_normalizer(env)
-        self.cautions = tuple(models.wrapper_cautions(self.policy, env))
+        self.cautions = (*getattr(self.policy, "scoring_cautions", ()), *models.wrapper_cautions(self.policy, env))
         if models.lost_its_normalizer(self.policy, self._raw_sample):
             self.cautions += (LOST_NORMALIZER,)
 

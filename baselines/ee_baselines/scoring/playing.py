@@ -111,7 +111,10 @@ def play(
         try:
             local = is_local(player, stretch, episode_seeds(split, seed, len(probed), probed.start))
         except PolicyError as error:
-            cautions += (f"The policy could not be replayed, so it is not known to be local. {error}",)
+            local, cautions = (
+                False,
+                (*cautions, f"The policy counts as not local, since it cannot be replayed. {error}"),
+            )
     return dataclasses.replace(Record.join(records), local=local, cautions=cautions)
 
 

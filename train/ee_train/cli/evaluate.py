@@ -1,14 +1,13 @@
 """`ee-gym evaluate`."""
 
-import contextlib
 import json
-import sys
+import warnings
 from typing import Annotated
 
 import typer
 
-from ee_train.cli.options import Json, PolicyName, Seed, TaskName
-from ee_train.progress import progress_bar
+from ee_train.cli.options import Json, Normalizer, PolicyName, PowerLevels, Seed, TaskName, Wrapper
+from ee_train.progress import note, progress_bar
 
 
 def evaluate(
@@ -17,26 +16,32 @@ def evaluate(
     episodes: Annotated[int, typer.Option(min=1, help="Test episodes to play.")] = 100,
     seed: Seed = 0,
     as_json: Json = False,
+    wrapper: Wrapper = None,
+    normalizer: Normalizer = None,
+    power_levels: PowerLevels = None,
 ) -> None:
     """Score one policy on one task."""
     from rich.console import Console
 
     import ee_baselines
     from ee_train.leaderboard.cells import figure_cells, figures_of
-    from ee_train.resolve import resolve_policy, resolve_task
+    from ee_train.resolve import Extras, resolve_policy, resolve_task
     from ee_train.terminal import text_table
-    from ee_train.user_code import blaming_user_code
+    from ee_train.users.importing import running_user_code
 
-    with (
-        blaming_user_code(),
-        contextlib.redirect_stdout(sys.stderr),
-    ):  # what a user's policy prints is no part of the result
+    extras = Extras(wrapper, normalizer, power_levels)
+    with running_user_code(), warnings.catch_warnings(record=True) as warned:
+        warnings.filterwarnings("always", module="ee_train")
         chosen = resolve_task(task)
-        player = resolve_policy(policy, chosen)
+        player = resolve_policy(policy, chosen, extras)
         with progress_bar("Episodes") as progress:
-            result = ee_baselines.evaluate(player, chosen, episodes=episodes, seed=seed, progress=progress)
+            result = ee_baselines.evaluate(player, chosen, episodes, seed, progress=progress, **extras.keywords())
+    for message in dict.fromkeys(str(warning.message) for warning in warned):
+        note(f"Warning: {message}")
     if as_json:
         print(json.dumps(result.to_dict() | {"task": task, "policy": policy, "episodes": episodes, "seed": seed}))
     else:
         cells = figure_cells(figures_of(result))
+        if result.local is not None:
+            cells["Local"] = "yes" if result.local else "no: it sees more than its own user's observation"
         Console().print(text_table((task, policy), cells.items()))

@@ -1,23 +1,23 @@
 """`ee-gym leaderboard`."""
 
-import contextlib
 import shlex
-import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from ee_gym.errors import InputError, check_choice
+from ee_train.cli import options
 from ee_train.cli.options import Fresh, Jobs, Json, Scheduler, Seed, StoreFolder, store_for, writable_folder
 from ee_train.progress import note
 
 DEFAULT_EPISODES = 25
+_FOR_ONE_ROW = " It is for every --policy, or with NAME= in front for that row."
 
 
 def leaderboard(
     tasks: Annotated[
-        list[str] | None, typer.Option("--task", show_default="all ten", help="A task to score; may be repeated.")
+        list[str] | None, typer.Option("--task", show_default="all", help="A task to score; may be repeated.")
     ] = None,
     policies: Annotated[
         list[str] | None,
@@ -25,7 +25,8 @@ def leaderboard(
     ] = None,
     built_in: Annotated[bool, typer.Option(help="Score the built-in policies.")] = True,
     episodes: Annotated[
-        int | None, typer.Option(min=1, show_default=str(DEFAULT_EPISODES), help="Test episodes a task.")
+        int | None,
+        typer.Option(min=1, show_default=str(DEFAULT_EPISODES), help="Test episodes a task; large ones play a share."),
     ] = None,
     seed: Seed = 0,
     out: Annotated[
@@ -39,13 +40,19 @@ def leaderboard(
     scheduler: Scheduler = None,
     store: StoreFolder = None,
     fresh: Fresh = False,
+    wrappers: Annotated[list[str] | None, typer.Option("--wrapper", help=options.WRAPPER_HELP + _FOR_ONE_ROW)] = None,
+    normalizers: Annotated[
+        list[str] | None, typer.Option("--normalizer", help=options.NORMALIZER_HELP + _FOR_ONE_ROW)
+    ] = None,
+    levels: Annotated[list[str] | None, typer.Option("--power-levels", help=options.LEVELS_HELP + _FOR_ONE_ROW)] = None,
 ) -> None:
     """Score the baselines, the shipped agents and your own policies on the tasks."""
     from ee_train.leaderboard.compute import compute_board
-    from ee_train.leaderboard.entries import plan_entries
+    from ee_train.leaderboard.entries import extras_by_row, plan_entries
     from ee_train.leaderboard.publish import print_board, write_board
     from ee_train.terminal import printable
 
+    extras = extras_by_row(policies or [], wrappers or [], normalizers or [], levels or [])
     if check:
         if policies or episodes or out or as_json or not built_in:
             raise InputError("--check takes its rows and sizes from the file; narrow it with --task or --sample only.")
@@ -53,12 +60,12 @@ def leaderboard(
     if against or sample:
         raise InputError("--against and --sample go with --check.")
     episodes = episodes or DEFAULT_EPISODES
-    with contextlib.redirect_stdout(sys.stderr):  # what a user's policy prints is no part of the result
-        entries = plan_entries(tasks or [], policies or [], built_in=built_in)
+    entries = plan_entries(tasks or [], policies or [], built_in=built_in, extras=extras)
     if out:
         writable_folder(out)
     words = [word for task in tasks or [] for word in ("--task", task)]
     words += [word for policy in policies or [] for word in ("--policy", policy)]
+    words += [word for name, given in extras.items() for word in given.flags(f"{name}=")]
     words += ["--episodes", str(episodes), "--seed", str(seed), *([] if built_in else ["--no-built-in"])]
     command = shlex.join(["ee-gym", "leaderboard", *words])
     board = compute_board(
@@ -71,6 +78,9 @@ def leaderboard(
     if out:
         write_board(board, out)
         note(f"Wrote {out / 'leaderboard.html'} and the other formats beside it.")
+    for row in board.rows:
+        for caution in row.cautions:
+            note(printable(f"Warning: {row.policy} on {row.task}: {caution}"))
     if failed := [row for row in board.rows if row.error]:
         for row in failed:
             note(printable(f"Error: {row.policy} failed on {row.task}: {row.error}"))
@@ -81,7 +91,7 @@ def _check(
     against: Path | None, tasks: list[str], sample: int | None, seed: int, jobs: int | None, scheduler: str | None
 ) -> None:
     from ee_train.leaderboard.board import read_board
-    from ee_train.leaderboard.check import TOLERANCE, drift, entry_for, published_path, rows_to_check
+    from ee_train.leaderboard.check import TOLERANCE, drift, entry_for, overview_drift, published_path, rows_to_check
     from ee_train.leaderboard.compute import compute_board
     from ee_train.terminal import printable
 
@@ -90,7 +100,10 @@ def _check(
         check_choice("published task", task, published.by_task())
     rows = rows_to_check(published, tasks, sample, seed)
     entries = [entry_for(row) for row in rows]
-    lines = drift(rows, compute_board(entries, published.episodes, published.seed, n_jobs=jobs, scheduler=scheduler))
+    recomputed = compute_board(entries, published.episodes, published.seed, n_jobs=jobs, scheduler=scheduler)
+    lines = drift(rows, recomputed)
+    if not lines and len(rows) == len(published.rows):
+        lines = overview_drift(published, recomputed)
     for line in lines:
         print(printable(f"Drift: {line}"))
     if lines:

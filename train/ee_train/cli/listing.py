@@ -12,11 +12,12 @@ def list_names(as_json: Json = False) -> None:
     from ee_baselines import TASKS, policy_names
     from ee_baselines.policies import POLICIES
     from ee_gym import env_ids
-    from ee_train import SHIPPED_AGENT
+    from ee_train import SHIPPED_AGENTS
     from ee_train.terminal import text_table
 
     policies = {name: POLICIES[name].description for name in policy_names()}
-    policies[SHIPPED_AGENT] = "The trained agent that ships for the task; needs the train extra."
+    for name in SHIPPED_AGENTS:
+        policies[name] = f"The agent of ee-gym train --algo {name}, where one ships; needs the train extra"
     if as_json:
         tasks = {
             name: {"control": task.control, "objective": task.objective, "description": task.description}

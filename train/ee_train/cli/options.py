@@ -12,8 +12,17 @@ TaskName = Annotated[
     str, typer.Option("--task", help="A task, an environment id, module:attribute or a file of recorded networks.")
 ]
 PolicyName = Annotated[
-    str, typer.Option("--policy", help="A built-in policy, a run folder, an SB3 .zip or module:attribute.")
+    str,
+    typer.Option(
+        "--policy", help="A built-in policy, a run folder, an SB3 .zip, an RL Zoo folder or module:attribute."
+    ),
 ]
+WRAPPER_HELP = "module:attribute of a function that wraps one Gymnasium environment as in training."
+NORMALIZER_HELP = "The saved VecNormalize of an SB3 .zip. Loading it runs code."
+LEVELS_HELP = "A function answers with one of so many power levels; a model tells its own."
+Wrapper = Annotated[str | None, typer.Option("--wrapper", help=WRAPPER_HELP)]
+Normalizer = Annotated[str | None, typer.Option("--normalizer", help=NORMALIZER_HELP)]
+PowerLevels = Annotated[int | None, typer.Option("--power-levels", min=2, help=LEVELS_HELP)]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="Seed of the random draws.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead of a table.")]
 Jobs = Annotated[int | None, typer.Option("--jobs", min=1, show_default="all cores", help="Worker processes.")]

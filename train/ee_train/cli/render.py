@@ -1,7 +1,5 @@
 """`ee-gym render`."""
 
-import contextlib
-import sys
 from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
@@ -11,7 +9,7 @@ import typer
 
 from ee_gym.errors import InputError, check_number
 from ee_train.cli.options import PolicyName, Seed, TaskName, writable_folder
-from ee_train.progress import progress_bar
+from ee_train.progress import note, progress_bar
 
 if TYPE_CHECKING:
     from ee_baselines import Task
@@ -33,13 +31,12 @@ def render(
     """Draw a policy on the first test episode of a task. No display is needed."""
     from ee_gym.rendering.images import write_gif, write_png
     from ee_train.resolve import resolve_policy, resolve_task
-    from ee_train.user_code import blaming_user_code
+    from ee_train.users.importing import running_user_code
 
     if out.suffix.lower() not in (".gif", ".png"):
         raise InputError(f"--out must end in .gif or .png, got {out}.")
     check_number("--fps", fps, 0.1, 50)  # viewers slow down a GIF that asks for more
-    # What a user's policy prints is no part of the result.
-    with contextlib.redirect_stdout(sys.stderr), blaming_user_code():
+    with running_user_code():
         chosen = resolve_task(task)
         player = resolve_policy(policy, chosen)
         writable_folder(out.parent)
@@ -54,13 +51,16 @@ def render(
 
 def _frames(policy: Any, task: "Task", seed: int) -> Iterator["Frame"]:
     from ee_baselines import episode_seeds
-    from ee_baselines.scoring.playing import played_slots
+    from ee_baselines.scoring.player import Player
     from ee_gym.rendering import Frame
 
-    simulator, seeds = task.simulator(), episode_seeds("test", seed, 1)
+    player = Player(policy, task)
+    for caution in player.cautions:
+        note(f"Warning: {caution}")
+    simulator, seeds = player.simulator(), episode_seeds("test", seed, 1)
     simulator.reset(seeds)
     layout, gee_history = simulator.layout(), []
-    for slot, (net, outcome, _) in enumerate(played_slots(policy, task, simulator, seeds)):
+    for slot, (net, outcome, _) in enumerate(player.slots(simulator, seeds, [])):
         gee_history.append(outcome.gee.item())
         yield Frame(net[0], outcome.powers[0], layout, tuple(gee_history), slot)
         layout = simulator.layout()  # the simulator has moved on to the next slot already

@@ -39,9 +39,13 @@ def train(
     from ee_train.jobs import run_jobs
     from ee_train.learning.recipe import read_settings
     from ee_train.learning.training import plan_run
-    from ee_train.origin import of_task
+    from ee_train.sources import task_source
+    from ee_train.users.importing import running_user_code
 
-    origin, chosen, seeds = of_task(task), resolve_task(task), list(dict.fromkeys(seed or [0]))
+    source, seeds = task_source(task), list(dict.fromkeys(seed or [0]))
+    with running_user_code():
+        chosen = resolve_task(task)
+        chosen.simulator(1).reset([0])
     settings = read_settings(recipe, algo) if recipe else {}
     settings |= _given(steps=steps, outage_target=outage_target)
     folders, plans = [_folder_for(out, chosen.name, algo, each, len(seeds)) for each in seeds], []
@@ -49,9 +53,13 @@ def train(
         options = _given(task=task, algo=algo, seed=each, steps=steps, recipe=recipe, outage_target=outage_target)
         words = [f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in options.items()]
         run = plan_run(chosen, folder, algo, each, settings, " ".join(["ee-gym train", *words]), resume)
-        plans.append((origin, folder.absolute(), run))
+        plans.append((source, folder.absolute(), run))
     try:
-        scores = run_jobs(_train_one, plans, n_jobs=jobs, scheduler=scheduler)
+        if len(plans) == 1 and not scheduler:  # this process is the run's own
+            with running_user_code():
+                scores = run_jobs(lambda plan: _train(chosen, *plan[1:]), plans, n_jobs=1)
+        else:
+            scores = run_jobs(_train_one, plans, n_jobs=jobs, scheduler=scheduler)
     except KeyboardInterrupt:
         note("Interrupted. The same command with --resume continues from the last checkpoint.")
         raise typer.Exit(130) from None
@@ -72,10 +80,19 @@ def _folder_for(out: Path | None, task_name: str, algo: str, seed: int, n_seeds:
 
 
 def _train_one(plan: tuple[Any, Path, Any]) -> float | None:
-    from ee_train.learning.training import carry_out
-    from ee_train.origin import restored
-    from ee_train.resolve import resolve_task
+    from ee_train.sources import call_with
 
-    origin, folder, run = plan
-    with restored(origin), progress_bar(f"Training {run.task}, seed {run.seed}") as progress:
-        return carry_out(resolve_task(origin.text), folder, run, progress).tune_score
+    return call_with([plan[0]], _load_and_train, *plan)
+
+
+def _load_and_train(source: Any, folder: Path, run: Any) -> float | None:
+    from ee_train.sources import load_task
+
+    return _train(load_task(source), folder, run)
+
+
+def _train(task: Any, folder: Path, run: Any) -> float | None:
+    from ee_train.learning.training import carry_out
+
+    with progress_bar(f"Training {run.task}, seed {run.seed}") as progress:
+        return carry_out(task, folder, run, progress).tune_score

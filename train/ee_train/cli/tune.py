@@ -7,13 +7,13 @@ from typing import Annotated, Any
 import typer
 
 from ee_gym.errors import InputError
-from ee_train.cli.options import Fresh, Jobs, Json, Scheduler, StoreFolder, store_for, writable_folder
+from ee_train.cli.options import Fresh, Jobs, Json, Scheduler, Seed, StoreFolder, store_for, writable_folder
 from ee_train.progress import note, progress_bar
 
 
 def tune(
     tasks: Annotated[
-        list[str] | None, typer.Option("--task", show_default="all ten", help="A task to tune on; may be repeated.")
+        list[str] | None, typer.Option("--task", show_default="all", help="A task to tune on; may be repeated.")
     ] = None,
     policies: Annotated[
         list[str] | None,
@@ -24,6 +24,7 @@ def tune(
     ] = None,
     out: Annotated[Path | None, typer.Option(dir_okay=False, help="Add the numbers to this JSON file.")] = None,
     save: Annotated[bool, typer.Option("--save", help="Replace the package's own numbers: scores may move.")] = False,
+    seed: Seed = 0,
     as_json: Json = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
@@ -31,31 +32,33 @@ def tune(
     fresh: Fresh = False,
 ) -> None:
     """Tune the free numbers of the built-in policies, on tuning seeds."""
-    from ee_baselines import TASKS, tuning
+    from ee_baselines import TASKS, Task, policy_names, tuning
     from ee_baselines.policies.tuned import read_tuned
     from ee_train.jobs import run_jobs
-    from ee_train.origin import of_task
-    from ee_train.resolve import resolve_task
+    from ee_train.sources import call_with, task_source
     from ee_train.warm_up import WARM_UPS
 
-    chosen = {text: resolve_task(text) for text in tasks or TASKS}
-    if save and (own := [text for text in chosen if text not in TASKS]):
+    sources = {text: task_source(text) for text in tasks or TASKS}
+    if save and (own := [text for text in sources if text not in TASKS]):
         raise InputError(f"--save is for the named tasks; use --out for {own[0]}.")
     if out:
         writable_folder(out.parent)
         if out.exists():
             read_tuned(out)
-    origins = {text: of_task(text) for text in chosen}
-    pairs = _pairs(chosen, policies or [])
+    surveys = {text: call_with([each], _survey, each, policies or policy_names()) for text, each in sources.items()}
+    for policy in policies or []:  # one that was asked for must fit some task
+        if all(isinstance(refusal := names[policy], InputError) for _, names in reversed(surveys.values())):
+            raise InputError(str(refusal))
+    pairs = sorted({(text, n) for text, (_, names) in surveys.items() for n in names.values() if isinstance(n, str)})
     with progress_bar("Tuning") as progress:
         outcomes = run_jobs(
             _tune_one,
-            [(origins[text], name, episodes or tuning.EPISODES) for text, name in pairs],
+            [(sources[text], name, episodes or tuning.EPISODES, seed) for text, name in pairs],
             n_jobs=jobs,
             scheduler=scheduler,
             store=store_for(store, fresh),
             progress=progress,
-            together=lambda piece: piece[0],  # they share the reference's solves
+            lasting=lambda piece: not piece[0].runs_code,
             warm_ups=WARM_UPS,
         )
     tuned: dict[str, dict[str, Any]] = {}
@@ -67,37 +70,38 @@ def tune(
         _print_tables(tuned)
     for path in [*([out] if out else []), *([None] if save else [])]:
         for text, by_policy in tuned.items():
-            tuning.save(chosen[text], {name: tuning.Tuned(**found) for name, found in by_policy.items()}, path)
+            task = TASKS.get(text) or Task(surveys[text][0], text)  # only its name is saved
+            tuning.save(task, {name: tuning.Tuned(**found) for name, found in by_policy.items()}, path)
 
 
-def _pairs(tasks: dict[str, Any], policies: list[str]) -> list[tuple[str, str]]:
-    """Pair each policy with the tasks on which it has free numbers. One that was asked for must fit some task."""
-    from ee_baselines import policy_names
+def _survey(source: Any, policies: list[str]) -> tuple[str, dict[str, str | InputError]]:
+    """Return a task's name, and for each policy the name under which it is tuned there, or why it is not."""
     from ee_baselines.policies.catalog import free_numbers, playable_name
+    from ee_train.sources import load_task
 
-    pairs = []
-    for policy in policies or policy_names():
-        refusals = []
-        for text, task in tasks.items():
-            try:
-                if not free_numbers(name := playable_name(policy, task), task):
-                    raise InputError(f"{policy} has no free numbers to tune on {text}.")
-                pairs.append((text, name))
-            except InputError as refusal:
-                refusals.append(refusal)
-        if policies and len(refusals) == len(tasks):
-            raise refusals[0]
-    return sorted(set(pairs))
+    task, names = load_task(source), dict[str, str | InputError]()
+    task.simulator(1).reset([0])
+    for policy in policies:
+        try:
+            name = playable_name(policy, task)
+            fixed = InputError(f"{policy} has no free numbers to tune on {source.text}.")
+            names[policy] = name if free_numbers(name, task) else fixed
+        except InputError as refusal:
+            names[policy] = refusal
+    return task.name, names
 
 
-def _tune_one(piece: tuple[Any, str, int]) -> dict[str, Any]:
+def _tune_one(piece: tuple[Any, str, int, int]) -> dict[str, Any]:
+    from ee_train.sources import call_with
+
+    return call_with([piece[0]], _tuned, *piece)
+
+
+def _tuned(source: Any, policy: str, episodes: int, seed: int) -> dict[str, Any]:
     from ee_baselines import tuning
-    from ee_train.origin import restored
-    from ee_train.resolve import resolve_task
+    from ee_train.sources import load_task
 
-    task, policy, episodes = piece
-    with restored(task):
-        return tuning.tune(resolve_task(task.text), [policy], episodes=episodes)[policy].to_dict()
+    return tuning.tune(load_task(source), [policy], episodes=episodes, seed=seed)[policy].to_dict()
 
 
 def _print_tables(tuned: dict[str, dict[str, Any]]) -> None:
@@ -112,5 +116,7 @@ def _print_tables(tuned: dict[str, dict[str, Any]]) -> None:
         ]
         Console().print(text_table(("Policy", "Tuning score", "Numbers"), rows, title=task), "")
         for name, found in by_policy.items():
+            if restarts := found.get("restarts"):
+                note(f"{name} on {task}: the restarts reached {', '.join(f'{score:.3f}' for score in restarts)}.")
             for key in found["on_edge"]:
                 note(f"{name} on {task}: {key} is at the end of its grid.")

@@ -12,10 +12,12 @@ from ee_gym.errors import InputError
 from ee_gym.limits import MAX_FILE_BYTES
 
 FORMAT = "ee-gym-leaderboard"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 Interval = tuple[float, float]
 Kind = Literal["analytic", "learned", "user"]
+
+FIGURES_SINCE_2 = ("local", "delivered_bit_per_j", "lost_share", "mean_delay_s", "link_rate", "served_share")
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,7 @@ class Training:
 
 @dataclass(frozen=True)
 class Difference:
-    """A row's score minus that of the best analytic policy, on the same episodes, with its 95% interval."""
+    """A row's score minus that of the best rule that sees what it sees, on the same episodes, with its 95% interval."""
 
     policy: str
     difference: float
@@ -61,11 +63,46 @@ class Row:
     deviation_gain: float | None = None
     versus: Difference | None = None
     training: tuple[Training, ...] = ()
+    episodes: int | None = None
+    local: bool | None = None
+    delivered_bit_per_j: float | None = None
+    lost_share: float | None = None
+    mean_delay_s: float | None = None
+    link_rate: float | None = None
+    served_share: float | None = None
+    cautions: tuple[str, ...] = ()
+
+    @property
+    def ranked(self) -> bool:
+        """Whether it has a score that compares with the others': on a per-user task, that of a local policy."""
+        return self.error is None and self.local is not False
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    """A policy's interquartile mean over some tasks, with its 95% interval."""
+
+    policy: str
+    kind: Kind
+    score: float
+    interval: Interval
+
+
+@dataclass(frozen=True)
+class Overview:
+    """Some tasks, and the policies that ran on all of them, best first."""
+
+    title: str
+    tasks: tuple[str, ...]
+    rows: tuple[Aggregate, ...]
 
 
 @dataclass(frozen=True)
 class Board:
-    """Rows by task, best first, with all that it takes to compute them again."""
+    """Rows by task, best first, with all that it takes to compute them again.
+
+    A task may play a share of `episodes`; each row has its own count.
+    """
 
     ee_gym_version: str
     episodes: int
@@ -73,6 +110,7 @@ class Board:
     command: str
     machine: str
     rows: tuple[Row, ...]
+    overview: tuple[Overview, ...] = ()
 
     def by_task(self) -> dict[str, list[Row]]:
         """Group the rows, keeping their order."""
@@ -116,7 +154,9 @@ def _board_from(content: Any) -> Board:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f'not a leaderboard: it lacks "format": "{FORMAT}"')
     version = _typed(int, content.get("format_version"), "format_version")
-    if version != FORMAT_VERSION:
+    if version == 1:
+        content = _from_version_1(content)
+    elif version != FORMAT_VERSION:
         raise InputError(f"it has format version {version}, and this ee-gym reads {FORMAT_VERSION}; upgrade ee-gym")
     board: Board = _typed(Board, content, "")
     if board.episodes < 1 or board.seed < 0:
@@ -124,7 +164,17 @@ def _board_from(content: Any) -> Board:
     for index, row in enumerate(board.rows):
         if row.error is None and row.score is None:
             raise InputError(f"rows[{index}] has neither a score nor an error")
+        if row.episodes is not None and row.episodes < 1:
+            raise InputError(f"rows[{index}].episodes must be at least 1, got {row.episodes}")
     return board
+
+
+def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 has no overview and fewer figures, and all its rows have the board's number of episodes."""
+    added = dict.fromkeys(FIGURES_SINCE_2) | {"episodes": content.get("episodes"), "cautions": []}
+    if isinstance(rows := content.get("rows"), list):
+        content = content | {"rows": [added | row if isinstance(row, dict) else row for row in rows]}
+    return content | {"overview": []}
 
 
 def _typed(wanted: Any, value: Any, where: str) -> Any:
@@ -141,8 +191,14 @@ def _typed(wanted: Any, value: Any, where: str) -> Any:
         return wanted(**{field.name: _typed(field.type, value[field.name], place) for field, place in places.items()})
     if wanted is float and type(value) in (int, float) and abs(value) < 1e308:  # false for NaN
         return float(value)
-    if (wanted in (int, str) and type(value) is wanted) or (origin is Literal and value in parts):
+    if (wanted in (int, str, bool) and type(value) is wanted) or (origin is Literal and value in parts):
         return value
-    names = {int: "a whole number", float: "a finite number", str: "text", Interval: "a list of two numbers"}
+    names: dict[Any, str] = {
+        int: "a whole number",
+        float: "a finite number",
+        str: "text",
+        Interval: "a list of two numbers",
+    }
+    names[bool] = "true or false"
     expected = f"one of {parts}" if origin is Literal else names.get(wanted, "a list" if origin else "an object")
     raise InputError(f"{where} must be {expected}, got {json.dumps(value)[:40]}")

@@ -5,18 +5,21 @@ import math
 import os
 import random
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from ee_baselines import TASKS, policy_names
 from ee_gym.errors import InputError
-from ee_train.leaderboard.board import Board, Row
+from ee_train import SHIPPED_AGENTS
+from ee_train.leaderboard.board import FIGURES_SINCE_2, Board, Row
 from ee_train.leaderboard.entries import Entry, analytic_entry, shipped_entry
-from ee_train.origin import Origin
 from ee_train.progress import note
 from ee_train.resolve import HOW_TO_GET_AGENTS, has_train_extra, is_built_in_task
+from ee_train.sources import Source
 
 # Another CPU rounds otherwise, and a slot that sits on its rate target may then fall on the other side.
 TOLERANCE = 1e-3
+_WITH_UNITS = ("objective", "delivered_bit_per_j", "mean_delay_s", "link_rate")  # their tolerance is relative only
 
 
 def published_path() -> Path:
@@ -54,12 +57,14 @@ def _names_a_preset(task: str) -> bool:
 
 def entry_for(row: Row) -> Entry:
     """Return the entry that recomputes a built-in row."""
-    task = Origin(row.task)
-    if row.kind == "learned" and row.task in TASKS:
-        return shipped_entry(task)
-    if row.policy in policy_names():
-        return analytic_entry(task, row.policy)
-    return Entry(task, row.policy, row.source, row.kind, error="no such built-in policy")
+    task = Source(row.task)
+    if row.policy in SHIPPED_AGENTS and row.task in TASKS:
+        entry = shipped_entry(task, row.policy)
+    elif row.policy in policy_names():
+        entry = analytic_entry(task, row.policy)
+    else:
+        entry = Entry(task, row.policy, row.source, row.kind, error="no such built-in policy")
+    return replace(entry, episodes=row.episodes)
 
 
 def drift(published: list[Row], recomputed: Board) -> list[str]:
@@ -72,15 +77,28 @@ def drift(published: list[Row], recomputed: Board) -> list[str]:
     ]
 
 
+def overview_drift(published: Board, recomputed: Board) -> list[str]:
+    """The same for the overview, which only a board with all its rows recomputed has alike."""
+    now = {(each.tasks, row.policy): row for each in recomputed.overview for row in each.rows}
+    lines = []
+    for overview, row in ((each, row) for each in published.overview for row in each.rows):
+        other = now.get((overview.tasks, row.policy))
+        pairs = zip((row.score, *row.interval), (other.score, *other.interval), strict=True) if other else [(0, None)]
+        if not all(_close(was, value, TOLERANCE) for was, value in pairs):
+            lines.append(f"{overview.title} {row.policy}: was {row.score:.6g}, is now {_shown(other and other.score)}")
+    return lines
+
+
 def _differences(before: Row, now: Row | None) -> Iterator[str]:
     if now is None or now.error:
         yield f"failed: {now.error if now else 'no such row'}"
         return
     same_rival = bool(before.versus and now.versus and before.versus.policy == now.versus.policy)
-    old, new = _figures(before, same_rival), _figures(now, same_rival)
+    known = [name for name in FIGURES_SINCE_2 if getattr(before, name) is not None]  # a file of version 1 has none
+    old, new = (_figures(row, same_rival) | {name: getattr(row, name) for name in known} for row in (before, now))
     for name in old | new:
         was, value = old.get(name), new.get(name)
-        if was != value and not _close(was, value):
+        if was != value and not _close(was, value, 0.0 if name in _WITH_UNITS else TOLERANCE):
             yield f"{name} was {_shown(was)}, is now {_shown(value)}"
 
 
@@ -97,10 +115,10 @@ def _figures(row: Row, with_difference: bool) -> dict[str, object]:
     return figures
 
 
-def _close(was: object, now: object) -> bool:
+def _close(was: object, now: object, absolute: float) -> bool:
     if not (isinstance(was, float) and isinstance(now, float)):
         return False
-    return math.isclose(was, now, rel_tol=TOLERANCE, abs_tol=TOLERANCE)
+    return math.isclose(was, now, rel_tol=TOLERANCE, abs_tol=absolute)
 
 
 def _shown(value: object) -> str:

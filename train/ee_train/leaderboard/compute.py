@@ -1,4 +1,4 @@
-"""Playing a leaderboard's rows in pieces, and joining the pieces into rows."""
+"""From entries to a board: ranked rows, their paired differences and the overview."""
 
 import contextlib
 import importlib.metadata
@@ -7,36 +7,21 @@ import platform
 import shlex
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
 
-import ee_baselines
-from ee_baselines import Record, Task, paired_difference, summarize
-from ee_baselines.scoring import EPISODES_PER_GROUP
+from ee_baselines import Record, paired_difference, summarize
+from ee_baselines.scoring.result import same_episodes
 from ee_baselines.seeds import MAX_SEED
 from ee_gym.errors import InputError, check_integer
 from ee_gym.limits import MAX_BATCH
-from ee_train import SHIPPED_AGENT
-from ee_train.jobs import run_jobs
 from ee_train.leaderboard.board import Board, Difference, Row, Training
 from ee_train.leaderboard.cells import figures_of
-from ee_train.leaderboard.entries import RUN_SUFFIX, Entry
-from ee_train.origin import Origin, restored
-from ee_train.progress import progress_bar
-from ee_train.resolve import resolve_policy, resolve_task
-from ee_train.user_code import cause_of
-from ee_train.warm_up import WARM_UPS, box_search
+from ee_train.leaderboard.entries import Entry
+from ee_train.leaderboard.overview import overviews
+from ee_train.leaderboard.pieces import Match, play_matches
 
 _TRAINING_FACTS = ("algo", "seed", "steps", "reward_samples", "method", "warm_start", "command")
 
-
-class Piece(NamedTuple):
-    """Some test episodes of one policy on one task."""
-
-    task: Origin
-    policy: Origin
-    seed: int
-    first: int
-    stop: int
+Scored = tuple[Row, Record | None]
 
 
 def compute_board(
@@ -52,65 +37,38 @@ def compute_board(
     """Score the entries. One that fails gets a row with the cause, and costs the others nothing."""
     check_integer("episodes", episodes, 1, MAX_BATCH)
     check_integer("seed", seed, 0, MAX_SEED)
-    spans = [(first, min(first + EPISODES_PER_GROUP, episodes)) for first in range(0, episodes, EPISODES_PER_GROUP)]
-
-    def pieces_of(entry: Entry) -> list[list[Piece]]:
-        return [[Piece(entry.task, player.origin, seed, *span) for span in spans] for player in entry.players]
-
-    pieces = list(dict.fromkeys(piece for entry in entries for player in pieces_of(entry) for piece in player))
-    with progress_bar("Scoring") as progress:
-        played = run_jobs(
-            play_piece,
-            pieces,
-            n_jobs=n_jobs,
-            scheduler=scheduler,
-            store=store,
-            progress=progress,
-            together=lambda piece: (piece.task, piece.first),  # they share the reference's solves
-            keep=lambda outcome: "record" in outcome,
-            warm_ups=[*WARM_UPS, box_search] if any(entry.source == "optimum" for entry in entries) else WARM_UPS,
-        )
-    outcomes = dict(zip(pieces, played, strict=True))
-    rows = []
+    entries = [replace(each, episodes=each.episodes or math.ceil(episodes * each.episode_share)) for each in entries]
+    matches = [match for entry in entries for match in _matches(entry)]
+    played = play_matches(matches, seed, n_jobs=n_jobs, scheduler=scheduler, store=store)
+    scored: list[Scored] = []
     for task in dict.fromkeys(entry.task for entry in entries):
-        scored = [
-            _score(entry, [[outcomes[piece] for piece in player] for player in pieces_of(entry)], episodes, seed)
-            for entry in entries
-            if entry.task == task
-        ]
-        rows += _ranked_and_compared(scored)
-    return Board(importlib.metadata.version("ee-gym"), episodes, seed, command, _machine(scheduler), tuple(rows))
+        own = [entry for entry in entries if entry.task == task]
+        rows = [_score(entry, [played[match] for match in _matches(entry)], seed) for entry in own]
+        scored += _ranked_and_compared(_on_the_same_networks(rows) if task.runs_code else rows)
+    return Board(
+        importlib.metadata.version("ee-gym"),
+        episodes,
+        seed,
+        command,
+        _machine(scheduler),
+        tuple(row for row, _ in scored),
+        overviews([(row, record) for row, record in scored if record]),
+    )
 
 
-def play_piece(piece: Piece) -> dict[str, Any]:
-    """Return `{"record": …}`, or `{"error": cause}` if the policy or the task fails."""
-    try:
-        with restored(piece.task, piece.policy):
-            task = resolve_task(piece.task.text)
-            policy = _policy(piece.policy, task)
-            record = ee_baselines.play(policy, task, episodes=range(piece.first, piece.stop), seed=piece.seed)
-    except (Exception, SystemExit) as error:
-        return {"error": cause_of(error)}
-    return {"record": record.to_dict()}
+def _matches(entry: Entry) -> list[Match]:
+    episodes = check_integer("episodes", entry.episodes, 1, MAX_BATCH)
+    return [Match(entry.task, player.policy, episodes) for player in entry.players]
 
 
-def _policy(origin: Origin, task: Task) -> Any:
-    name, _, index = origin.text.partition(RUN_SUFFIX)
-    if name == SHIPPED_AGENT and index and not origin.folder:
-        from ee_train.agents import shipped_runs
-
-        return resolve_policy(str(shipped_runs(task.name)[int(index)]), task)
-    return resolve_policy(origin.text, task)
-
-
-def _score(entry: Entry, outcomes: list[list[dict[str, Any]]], episodes: int, seed: int) -> tuple[Row, Record | None]:
-    options = ["--task", entry.task.text, "--policy", entry.source, "--episodes", str(episodes), "--seed", str(seed)]
-    row = Row(entry.task.text, entry.name, entry.kind, entry.source, shlex.join(["ee-gym", "evaluate", *options]))
-    if error := entry.error or next(
-        (piece["error"] for player in outcomes for piece in player if "error" in piece), ""
-    ):
+def _score(entry: Entry, outcomes: list[Record | str], seed: int) -> Scored:
+    words = ["ee-gym", "evaluate", "--task", entry.task.text, "--policy", entry.source]
+    words += entry.players[0].policy.extras.flags() if entry.players else []
+    words += ["--episodes", str(entry.episodes), "--seed", str(seed)]
+    row = Row(entry.task.text, entry.name, entry.kind, entry.source, shlex.join(words), episodes=entry.episodes)
+    if error := entry.error or next((outcome for outcome in outcomes if isinstance(outcome, str)), ""):
         return replace(row, error=error), None
-    records = [Record.join([Record.from_dict(piece["record"]) for piece in player]) for player in outcomes]
+    records = [outcome for outcome in outcomes if isinstance(outcome, Record)]
     try:
         results = [summarize(record) for record in records]
     except InputError as error:
@@ -120,18 +78,30 @@ def _score(entry: Entry, outcomes: list[list[dict[str, Any]]], episodes: int, se
         for player, result in zip(entry.players, results, strict=True)
         if (run := player.run)
     )
-    return replace(row, training=training, **figures_of(results[0])), records[0]
+    return replace(row, training=training, cautions=results[0].cautions, **figures_of(results[0])), records[0]
 
 
-def _ranked_and_compared(scored: list[tuple[Row, Record | None]]) -> list[Row]:
-    """Sort one task's rows, and pair each one that is not analytic with the best that is."""
-    ranked = sorted(scored, key=lambda pair: math.inf if pair[0].score is None else -round(pair[0].score, 6))
-    best = next(((row, record) for row, record in ranked if row.kind == "analytic" and record), None)
+def _on_the_same_networks(scored: list[Scored]) -> list[Scored]:
+    """Fail the rows to which a user's task gave other networks than to its first."""
+    first = next((record for _, record in scored if record), None)
+    cause = "The task gave this row other networks than the first: it changed during the run, or draws without a seed."
     return [
-        replace(row, versus=Difference(best[0].policy, *paired_difference(record, best[1])))
-        if best and record and row.kind != "analytic"
-        else row
-        for row, record in ranked
+        (Row(row.task, row.policy, row.kind, row.source, row.command, cause, episodes=row.episodes), None)
+        if first and record and not same_episodes(record, first)
+        else (row, record)
+        for row, record in scored
+    ]
+
+
+def _ranked_and_compared(scored: list[Scored]) -> list[Scored]:
+    """Sort one task's rows, and pair each ranked one that is not analytic with the best that is."""
+    ordered = sorted(scored, key=lambda pair: (not pair[1], not pair[0].ranked, -round(pair[0].score or 0.0, 6)))
+    best = next(((row, record) for row, record in ordered if row.kind == "analytic" and row.ranked and record), None)
+    return [
+        (replace(row, versus=Difference(best[0].policy, *paired_difference(record, best[1]))), record)
+        if best and record and row.ranked and row.kind != "analytic" and same_episodes(record, best[1])
+        else (row, record)
+        for row, record in ordered
     ]
 
 

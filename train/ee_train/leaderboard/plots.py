@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from ee_train.leaderboard.board import Board, Row
+from ee_train.leaderboard.cells import marks
 from ee_train.plotting import BLUE, GREEN, ORANGE, plot_style, save_png
 from ee_train.terminal import printable
 
@@ -34,7 +35,7 @@ def save_overview(board: Board, path: Path) -> None:
         keys.append(Line2D([], [], color="black", linewidth=1, label="95% interval"))
         if any(len(row.training) > 1 for row in board.rows):
             keys.append(Line2D([], [], label="other training seeds", **_SEED_MARK))  # type: ignore[arg-type]
-        title = "Score: the objective, where all targets are met, as a share of the reference's"
+        title = "Score, where 1 is the task's reference"
         figure.legend(handles=keys, title=title, loc="outside lower center", ncols=len(keys), columnspacing=1)
         save_png(figure, path)
 
@@ -56,12 +57,12 @@ def _draw(axes: Axes, rows: list[Row], bars: int) -> None:
         other_seeds = [run.score for run in row.training[1:]]
         end = max(score, high, *other_seeds)
         widest = max(widest, end)
-        axes.barh(place, score, height=0.72, color=COLOURS[row.kind])
+        axes.barh(place, score, height=0.72, color=COLOURS[row.kind], alpha=1.0 if row.ranked else 0.35)
         axes.plot([low, high], [place, place], color="black", linewidth=1)
         axes.plot(other_seeds, [place] * len(other_seeds), **_SEED_MARK)  # type: ignore[arg-type]
         text = "failed" if row.error else f"{score:.2f}"
         axes.annotate(text, (end, place), xytext=(4, 0), textcoords="offset points", va="center", fontsize=8)
-    axes.set_yticks(range(len(rows)), [_label(row.policy) for row in rows])
+    axes.set_yticks(range(len(rows)), [_label(row.policy) + marks(row) for row in rows])
     axes.set(xlim=(0, widest * 1.2), ylim=(bars - 0.4, -0.6))
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="x")

@@ -13,20 +13,25 @@ from rich.text import Text
 
 from ee_baselines import TASKS
 from ee_gym.atomic import write_text
+from ee_train import SHIPPED_AGENT
 from ee_train.leaderboard import cells
-from ee_train.leaderboard.board import FORMAT_VERSION, Board, Row
+from ee_train.leaderboard.board import FIGURES_SINCE_2, FORMAT_VERSION, Board, Row
 from ee_train.terminal import printable, text_table
 
-_SIMPLE_RULE = "fractional"
-_PAPERS_GAME = ("algorithm2", "algorithm4")
+_HEADLINE_AGENTS = (SHIPPED_AGENT, "ppo-mlp")
 
 
 def print_board(board: Board) -> None:
-    """Print a table for each task."""
+    """Print the overview, then a table for each task."""
     console = Console(highlight=False)
+    for overview in board.overview:
+        title = f"Overview: {cells.overview_title(overview)}"
+        console.print(text_table(*cells.overview_table(overview), title=title, figures=True), "")
+    if board.overview:
+        console.print(Text(cells.OVERVIEW_MEANING), "\n")
     for task, rows in board.by_task().items():
         console.print(text_table(*cells.task_table(rows), title=task, figures=True))
-        for line in filter(None, [cells.task_caption(rows), *_remark_lines(rows, with_method=False)]):
+        for line in filter(None, [cells.task_caption(rows, board.episodes), *_remark_lines(rows, with_method=False)]):
             console.print(Text(printable(line)), soft_wrap=True)
         console.print()
     console.print(Text(f"{cells.SCORE_MEANING} {cells.run_summary(board)}"))
@@ -48,13 +53,18 @@ def to_markdown(board: Board) -> str:
     """Return the whole leaderboard as Markdown."""
     parts = ["# ee-gym leaderboard", _escaped(cells.run_summary(board)), cells.SCORE_MEANING]
     parts += [f"Made by {_code(board.command)}."] if board.command else []
+    parts += ["## Overview", cells.OVERVIEW_MEANING] if board.overview else []
+    for overview in board.overview:
+        headings, table = cells.overview_table(overview)
+        parts += [f"### {_escaped(cells.overview_title(overview))}", _escaped(", ".join(overview.tasks))]
+        parts.append(_markdown_table(headings, [list(map(_escaped, texts)) for texts in table]))
     for task, rows in board.by_task().items():
         headings, table = cells.task_table(rows)
         lines = [
             [*map(_escaped, texts), cells.training_steps(row), _code(row.command)]
             for row, texts in zip(rows, table, strict=True)
         ]
-        parts += [f"## {_escaped(task)}", _escaped(_task_text(task, rows))]
+        parts += [f"## {_escaped(task)}", _escaped(_task_text(board, task, rows))]
         parts.append(_markdown_table([*headings, "Training steps", "Command"], lines))
         notes = [f"- Row {_escaped(line)}" for line in _remark_lines(rows)]
         notes += [f"- Trained by {_code(run.command)}" for row in rows for run in row.training]
@@ -66,23 +76,19 @@ def to_headline(board: Board) -> str:
     """Return a Markdown table with one line a task, for a README."""
     lines = []
     for task, rows in board.by_task().items():
-        scored = [row for row in rows if not row.error]
-        best = next((row for row in scored if row.kind == "analytic"), None)
-        simple = next((row for row in scored if row.kind == "analytic" and row.policy == _SIMPLE_RULE), None)
-        game = next((row for row in scored if row.kind == "analytic" and row.policy in _PAPERS_GAME), None)
-        learned = next((row for row in scored if row.kind == "learned"), None)
+        best = next((row for row in rows if row.ranked and row.kind == "analytic"), None)
+        learned = {row.policy: row for row in rows if row.ranked and row.kind == "learned"}
+        versus = learned[SHIPPED_AGENT].versus if SHIPPED_AGENT in learned else None
         lines.append(
             [
                 _code(task),
-                *(_score_cell(row) if row else "" for row in (game, simple)),
-                f"{best.score:.3f} {_code(best.policy)}" if best else "",
-                _score_cell(learned) if learned else "",
-                cells.difference_cell(learned.versus) if learned and learned.versus else "",
+                f"{_code(best.policy)} {_score_cell(best)}" if best else "",
+                *(_score_cell(learned[name]) if name in learned else "" for name in _HEADLINE_AGENTS),
+                cells.difference_cell(versus) if versus else "",
             ]
         )
-    headings = ["Task", "Algorithm 2 or 4", _code(_SIMPLE_RULE), "Best analytic"]
-    headings += ["`ppo` (range over training seeds)", "`ppo` − best analytic (95% interval)"]
-    return _markdown_table(headings, lines) + "\n"
+    headings = ["Task", "Best rule", *(f"{_code(name)} (range over seeds)" for name in _HEADLINE_AGENTS)]
+    return _markdown_table([*headings, f"{_code(SHIPPED_AGENT)} − best rule (95% interval)"], lines) + "\n"
 
 
 def to_csv(board: Board) -> str:
@@ -112,7 +118,7 @@ def to_html(board: Board) -> str:
     tasks = [
         {
             "name": task,
-            "text": _task_text(task, rows),
+            "text": _task_text(board, task, rows),
             "rows": rows,
             "table": cells.task_table(rows),
             "svg": base64.b64encode(task_svg(rows)).decode(),
@@ -122,8 +128,8 @@ def to_html(board: Board) -> str:
     return environment.from_string(page).render(board=board, tasks=tasks, cells=cells, colours=COLOURS) + "\n"
 
 
-def _task_text(task: str, rows: list[Row]) -> str:
-    return f"{TASKS[task].description}. {cells.task_caption(rows)}" if task in TASKS else cells.task_caption(rows)
+def _task_text(board: Board, task: str, rows: list[Row]) -> str:
+    return (f"{TASKS[task].description}. " if task in TASKS else "") + cells.task_caption(rows, board.episodes)
 
 
 def _remark_lines(rows: list[Row], *, with_method: bool = True) -> list[str]:
@@ -155,6 +161,7 @@ def _flat(board: Board, row: Row) -> dict[str, object]:
     own, versus = row.training[0] if row.training else None, row.versus
     figures = cells.figures_of(row)
     low, high = figures.pop("interval") or (None, None)
+    later = {name: figures.pop(name) for name in FIGURES_SINCE_2}  # last, so that no older column moves
     return {
         "task": row.task,
         "policy": row.policy,
@@ -174,11 +181,13 @@ def _flat(board: Board, row: Row) -> dict[str, object]:
         "training_seeds": " ".join(str(run.seed) for run in row.training),
         "training_seed_scores": " ".join(repr(run.score) for run in row.training),
         "training_command": own and own.command,
-        "episodes": board.episodes,
+        "episodes": row.episodes or board.episodes,
         "seed": board.seed,
         "command": row.command,
         "error": row.error,
         "format_version": FORMAT_VERSION,
+        **later,
+        "cautions": " ".join(row.cautions),
     }
 
 

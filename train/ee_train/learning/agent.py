@@ -1,27 +1,18 @@
 """Trained agents as policies: our run folders, and users' Stable-Baselines3 .zip files."""
 
 import os
-import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import stable_baselines3
 import torch
 from numpy.typing import ArrayLike, NDArray
-from stable_baselines3.common.policies import ActorCriticPolicy
-from stable_baselines3.common.save_util import load_from_zip_file
-from stable_baselines3.sac.policies import SACPolicy
-from stable_baselines3.td3.policies import TD3Policy
 
 from ee_baselines import Task, get_task
 from ee_gym.errors import InputError
 from ee_train.learning.checkpoint import read_tensors
 from ee_train.learning.policies import policy_arguments
-from ee_train.learning.run_folder import WEIGHTS, read_run
-
-# A .zip does not name its algorithm. A2C's policy acts as PPO's does, and DDPG's as TD3's.
-_ALGORITHM_BY_POLICY = {SACPolicy: "SAC", TD3Policy: "TD3", ActorCriticPolicy: "PPO"}
+from ee_train.learning.run_folder import RECORD, WEIGHTS, read_run
 
 
 class Agent:
@@ -34,24 +25,44 @@ class Agent:
         self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[NDArray[np.float32], Any]:
         """Return the actions for one observation or a batch, and `state` unchanged."""
-        observations, wanted = np.asarray(observation, dtype=np.float32), self.network.observation_space.shape
-        if observations.ndim > 2 or observations.shape[-1:] != wanted:
-            raise InputError(f"An observation must have shape {wanted} or (B, {wanted[0]}), got {observations.shape}.")
-        if not np.isfinite(observations).all():
-            raise InputError("The observation holds NaN or infinity.")
+        observations = checked_observations(observation, self.network.observation_space.shape)
         return self.network.predict(observations, deterministic=True)[0], state
 
 
-def load_agent(path: str | os.PathLike[str], task: Any) -> Agent:
+def checked_observations(observation: ArrayLike, wanted: tuple[int, ...]) -> NDArray[np.float32]:
+    """Return one flat observation or a batch as an array, if it is finite and of the wanted shape."""
+    observations = np.asarray(observation, dtype=np.float32)
+    if observations.ndim > 2 or observations.shape[-1:] != wanted:
+        raise InputError(f"An observation must have shape {wanted} or (B, {wanted[0]}), got {observations.shape}.")
+    if not np.isfinite(observations).all():
+        raise InputError("The observation holds NaN or infinity.")
+    return observations
+
+
+def load_agent(
+    path: str | os.PathLike[str], task: Any, *, wrapper: Any = None, normalizer: str | os.PathLike[str] | None = None
+) -> Agent:
     """Load a run folder, which runs no code, or an SB3 .zip, which unpickles and so does: load only one you trust.
 
     An agent with shared weights also plays other numbers of users and blocks than it was trained on.
+
+    Args:
+        path: a run folder, a .zip, or the folder of an RL Zoo run.
+        task: what the agent must fit.
+        wrapper: the one that `evaluate` will be given, behind which a .zip must fit the task.
+        normalizer: the file of `VecNormalize.save`, which is unpickled too. RL Zoo's is found without it.
     """
+    from ee_train.learning.sb3_files import load_saved_model, zoo_model_in
+
     path, task = Path(path), get_task(task)
     if not path.exists():
         raise InputError(f"There is no run folder or file {path}.")
     with torch.random.fork_rng(devices=[]):  # building a network draws weights; leave the caller's stream alone
-        return Agent(_from_run_folder(path, task) if path.is_dir() else _from_zip(path, task))
+        if path.is_file() or (not (path / RECORD).exists() and zoo_model_in(path)):
+            return load_saved_model(path, task, wrapper, normalizer)
+        if normalizer is not None:
+            raise InputError(f"A normalizer goes with a Stable-Baselines3 .zip, and {path} is a folder.")
+        return Agent(_from_run_folder(path, task))
 
 
 def _spaces(task: Task) -> tuple[Any, Any]:
@@ -81,24 +92,3 @@ def _from_run_folder(folder: Path, task: Task) -> Any:
             raise InputError(f"{folder / WEIGHTS} does not hold the network that its record describes.") from error
         raise misfit from error
     return network
-
-
-def _from_zip(path: Path, task: Task) -> Any:
-    if not zipfile.is_zipfile(path):
-        raise InputError(f"{path} is neither a run folder nor a whole Stable-Baselines3 .zip file.")
-    try:
-        data: Any = load_from_zip_file(path, device="cpu")[0]
-        if not data or "policy_class" not in data:
-            raise ValueError("it holds no policy")
-        names = [name for base, name in _ALGORITHM_BY_POLICY.items() if issubclass(data["policy_class"], base)]
-        if not names or hasattr(data["policy_class"], "_process_sequence"):  # the latter is recurrent
-            raise ValueError("only PPO, A2C, SAC, TD3 and DDPG load from a file; give others as module:attribute")
-        # No seed, or SB3 would reseed the caller's generators; no replay buffer, which takes gigabytes.
-        unused = {"seed": None, "buffer_size": 1}
-        model = getattr(stable_baselines3, names[0]).load(path, device="cpu", custom_objects=unused)
-    except Exception as error:  # unpickling can raise anything
-        raise InputError(f"Cannot load {path} as a Stable-Baselines3 model: {error}") from error
-    found, wanted = (model.observation_space.shape, model.action_space.shape), tuple(s.shape for s in _spaces(task))
-    if found != wanted:
-        raise InputError(f"{path} has observation and action shapes {found}, but {task.name} needs {wanted}.")
-    return model.policy

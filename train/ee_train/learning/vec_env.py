@@ -7,9 +7,12 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 
 from ee_baselines import episode_seeds, get_task
-from ee_gym.errors import InputError
+from ee_gym.errors import InputError, check_choice, check_number
 from ee_gym.formulas import Array
 from ee_gym.network import RATE_TOLERANCE
+
+_SETTABLE = ("penalty", "reward_scale", "forfeit_outage")
+_MOVING_METHODS = ("reset", "step", "play")
 
 
 class TaskVecEnv(VecEnv):
@@ -20,6 +23,10 @@ class TaskVecEnv(VecEnv):
     step's info has `TimeLimit.truncated`, `terminal_observation` and the `episode` totals that SB3 logs. Other infos
     are empty, to spare Python work for each copy: `outcome` has the whole batch's powers, rates and costs.
 
+    `get_attr` and `env_method` look at this object and then at the simulator, its interface and its scenario.
+    `set_attr` takes what can change
+    while episodes run, `penalty`, `reward_scale` and `forfeit_outage`, and raises for anything else.
+
     Args:
         task: anything that `ee_baselines.get_task` takes.
         n_copies: networks simulated side by side.
@@ -27,7 +34,7 @@ class TaskVecEnv(VecEnv):
         forfeit_outage: pay nothing for the objective in a slot that misses a target, as the score does. In the
             game, where each user is paid its own EE, a user forfeits for its own target only.
         stagger: cut the first episodes short, so that every step holds early and late slots.
-        overrides: keywords for the simulator, such as `penalty` or `episode_length`.
+        overrides: keywords for the simulator, such as `penalty`, `episode_length` or `power_levels`.
     """
 
     def __init__(
@@ -105,9 +112,9 @@ class TaskVecEnv(VecEnv):
 
     def _by_copy(self, actions: NDArray[Any]) -> NDArray[Any]:
         actions, wanted = np.asarray(actions), (self.num_envs, *(self.action_space.shape or ()))
-        if actions.shape[-2:] != wanted:
+        if actions.shape[-len(wanted) :] != wanted:
             raise InputError(f"The actions must have shape {wanted}, got {actions.shape}.")
-        return actions.reshape(*actions.shape[:-2], self.n_copies, -1)
+        return actions.reshape(*actions.shape[: -len(wanted)], self.n_copies, -1)
 
     def _rewards(self, outcome: Any, missed: NDArray[np.bool_]) -> Array:
         if not self.central and self.simulator.interface.objective == "own_ee":
@@ -134,15 +141,37 @@ class TaskVecEnv(VecEnv):
         """There is nothing to release."""
 
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self, attr_name) for _ in self._get_indices(indices)]
+        return [getattr(self._owner(attr_name), attr_name) for _ in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         self._require_all(indices)
-        setattr(self, attr_name, value)
+        if check_choice("attribute that can be set", attr_name, _SETTABLE) == "reward_scale":
+            value = check_number(attr_name, value, 0, above=True)
+        setattr(self._owner(attr_name), attr_name, value)
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
         self._require_all(indices)
-        return [getattr(self, method_name)(*args, **kwargs)] * self.num_envs
+        if method_name in _MOVING_METHODS:
+            raise InputError(f"env_method({method_name!r}) would lose track of the episodes: use the VecEnv's own.")
+        if method_name == "set_wrapper_attr":  # Gymnasium's, which SB3's docs advise in place of set_attr
+            self.set_attr(*args)
+            return [True] * self.num_envs
+        if method_name == "get_wrapper_attr":
+            return self.get_attr(*args)
+        return [getattr(self._owner(method_name), method_name)(*args, **kwargs)] * self.num_envs
+
+    def _owner(self, name: str) -> Any:
+        for owner in (self, self.simulator, self.simulator.interface, self.simulator.scenario):
+            if hasattr(owner, name):
+                return owner
+        raise AttributeError(f"Neither TaskVecEnv nor its simulator has an attribute {name!r}.")
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        """`env.penalty = 50` must not leave a copy that `get_attr` would report in place of the simulator's."""
+        if name in ("penalty", "reward_scale"):
+            self.set_attr(name, value)
+        else:
+            super().__setattr__(name, value)
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         # SB3 asks for Monitor to learn whether infos have episode totals, and these do.
