@@ -38,6 +38,11 @@ def is_value(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None or cell.lower() in _MISSING
 
 
+def is_missing(cell: str) -> bool:
+    """Whether a cell is empty or marks a missing value."""
+    return not cell or cell.lower() in _MISSING
+
+
 def count_values(row: Row) -> int:
     """How many of its cells are not labels."""
     return sum(map(is_value, row.cells))

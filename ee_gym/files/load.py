@@ -27,6 +27,7 @@ from ee_gym.network import FIELD_AXES, Network
 FileName = str | os.PathLike[str]
 
 _FIELDS = [name for name in FIELD_AXES if name not in ("alpha", "omega")]
+_NUMBERS = (*_FIELDS, "tx_power")
 _OPTIONS = [field.name for field in dataclass_fields(Options) if field.name != "notes"]
 
 
@@ -90,9 +91,8 @@ def read_network(path: FileName | Sequence[FileName], **keywords: Any) -> tuple[
     if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
         raise InputError(f"path must be a file name or a list of them, got {type(path).__name__}.")
     names = [os.fspath(each) for each in paths]  # type: ignore[arg-type]
-    keywords = {check_choice("keyword", name, _FIELDS + _OPTIONS): value for name, value in keywords.items()}
     keywords = {
-        name: _array(name, value) if name in (*_FIELDS, "tx_power") else value
+        check_choice("keyword", name, _FIELDS + _OPTIONS): _array(name, value) if name in _NUMBERS else value
         for name, value in keywords.items()
         if value is not None
     }

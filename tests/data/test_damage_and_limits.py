@@ -15,6 +15,7 @@ import scipy.sparse
 from ee_gym import InputError
 from ee_gym.files import load_network, save_network
 from ee_gym.files.readers.text import MAX_TEXT_BYTES
+from ee_gym.files.readers.workbook import MAX_INFLATED_BYTES
 from ee_gym.limits import MAX_FILE_BYTES, MAX_USERS
 
 
@@ -166,7 +167,7 @@ def test_a_workbook_that_would_inflate_past_the_limit(tmp_path):
     pd.DataFrame(np.eye(2)).to_excel(tmp_path / "big.xlsx")
     with zipfile.ZipFile(tmp_path / "big.xlsx", "a") as archive:
         archive.writestr("xl/worksheets/sheet2.xml", "")
-        archive.getinfo("xl/worksheets/sheet2.xml").file_size = MAX_TEXT_BYTES
+        archive.getinfo("xl/worksheets/sheet2.xml").file_size = MAX_INFLATED_BYTES
     assert_refused_unread(tmp_path / "big.xlsx", "inflates to .* limit")
 
 

@@ -4,6 +4,7 @@ import itertools
 import json
 import os
 import re
+import tracemalloc
 
 import h5py
 import numpy as np
@@ -275,18 +276,23 @@ def damaged(text, rng):
 @pytest.mark.parametrize("name", [name for name in LAYOUTS if not re.search("each|hdf5|cell|matlab", name)])
 def test_damaged_text_gives_a_network_or_a_message_of_our_own(tmp_path, save_mat, name):
     """An exception that we did not foresee would be reported as damage, with its type in brackets."""
-    messages = []
+    messages, most_bytes = [], 0
     for seed in range(SEEDS // 2):
         rng = np.random.default_rng(seed)
         _, path, options = written(name, tmp_path / str(seed), rng, save_mat)
         text = read_text(path) if path.suffix != ".xlsx" else ""
         for _ in range(12 if text else 0):
             path.write_text(damaged(text, rng), encoding="utf-8")
+            tracemalloc.start()
             try:
                 read_network(
                     path, noise=1e-13, max_power=0.1, **(options if rng.random() < 0.7 else rng.choice(OPTIONS))
                 )
             except InputError as error:
                 messages.append(str(error))
+            finally:
+                most_bytes = max(most_bytes, tracemalloc.get_traced_memory()[1])
+                tracemalloc.stop()
+    assert most_bytes < 2e7
     assert messages
     assert not [message for message in messages if "cut off or damaged (" in message]

@@ -11,6 +11,7 @@ from ee_gym.files.options import Options
 
 _WHOLE = re.compile(r"([0-9]{1,9})(?:[.,]0+)?")
 _CORNER = re.compile(r"|user|ue|link|id|index|unnamed: 0|(rx|tx|receiver|transmitter)(\W.*)?", re.IGNORECASE)
+_END_FIRST = re.compile(r"(tx|transmitter)s?\b", re.IGNORECASE)
 _SENTENCE = re.compile(r"\b(row|col)(?:umn)?s?\W+(?:(?:is|are|the|a|an|index)\W+)*([a-z]+)", re.IGNORECASE)
 
 
@@ -38,6 +39,9 @@ def strip_labels(header: Row | None, body: list[Row], options: Options, *, flat:
         no_corner = len(header.cells) == width - 1 > 1 and all(header.cells) and columns[0] == 1  # as R writes
         header = Row(header.line, [""] * no_corner + header.cells + [""] * width)
         columns = [column for column in columns if not SUMMARY.match(header.cells[column])] or columns
+        ends = [column for column in columns if role_of(header.cells[column]) in OPPOSITE]
+        if ends == columns[-1:] and len(columns) == len(body) + 1:  # user numbers on the right
+            columns.pop()
     body = [row for row in body if not any(map(SUMMARY.match, row.cells[: columns[0] + 1]))] or body
 
     square = not (flat or options.direction) and re.fullmatch(r"|KK\w*", options.axes or "")
@@ -147,11 +151,7 @@ def rows_said(grid: Grid, titles: list[list[str]]) -> tuple[frozenset[str], str]
     down, across = (kinds_of(labels if len(labels) > 1 else []) for labels in (grid.down, grid.across))
     # Some files name rows and columns alike; only labels that differ say which is which.
     claims = [(down - across, grid.down), ({OPPOSITE[kind] for kind in across - down}, grid.across)]
-    first, *others = re.split(r"[\\/|]", grid.corner)
-    said = [kind for kind in meanings(first) if kind in OPPOSITE]
-    if role_of(first) or others or (not unit_of(first).quantity and len(said) == len(meanings(first)) == 2):
-        pointed = re.search(r"→|->|>", first) and (others or len(said) == 1)  # an arrow points along the columns
-        claims.append(({OPPOSITE[kind] if pointed else kind for kind in said[:1]}, [grid.corner]))
+    claims.append((_corner_says(grid.corner), [grid.corner]))
     for cells in titles:
         for sentence in _SENTENCE.finditer(" ".join(cells)):
             if (kind := role_of(sentence[2])) in OPPOSITE and sentence[2].lower() not in ("to", "from"):
@@ -163,6 +163,18 @@ def rows_said(grid: Grid, titles: list[list[str]]) -> tuple[frozenset[str], str]
             rows |= new
             said_by.append(labels[0])
     return frozenset(rows), ", ".join(said_by)
+
+
+def _corner_says(corner: str) -> set[str]:
+    r"""A corner names the rows first, as in Tx\Rx, unless it points along the columns or describes the numbers."""
+    first, *others = re.split(r"[\\/|]", re.sub(r"(?<=\w)\s*[(\[].*?[)\]]", "", corner))
+    said = meanings(first)
+    kinds = [kind for kind in said if kind in OPPOSITE]
+    plain = len(kinds) == len(said) or (others and not unit_of(first).quantity and set(said) <= {*kinds, "?", "#"})
+    if not (plain or (_END_FIRST.match(first) and set(said[1:]) == {"?"})):
+        return set()
+    pointed = re.search(r"→|->", first) and (others or len(kinds) == 1)
+    return {OPPOSITE[kind] if pointed else kind for kind in kinds[:1]}
 
 
 def pairing(down: Sequence[str], across: Sequence[str]) -> list[int] | None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_gym.errors import InputError, check_choice
-from ee_gym.files.cells import Row, check_last_number, count_values, decimal_mark, parse_rows
+from ee_gym.files.cells import Row, check_last_number, count_values, decimal_mark, is_missing, parse_rows
 from ee_gym.files.meaning.units import field_in
 from ee_gym.files.meaning.words import SUMMARY, meanings, role_of, unit_of
 from ee_gym.files.options import Options, listing, option
@@ -136,7 +136,7 @@ def _link_rows(rows: Iterable[Row], header: Row, plan: Plan) -> Iterator[Row]:
         line, cells = row
         if line <= header.line or cells == header.cells or SUMMARY.match(next(filter(None, cells))):
             continue
-        blank = next((column for column in labels if column >= len(cells) or not cells[column]), None)
+        blank = next((column for column in labels if column >= len(cells) or is_missing(cells[column])), None)
         is_remark = blank is not None and not count_values(row) and len(max(cells, key=len)) > _MAX_NAME_LENGTH
         if is_remark or not "".join(cells).strip("-=:"):
             continue
@@ -144,7 +144,7 @@ def _link_rows(rows: Iterable[Row], header: Row, plan: Plan) -> Iterator[Row]:
             hint = " The file may be cut off." if len(cells) < needed else ""
             raise InputError(f"line {line} has {len(cells)} cells, but there are {width} columns.{hint}")
         if blank is not None:
-            raise InputError(f"line {line}, column {blank + 1} ({header.cells[blank]}) is empty.")
+            raise InputError(f"line {line}, column {blank + 1} ({header.cells[blank]}) is empty or missing.")
         yield row
 
 
@@ -164,6 +164,6 @@ def _in_bulk(table: Table, sample: list[Row], plan: Plan, options: Options) -> d
     parse_rows(sample, plan.numbers, table.delimiter, replace(options, decimal=decimal))
     columns = table.bulk(sample[0], plan.labels, plan.numbers, decimal) if table.bulk else None
     texts = [values for values, codes in (columns or {}).values() if codes is not None]
-    if any(not text.strip() or SUMMARY.match(text) or text[0] in "#%/" for values in texts for text in values):
+    if any(is_missing(text.strip()) or SUMMARY.match(text) or text[0] in "#%/`" for values in texts for text in values):
         return None
     return columns

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -51,7 +52,7 @@ def link_header(table: Table, options: Options) -> Row | None:
         below = [other for other in rows[place + 1 :] if other not in table.comments]
         if below and not any(character.isdigit() for cell in below[0].cells for character in cell):
             units = [*below[0].cells, *[""] * len(row.cells)]  # a second line of headers
-            if any(unit_of(f"gain {unit}").scale for unit in units):
+            if any(unit_of(f"gain {unit}").scale for unit in units) or all(units[end] in "-" for end in ends):
                 row = Row(below.pop(0).line, [f"{a} {b}".strip(" -") for a, b in zip(row.cells, units, strict=False)])
         first = next((other.cells for other in below if count_values(other)), row.cells)
         if all(first[end:] and not _FRACTION.fullmatch(first[end]) for end in ends):  # or it is a title above gains
@@ -72,10 +73,12 @@ def links_in_table(table: Table, header: Row, options: Options) -> Found:
 
 def links_in_arrays(contents: Contents, options: Options) -> Found | None:
     """Return the gains, if the variables are the columns of a table of links, as a JSON list of links gives them."""
-    vectors = {name: stored for name, stored in contents.items() if stored.size == max(stored.shape, default=0) > 1}
+    lengths = {stored.size for stored in contents.values()} - {1}
+    if len(lengths) != 1 or any(stored.size != max(stored.shape, default=1) for stored in contents.values()):
+        return None
+    vectors = {name: stored for name, stored in contents.items() if stored.size > 1 or stored.holds}
     names = [name.rpartition(".")[2] for name in vectors]
-    has_matrix = any(sum(size > 1 for size in stored.shape) > 1 for stored in contents.values())
-    if has_matrix or len({stored.size for stored in vectors.values()}) > 1 or not end_columns(names, options):
+    if "omega" in names or not end_columns(names, options):
         return None
     plan, arrays = plan_for(names, options), list(vectors.values())
     values = {column: arrays[column].read(names[column]).ravel() for column in (*plan.labels, *plan.numbers)}
@@ -83,7 +86,7 @@ def links_in_arrays(contents: Contents, options: Options) -> Found | None:
         if np.isnan(numbers).any() and not (column in plan.gain and options.nan_unheard):
             raise InputError(f"{names[column]}[{np.isnan(numbers).argmax()}] is NaN.")
     found = _pivot(names, {column: (numbers, None) for column, numbers in values.items()}, plan, options)
-    if unused := [name for name, stored in contents.items() if name not in vectors and stored.holds is None]:
+    if unused := [name for name in contents if name not in vectors]:
         options.note(f"not used: {listing(unused)}.")
     return found
 
@@ -177,7 +180,7 @@ def _axis(column: Column, *, in_file_order: bool) -> _Axis:
             present = np.bincount(shifted := values - low if low else values) > 0
             return _Axis(np.flatnonzero(present) + low, shifted if present.all() else (present.cumsum() - 1)[shifted])
         return _Axis(*np.unique(values.real, return_inverse=True))
-    texts = [text.strip().strip("'") for text in values]
+    texts = [unicodedata.normalize("NFC", text.strip().strip("'")) for text in values]
     try:
         labels, places = np.unique([_number(text) for text in texts], return_inverse=True)
     except ValueError:

@@ -16,6 +16,7 @@ from ee_gym.files.options import Options, option
 from ee_gym.files.stored import GAINS, Stored, Table
 
 _LINKS_HINT = f"If each line is one link, name the columns in order, as with {option('columns', 'tx,rx,gain')}"
+_NEARLY_A_NUMBER = re.compile(r"[+-]?\d+[.,]\d")
 _LINK_LABEL = re.compile(r"(\D*)(?:(\d+)(\D+)(\d+)|(\d)()(\d))(\D*)")
 
 
@@ -29,6 +30,8 @@ def matrix_in(rows: list[Row], table: Table, options: Options) -> Found:
     if table.unfinished and rows[last].cells == table.unfinished[-1].cells:
         check_last_number(table.unfinished[-min(3, len(body)) :], columns, options)
     values = parse_rows(body, columns, table.delimiter, options)
+    if len(body) != len(columns) or options.direction:
+        _check_edges([*rows[:first][-1:], *rows[last + 1 :][:1]], columns)
     titles = [row.cells for row in (*table.comments, *reversed(rows[:first]), *rows[last + 1 :])]
     source, unit = f"lines {body[0].line} to {body[-1].line}", _unit(grid, titles)
     if places and (places := link_places(grid.across)):
@@ -108,6 +111,17 @@ def _body(rows: list[Row], options: Options) -> tuple[int, int]:
     return (first, last) if whole_already else (top, bottom)
 
 
+def _check_edges(beside: list[Row], columns: list[int]) -> None:
+    """Where no square shape tells that a row is lacking, a row with a typing error must not pass for a title."""
+    for line, cells in beside:
+        if len(cells) > columns[-1] and not any(cells[columns[-1] + 1 :]) and all(cells[column] for column in columns):
+            texts = [column for column in columns if not is_value(cells[column])]
+            if texts and (len(texts) < len(columns) or all(_NEARLY_A_NUMBER.match(cells[column]) for column in texts)):
+                raise InputError(
+                    f"line {line}, column {texts[0] + 1} holds {cells[texts[0]][:40]!r}, which is not a number."
+                )
+
+
 def _unit(grid: Grid, titles: list[list[str]]) -> Unit:
     """What the cells, the corner, the headers and the titles say, in that order."""
     cells = (row.cells[column] for row in grid.body for column in grid.columns)
@@ -140,8 +154,5 @@ def _lists_links(values: np.ndarray) -> bool:
 
 def _hint(grid: Grid) -> str:
     if len(grid.body) < len(grid.columns):
-        labels = [cell for cell in grid.header.cells if cell and not is_value(cell)] if grid.header else []
-        if not (grid.header and labels and count_values(grid.header)):
-            return " The file may be cut off."
-        return f" Line {grid.header.line} is left out because {labels[0][:40]!r} is not a number."
+        return " The file may be cut off."
     return f" {_LINKS_HINT}." if len(grid.columns) <= 8 else ""

@@ -12,7 +12,7 @@ from ee_gym.files.meaning.links import link_header, links_in_table
 from ee_gym.files.meaning.matrix import link_places, matrix_in, mostly_values
 from ee_gym.files.meaning.words import SUMMARY, axis_of, joint_unit, role_of, unit_of
 from ee_gym.files.options import Options, listing, option
-from ee_gym.files.stored import GAINS, MAX_CELLS, Table
+from ee_gym.files.stored import GAINS, HEAD_ROWS, MAX_CELLS, Table
 from ee_gym.limits import MAX_USERS
 
 _MAX_CELLS_ACROSS = MAX_USERS + 64  # or down: room for titles and labels
@@ -53,6 +53,8 @@ def _in_sheet(name: str, tables: dict[str, Table], options: Options) -> Found:
 def _find(table: Table, options: Options) -> Found:
     if header := link_header(table, options):
         return links_in_table(table, header, options)
+    if options.variable is not None:
+        check_choice("variable", options.variable, [GAINS])
     rows = _all_rows(table, options)
     key = _key_column(rows)
     if key is None:
@@ -91,25 +93,30 @@ def _all_rows(table: Table, options: Options) -> list[Row]:
 
 def _key_column(rows: Sequence[Row]) -> tuple[int, int, str] | None:
     """The header's place and the column that counts slots or blocks, as pandas writes an index, and T or N."""
-    place = next((place - 1 for place, row in enumerate(rows) if count_values(row) > 1 and _is_data(row)), -1)
-    if place < 0 or sum(map(bool, (header := rows[place]).cells)) < len(rows[place + 1].cells) - 1:
+    data = (
+        place for place, row in enumerate(rows) if count_values(row) > 1 and role_of(row.cells[0]) not in ("T", "N")
+    )
+    if (first := next(data, 0)) == 0 or len(header := rows[first - 1].cells) < len(top := rows[first].cells):
         return None
-    body = [row.cells for row in rows[place + 1 :] if count_values(row) > 1]
-    # In a square table, such a word is a user's name or the corner.
-    square = len(body) in (len(header.cells), len(header.cells) - 1) and not link_places(header.cells)
-    for column, label in enumerate(header.cells[:2]):
-        if (axis := role_of(label)) in ("T", "N") and (not square or body[0][column] == body[len(body) > 1][column]):
-            return place, column, str(axis)
+    if not {"T", "N"} & set(map(role_of, header)):
+        return None
+    # In a square table, such a word is a user's name or the corner, unless its column repeats.
+    height = sum(count_values(row) > 1 for row in rows[first:][: len(header) + HEAD_ROWS])
+    square = height in (len(header), len(header) - 1) and not link_places(header)
+    for column, (label, cell) in enumerate(zip(header, top, strict=False)):
+        repeats = any(row.cells[column:][:1] == [cell] for row in rows[first + 1 : first + 2])
+        if (
+            (axis := role_of(label)) in ("T", "N")
+            and sum(map(bool, header)) >= len(top) - 1
+            and (repeats or not square)
+        ):
+            return first - 1, column, str(axis)
     return None
-
-
-def _is_data(row: Row) -> bool:
-    return role_of(row.cells[0]) not in ("T", "N")
 
 
 def _in_sections(rows: list[Row], table: Table, options: Options) -> Found | None:
     """Square matrices one above the other, with blank lines, titles or headers between them."""
-    widest = max(map(count_values, rows), default=0)
+    widest = max(map(count_values, rows[:HEAD_ROWS]), default=0)
     if len(rows) < 2 * widest - 2 or "," in (options.axes or ""):
         return None
     sections: list[list[Row]] = [[]]
@@ -131,7 +138,9 @@ def _in_sections(rows: list[Row], table: Table, options: Options) -> Found | Non
         shape = matrix_in(sections[0], table, own_notes).arrays[GAINS].shape
     except InputError:
         return None
-    if min(shape) < 2 or (shape[0] != shape[1] and not (options.direction and len(sections[0]) == len(sections[1]))):
+    if min(shape) < 2 or sum(map(len, sections)) < 2 * shape[0]:
+        return None
+    if shape[0] != shape[1] and not (options.direction and len(sections[0]) == len(sections[1])):
         return None
     titles = [" ".join(section[0].cells) for section in sections]
     comments = [" ".join(row.cells) for row in table.comments if re.search(r"\d", "".join(row.cells))]

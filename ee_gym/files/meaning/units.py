@@ -48,7 +48,7 @@ def choose_unit(said: Unit, gains: Arrays, options: Options, *, knows_tx_power: 
     sizes = np.abs(values[np.isfinite(values) & (values != 0)]) if said.quantity or said.scale else np.ones(1)
     least, most = sizes.min(initial=np.inf), sizes.max(initial=0)
     negative = bool(said.quantity or said.scale or options.tx_power is not None) and _mostly_negative(values)
-    if said.scale == "db" and most <= 1 and not negative and not options.in_db:
+    if said.scale in ("db", "dbm") and most <= 1 and not negative and not options.in_db:
         options.note(f"{said.label!r} mentions dB, but the gains are all from 0 to 1 and are read as linear.")
         said = Unit()
     linear = said.scale in ("linear", "w", "mw") or (said.quantity == "amplitude" and said.scale is None)

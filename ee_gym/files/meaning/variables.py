@@ -29,6 +29,8 @@ def find_in_variables(contents: Contents, given: Collection[str], options: Optio
     if not contents:
         raise InputError("the file is empty: it holds no variables.")
     _check_version(contents)
+    if options.columns:
+        raise InputError("columns goes with a text table or a sheet, but this file holds arrays. Leave it out.")
     contents = {name: stored for name, stored in contents.items() if not _is_ignored(name, options)}
     if links := links_in_arrays(contents, options):
         return links
@@ -137,7 +139,9 @@ def _matrices(contents: Contents, options: Options) -> list[str]:
     if len(contents) == 1 and unknown:
         return list(unknown)
     matrices = [name for name, stored in unknown.items() if sum(size > 1 for size in stored.shape) >= 2]
-    matrices = [name for name in matrices if not unknown[name].stacked] or matrices
+    plain = [name for name in matrices if not unknown[name].stacked]
+    if len(plain) == 1 and len(set(shape := unknown[plain[0]].shape)) < len(shape):
+        return plain  # a square array goes before cell arrays
     is_series = len({(re.sub(r"\d+", "0", name), unknown[name].shape) for name in matrices}) == 1
     if len(matrices) > 1 and not (is_series and (options.axes or axis_of(matrices))):
         join = f" To join them, pass {option('axes', 'NKK')} for blocks or {option('axes', 'TKK')} for a sequence."

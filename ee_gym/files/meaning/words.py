@@ -57,7 +57,8 @@ class Unit(NamedTuple):
 def meanings(label: str) -> tuple[str, ...]:
     """The meaning of each word that has one: "#" for a number, and "?" for a word that is not known."""
     spaced = _AS_ONE_WORD.sub(lambda unit: f" {unit[0].lower()} ", label[:_MAX_LABEL_LENGTH])
-    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spaced).lower())
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spaced).lower()
+    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(over|to)[ _-]noise([ _-]ratio)?", "", spaced))  # a gain still
     return tuple(meaning for word in words for meaning in _word_meanings(word) if meaning)
 
 
@@ -96,7 +97,7 @@ def unit_of(label: str, *, title: bool = False) -> Unit:
     """What a label says of the numbers. A title may be about anything, so it counts only where it is plain."""
     text = re.sub(r"\brx (\? )?power\b|\bpower rx\b", "received", " ".join(meanings(label)))
     said = re.sub(rf"# ({'|'.join(_SCALES)})\b", "?", text).split()  # "SNR 10 dB" gives a setting
-    if "tx power" in text or "other" in said:
+    if "tx power" in text or "other" in said or (title and re.search(r"\bdb[mw]? #", text)):
         return Unit()
     quantity = next((word for word in said if word in _QUANTITIES), None)
     scales = {word for word in said if word in _SCALES}

@@ -18,7 +18,7 @@ from ee_gym.files.stored import HEAD_ROWS, Column, Table
 _SAMPLE_LINES = 40
 _MAX_LINE_LENGTH = 2**25
 _BULK_LENGTH = 2**19  # below it, importing pandas takes longer than parsing without it
-_COMMENT_MARKS = ("# ", "%", "//")
+_COMMENT_MARKS = ("# ", "%", "//", "```")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?")
 _OPENING = re.compile(r"\s*(?:\w+\s*=\s*)?(?:[\w.]*array\()?\[+\s*(?=[-+.\d]|$)")
@@ -114,6 +114,17 @@ def _delimiter(last_lines: list[Line]) -> str:
     return max(scores, key=scores.__getitem__)
 
 
+class _Rest(io.TextIOBase):
+    """A text from some place on, as a file. StringIO would copy it, at four bytes a character."""
+
+    def __init__(self, text: str, start: int) -> None:
+        self._text, self._position = text, start
+
+    def read(self, size: int | None = -1) -> str:
+        start, self._position = self._position, len(self._text) if size is None or size < 0 else self._position + size
+        return self._text[start : self._position]
+
+
 def _bulk(
     text: str, delimiter: str, first: Row, labels: list[int], numbers: list[int], decimal: str
 ) -> dict[int, Column] | None:
@@ -122,16 +133,14 @@ def _bulk(
     start = 0
     for _ in range(first.line - 1):
         start = text.index("\n", start) + 1
-    data = io.BytesIO(text[start:].encode())
     # Before pandas 3.1 the default parser drops digits, and all of them after 17 leading zeros.
     exact: dict[str, Any] = {"float_precision": "round_trip"} if _version(pd.__version__) < (3, 1) else {}
     types = {column: "int64" if first.cells[column].isdecimal() else "category" for column in labels}
     for label_types in (types, dict.fromkeys(labels, "category")):
-        data.seek(0)
         try:
             with warnings.catch_warnings(action="ignore"):  # of mixed types, in columns that are not used
                 frame = pd.read_csv(
-                    data,
+                    _Rest(text, start),
                     sep=r"\s+" if delimiter == " " else delimiter,
                     decimal=decimal,
                     header=None,

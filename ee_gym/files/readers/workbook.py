@@ -13,16 +13,19 @@ import openpyxl
 
 from ee_gym.errors import InputError
 from ee_gym.files.cells import Row
-from ee_gym.files.readers.text import MAX_TEXT_BYTES, plain_characters
+from ee_gym.files.readers.text import plain_characters
 from ee_gym.files.stored import HEAD_ROWS, MAX_CELLS, Table
 
+MAX_INFLATED_BYTES = 2**28  # room for the largest matrix, or a full sheet of links
 _MAX_ROWS = 2**20  # Excel's own limit
 
 
 def read_workbook(path: Path, archive: zipfile.ZipFile, decimal: str, open_files: ExitStack) -> dict[str, Table]:
     """Return the visible sheets by name, with numbers spelt with the mark `decimal`."""
-    if (size_bytes := sum(member.file_size for member in archive.infolist())) > MAX_TEXT_BYTES:
-        raise InputError(f"the workbook inflates to {size_bytes:,} bytes; the limit is {MAX_TEXT_BYTES:,}. Use .npz.")
+    if (size_bytes := sum(member.file_size for member in archive.infolist())) > MAX_INFLATED_BYTES:
+        raise InputError(
+            f"the workbook inflates to {size_bytes:,} bytes; the limit is {MAX_INFLATED_BYTES:,}. Use .npz."
+        )
     open_files.enter_context(warnings.catch_warnings())
     warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions, which are not read
 

@@ -182,10 +182,8 @@ def _print_batch(console: Console, answer: Answer) -> None:
     ]
     tally = ", ".join(f"{count} {name}" for name, count in Counter(verdicts).items())
     print(f"{answer['method']} on {_count(len(status), 'network')}: {tally}")
-    if (bounded := kinds == "bounded").any():
-        print(
-            f"The bounded ones are not proven: their optima are at most {answer['gap'].ravel()[bounded].max():.2%} higher."
-        )
+    if len(gaps := answer.get("gap", values).ravel()[kinds == "bounded"]):
+        print(f"The bounded ones are not proven: their optima are at most {gaps.max():.2%} higher.")
     if (kinds == "local").any():
         print("The local ones are the best of the starts tried; better ones may exist.")
     if dropped := answer["targets_dropped"].sum():

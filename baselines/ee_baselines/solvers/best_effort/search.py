@@ -177,12 +177,16 @@ class _Search:
 
     def _run(self, solver: Callable[..., Solution], rows: Rows, **settings: Any) -> Solution:
         net = self._networks(rows)
-        if solver not in self._compiled:  # one step, with the clock stopped
-            self._compiled.add(solver)
-            before = time.monotonic()
-            solver(net[:1], self._objective, **{"max_iterations" if solver is centralized else "max_boxes": 1})
-            self._compiling_s += time.monotonic() - before
+        if solver not in self._compiled:
+            self._warm_up(solver, net[:1])
         return solver(net, self._objective, **settings)
+
+    def _warm_up(self, solver: Callable[..., Solution], net: Network) -> None:
+        """Take one step with the clock stopped, so that compiling leaves the time for searching."""
+        before = time.monotonic()
+        solver(net, self._objective, **{"max_iterations" if solver is centralized else "max_boxes": 1})
+        self._compiled.add(solver)
+        self._compiling_s += time.monotonic() - before
 
     def _networks(self, rows: Rows) -> Network:
         net = self._net
