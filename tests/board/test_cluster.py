@@ -55,6 +55,14 @@ def words(recording, write):
     return ["leaderboard", "--task", recording, *policies, "--episodes", "60", "--json"]
 
 
+@pytest.fixture
+def on_one_core(words, ee_gym_command, _computed={}):  # noqa: B006
+    """The same in every test, so it is computed once."""
+    if not _computed:
+        _computed["rows"] = figures(ee_gym_command(*words, "--fresh", "--jobs", 1))
+    return _computed["rows"]
+
+
 def figures(ran):
     assert ran.status == 0, ran.err
     rows = json.loads(ran.out)["rows"]
@@ -65,9 +73,10 @@ def figures(ran):
 
 @pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="POSIX signals")
 @pytest.mark.parametrize("place", ["two cores", "dask"])
-def test_scores_are_identical_also_with_a_worker_lost_and_a_row_that_crashes(place, words, ee_gym_command, request):
+def test_scores_are_identical_also_with_a_worker_lost_and_a_row_that_crashes(
+    place, words, on_one_core, ee_gym_command, request
+):
     where = ["--scheduler", request.getfixturevalue("scheduler")] if place == "dask" else ["--jobs", 2]
-    on_one_core = figures(ee_gym_command(*words, "--fresh", "--jobs", 1))
     Path("kill_worker_once").touch()
     ran = ee_gym_command(*words, "--policy", "mine:crashes", "--fresh", *where)
     *rows, crashed = json.loads(ran.out)["rows"]
@@ -78,9 +87,8 @@ def test_scores_are_identical_also_with_a_worker_lost_and_a_row_that_crashes(pla
 
 @pytest.mark.skipif(not hasattr(os, "killpg"), reason="needs process groups")
 @pytest.mark.parametrize("place", ["two cores", "dask"])
-def test_a_killed_run_resumes_to_the_same_scores(place, words, ee_gym_command, request):
+def test_a_killed_run_resumes_to_the_same_scores(place, words, on_one_core, ee_gym_command, request):
     where = ["--scheduler", request.getfixturevalue("scheduler")] if place == "dask" else ["--jobs", "2"]
-    on_one_core = figures(ee_gym_command(*words, "--fresh", "--jobs", 1))
     words = [*words, *where, "--store", "kept"]
     Path("hang").touch()
     run = subprocess.Popen([sys.executable, "-m", "ee_train", *words], stdout=subprocess.PIPE, start_new_session=True)

@@ -3,6 +3,7 @@
 import runpy
 from pathlib import Path
 
+import gymnasium
 import numpy as np
 import pytest
 
@@ -42,6 +43,32 @@ def test_torchrl():
     assert not env.agents
     assert rollout["next", "truncated"][-1]
     assert not rollout["next", "terminated"].any()
+
+
+def test_torchrl_takes_a_gymnasium_id():
+    from torchrl.envs import GymEnv
+
+    env, bare = GymEnv("ee_gym/MassiveMIMO-v0", episode_length=3), gymnasium.make("ee_gym/MassiveMIMO-v0")
+    env.set_seed(4)
+    rollout = env.rollout(10)
+    np.testing.assert_array_equal(rollout["observation"][0], bare.reset(seed=4)[0])
+    rewards = [bare.step(action)[1] for action in rollout["action"].numpy()]
+    np.testing.assert_allclose(rollout["next", "reward"][:, 0], rewards, rtol=1e-6)
+    assert rollout["next", "truncated"][:, 0].tolist() == [False, False, True]
+
+
+def test_supersuit_does_to_sb3_what_the_docs_warn_of():
+    import supersuit
+
+    sb3 = pytest.importorskip("stable_baselines3")
+    users = supersuit.pettingzoo_env_to_vec_env_v1(ee_gym.parallel_env("ee_gym/MassiveMIMO-v0", episode_length=1))
+    envs = supersuit.concat_vec_envs_v1(users, 2, base_class="stable_baselines3")
+    with pytest.raises(AttributeError, match="seed"):
+        sb3.PPO("MlpPolicy", envs, seed=0)
+    envs.reset()
+    _, _, dones, infos = envs.step(np.zeros((10, 1), np.float32))
+    assert dones.all()
+    assert "TimeLimit.truncated" not in infos[0]
 
 
 def test_rllib():

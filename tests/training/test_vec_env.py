@@ -7,6 +7,8 @@ from ee_gym import InputError
 
 pytest.importorskip("stable_baselines3")
 
+from stable_baselines3.common.vec_env import VecCheckNan
+
 from ee_train.learning import TaskVecEnv
 
 
@@ -87,3 +89,44 @@ def test_bad_calls_name_the_cause():
         env.step(np.zeros((2, 5)))
     with pytest.raises(InputError, match="share one simulator"):
         env.set_attr("forfeit_outage", True, indices=[0])
+
+
+@pytest.mark.parametrize(
+    "assign",
+    [
+        lambda env, name, value: env.set_attr(name, value),
+        lambda env, name, value: env.env_method("set_wrapper_attr", name, value),
+        lambda env, name, value: setattr(env.unwrapped, name, value),
+    ],
+)
+@pytest.mark.parametrize("name", ["penalty", "reward_scale"])
+def test_a_curriculum_reaches_the_simulator(name, assign):
+    env, made_so, unchanged = (TaskVecEnv("mimo-gee-v0", 3, **given) for given in ({}, {name: 50}, {}))
+    env = VecCheckNan(env)
+    assign(env, name, 50)
+    rewards = [each.step(0 * each.reset()[:, :5])[1].tolist() for each in (env, made_so, unchanged)]
+    assert rewards[0] == rewards[1] != rewards[2]
+    assert env.get_attr(name) == env.env_method("get_wrapper_attr", name) == [50] * 3
+
+
+def test_what_cannot_reach_the_simulator_raises():
+    env = TaskVecEnv("mimo-gee-v0", 2)
+    env.reset()
+    assert (env.get_attr("episode_length"), env.get_attr("n_antennas", 0)) == ([32, 32], [50])
+    np.testing.assert_array_equal(env.env_method("observe")[0], env.simulator.observe())
+    assert not env.has_attr("action_masks")
+    for name, value in (("episode_length", 5), ("n_users", 3), ("penalti", 1), ("penalty", -1), ("reward_scale", 0)):
+        with pytest.raises(InputError, match=name):
+            env.set_attr(name, value)
+    with pytest.raises(InputError, match="lose track"):
+        env.env_method("reset")
+
+
+@pytest.mark.parametrize("name", ["mimo-gee-v0", "mimo-team-v0", "relay-team-v0"])
+def test_power_levels_are_played_and_previewed(name):
+    env = TaskVecEnv(name, 2, power_levels=4, seed=2**32 - 1)
+    env.reset()
+    actions = np.random.default_rng(0).integers(4, size=(3, env.num_envs, *env.action_space.shape))
+    previewed = env.preview_rewards(actions)
+    np.testing.assert_allclose(env.step(actions[1])[1], previewed[1], rtol=1e-6)
+    np.testing.assert_array_equal(env.outcome.powers.ravel() > 0, actions[1].ravel() > 0)

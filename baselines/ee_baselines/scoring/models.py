@@ -3,7 +3,7 @@
 Stable-Baselines3's objects are recognized by their attributes, since this package does not depend on it.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import gymnasium
@@ -12,12 +12,10 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
 from ee_baselines.policies.protocol import PolicyError
 from ee_baselines.scoring.seats import layers_of
-from ee_gym.formulas import Array
 
 _HARMLESS_VEC_WRAPPERS = {"VecNormalize", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "VecFrameStack"}
 _CHANGING_WRAPPERS = (gymnasium.ObservationWrapper, gymnasium.ActionWrapper)
 _HOW_TO_WRAP = "wrapper= (--wrapper on the command line), a function that wraps one Gymnasium environment"
-_LEAST_SPREAD = 0.3  # of a feature in units of its code, so that a constant one does not decide alone
 
 
 class MisfitError(PolicyError):
@@ -65,36 +63,6 @@ def _brief(space: Any) -> str:
     if isinstance(space, Box):
         return f"Box({space.low.min():g}, {space.high.max():g}, {space.shape}, {space.dtype})"
     return " ".join(str(space).split())[:200]
-
-
-def normalizer_of(model: Any) -> Any:
-    """Return the `VecNormalize` that a model holds, or None."""
-    getter = getattr(model, "get_vec_normalize_env", None)
-    return getter() if callable(getter) else None
-
-
-def lost_its_normalizer(model: Any, sample_raw: Callable[[], Array]) -> bool:
-    """Whether an SB3 model without a `VecNormalize` shows that it was trained behind one.
-
-    It keeps its last observation, and behind `VecNormalize` a raw one too. Off-policy algorithms keep a raw one
-    always; for them the evidence is that the last observation looks standardized, and unlike the task's own.
-    """
-    last, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
-    if raw is None or normalizer_of(model) is not None:
-        return False
-    if not hasattr(model, "replay_buffer"):
-        return True
-    if isinstance(last, dict):
-        last, raw = (np.concatenate([np.ravel(part) for part in parts.values()]) for parts in (last, raw))
-    if last is None or np.array_equal(last, raw):  # only rewards were normalized
-        return False
-    raw_observations = sample_raw()
-    if np.size(last) % raw_observations.shape[-1]:  # other features than the task's: a constant one is the only sign
-        return not np.any(np.asarray(last) == raw)
-    rows = np.reshape(last, (-1, raw_observations.shape[-1]))
-    mean, spread = raw_observations.mean(axis=0), np.maximum(raw_observations.std(axis=0), _LEAST_SPREAD)
-    rows = rows[rows.any(axis=-1)]  # not the zeros that pad a stack of frames
-    return bool((((rows - mean) / spread) ** 2 + 2 * np.log(spread)).sum() > (rows**2).sum())
 
 
 def wrapper_cautions(model: Any, env: gymnasium.Env[Any, Any]) -> Iterator[str]:

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from ee_baselines.policies import PolicyError, as_policy, make_policy
 from ee_baselines.policies.base import BuiltInPolicy
 from ee_baselines.scoring import models
+from ee_baselines.scoring.normalizers import LOST_NORMALIZER, lost_its_normalizer, normalizer_of
 from ee_baselines.scoring.seats import Seat, Seats, Wrapper, spaces_of, step_results, wrap
 from ee_baselines.tasks import Task
 from ee_gym.errors import InputError
@@ -20,13 +21,7 @@ from ee_gym.network import Network
 from ee_gym.rewards import Outcome
 from ee_gym.simulator import Simulator
 
-LOST_NORMALIZER = (
-    "The model was trained behind VecNormalize, and is scored without its statistics. Unless only rewards were "
-    "normalized, the score is wrong. Name the saved file with --normalizer or load_agent(..., normalizer=), or load "
-    "the model with env=VecNormalize.load(...)."
-)
 _MAX_DECISIONS_A_SLOT = 100
-_SAMPLE_COPIES = 16
 
 Slot = tuple[Network, Outcome, float]
 
@@ -74,7 +69,7 @@ class Player:
             raise models.MisfitError(f"Actions must be a Box, Discrete or MultiDiscrete, got {env.action_space}.")
         self._normalize_inside, self._normalize_outside = self._place_normalizer(env)
         self.cautions = (*getattr(self.policy, "scoring_cautions", ()), *models.wrapper_cautions(self.policy, env))
-        if models.lost_its_normalizer(self.policy, self._raw_sample):
+        if lost_its_normalizer(self.policy, task):
             self.cautions += (LOST_NORMALIZER,)
 
     def simulator(self, n_copies: int = 1) -> Simulator:
@@ -215,7 +210,7 @@ class Player:
 
     def _place_normalizer(self, env: gymnasium.Env[Any, Any]) -> tuple[Callable[[Any], Any], Callable[[Any], Any]]:
         """Return what to apply inside the wrapper and outside it. RL Zoo, for one, stacks frames last."""
-        normalizer = models.normalizer_of(self.policy)
+        normalizer = normalizer_of(self.policy)
         if normalizer is None:
             return _unchanged, _unchanged
         if models.same_space(normalizer.observation_space, env.observation_space):
@@ -226,17 +221,6 @@ class Player:
             f"The normalizer was made for other observations, of shape {normalizer.observation_space.shape}, than "
             f"{self.task.name} gives with or without the wrapper."
         )
-
-    def _raw_sample(self) -> NDArray[Any]:
-        """Observations at the start of some episodes, and after middling powers."""
-        simulator, observations = self.task.simulator(_SAMPLE_COPIES), []
-        simulator.reset(list(range(_SAMPLE_COPIES)))
-        space = spaces_of(simulator.interface, central=True)[1]
-        choices = np.random.default_rng(0).random((_SAMPLE_COPIES, *(space.shape or ())))
-        for _ in range(min(2, simulator.episode_length)):
-            observations.append(simulator.observe() if self.central else simulator.observe_agents())
-            simulator.step(choices if isinstance(space, Box) else (choices * models.levels_of(space)).astype(int))
-        return np.reshape(observations, (-1, observations[0].shape[-1]))
 
 
 def _levels_keyword(power_levels: int | None) -> dict[str, int]:

@@ -7,11 +7,12 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 
 from ee_baselines import episode_seeds, get_task
-from ee_gym.errors import InputError, check_choice, check_number
+from ee_baselines.seeds import MAX_SEED
+from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.formulas import Array
 from ee_gym.network import RATE_TOLERANCE
 
-_SETTABLE = ("penalty", "reward_scale", "forfeit_outage")
+_SETTABLE = ("penalty", "reward_scale", "forfeit_outage", "stagger")
 _MOVING_METHODS = ("reset", "step", "play")
 
 
@@ -24,8 +25,7 @@ class TaskVecEnv(VecEnv):
     are empty, to spare Python work for each copy: `outcome` has the whole batch's powers, rates and costs.
 
     `get_attr` and `env_method` look at this object and then at the simulator, its interface and its scenario.
-    `set_attr` takes what can change
-    while episodes run, `penalty`, `reward_scale` and `forfeit_outage`, and raises for anything else.
+    `set_attr` takes `penalty`, `reward_scale`, `forfeit_outage` and `stagger`, and raises for anything else.
 
     Args:
         task: anything that `ee_baselines.get_task` takes.
@@ -63,10 +63,29 @@ class TaskVecEnv(VecEnv):
         )
         self.seed(seed)
 
+    @property
+    def penalty(self) -> float:
+        """The simulator's weight of the cost in the reward."""
+        return self.simulator.penalty
+
+    @penalty.setter
+    def penalty(self, value: float) -> None:
+        self.simulator.penalty = value
+
+    @property
+    def reward_scale(self) -> float:
+        """What the simulator divides the objective by."""
+        return self.simulator.reward_scale
+
+    @reward_scale.setter
+    def reward_scale(self, value: float) -> None:
+        self.simulator.reward_scale = check_number("reward_scale", value, 0, above=True)
+
     def seed(self, seed: int | None = None) -> list[int | None]:
         """Restart the stream of episodes; the next `reset` draws from it."""
         if seed is not None:
-            self._stream, self.episodes_started = seed, 0
+            # SB3 takes seeds up to 2³², and RL Zoo draws its own from all of them.
+            self._stream, self.episodes_started = check_integer("seed", seed, 0) % (MAX_SEED + 1), 0
         upcoming = episode_seeds("train", self._stream, self.n_copies, self.episodes_started)
         return [each for each in upcoming for _ in range(self.rows_per_copy)]
 
@@ -145,16 +164,14 @@ class TaskVecEnv(VecEnv):
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
         self._require_all(indices)
-        if check_choice("attribute that can be set", attr_name, _SETTABLE) == "reward_scale":
-            value = check_number(attr_name, value, 0, above=True)
-        setattr(self._owner(attr_name), attr_name, value)
+        setattr(self, check_choice("attribute to set", attr_name, _SETTABLE), value)
 
     def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
         self._require_all(indices)
         if method_name in _MOVING_METHODS:
             raise InputError(f"env_method({method_name!r}) would lose track of the episodes: use the VecEnv's own.")
         if method_name == "set_wrapper_attr":  # Gymnasium's, which SB3's docs advise in place of set_attr
-            self.set_attr(*args)
+            self.set_attr(*args[:2])
             return [True] * self.num_envs
         if method_name == "get_wrapper_attr":
             return self.get_attr(*args)
@@ -165,13 +182,6 @@ class TaskVecEnv(VecEnv):
             if hasattr(owner, name):
                 return owner
         raise AttributeError(f"Neither TaskVecEnv nor its simulator has an attribute {name!r}.")
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        """`env.penalty = 50` must not leave a copy that `get_attr` would report in place of the simulator's."""
-        if name in ("penalty", "reward_scale"):
-            self.set_attr(name, value)
-        else:
-            super().__setattr__(name, value)
 
     def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
         # SB3 asks for Monitor to learn whether infos have episode totals, and these do.
