@@ -51,7 +51,8 @@ def test_torchrl_takes_a_gymnasium_id():
     env, bare = GymEnv("ee_gym/MassiveMIMO-v0", episode_length=3), gymnasium.make("ee_gym/MassiveMIMO-v0")
     env.set_seed(4)
     rollout = env.rollout(10)
-    np.testing.assert_array_equal(rollout["observation"][0], bare.reset(seed=4)[0])
+    bare.reset(seed=4)
+    np.testing.assert_array_equal(rollout["observation"][0], bare.reset()[0])
     rewards = [bare.step(action)[1] for action in rollout["action"].numpy()]
     np.testing.assert_allclose(rollout["next", "reward"][:, 0], rewards, rtol=1e-6)
     assert rollout["next", "truncated"][:, 0].tolist() == [False, False, True]
