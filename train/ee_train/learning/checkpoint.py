@@ -7,6 +7,7 @@ import torch
 from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 from stable_baselines3 import SAC
+from stable_baselines3.common.off_policy_algorithm import OffPolicyAlgorithm
 from torch import Tensor
 
 from ee_gym.atomic import atomic_path
@@ -38,12 +39,14 @@ def save_checkpoint(path: Path, model: Any, run: Run) -> None:
     for label, optimizer in _optimizers(model).items():
         for index, state in optimizer.state_dict()["state"].items():
             tensors |= {f"{label}/{index}/{name}": each for name, each in state.items()}
-    if isinstance(model, SAC):
+    if isinstance(model, OffPolicyAlgorithm):
         buffer: Any = model.replay_buffer
         tensors |= {
             f"replay/{name}": torch.as_tensor(getattr(buffer, name)[: buffer.size()]) for name in _REPLAY_ARRAYS
         }
-        tensors |= {"replay/position": torch.tensor(buffer.pos), "log_ent_coef": torch.as_tensor(model.log_ent_coef)}
+        tensors["replay/position"] = torch.tensor(buffer.pos)
+    if isinstance(model, SAC):
+        tensors["log_ent_coef"] = torch.as_tensor(model.log_ent_coef)
     write_tensors(path, tensors, {"run": run.to_json()})
 
 
@@ -56,12 +59,13 @@ def load_checkpoint(path: Path, model: Any) -> Run:
         saved = _under(label, tensors)
         state = {int(index): _under(index, saved) for index in {name.partition("/")[0] for name in saved}}
         optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
-    if isinstance(model, SAC):
+    if isinstance(model, OffPolicyAlgorithm):
         buffer: Any = model.replay_buffer
         size = len(tensors["replay/rewards"])
         for name in _REPLAY_ARRAYS:
             getattr(buffer, name)[:size] = tensors[f"replay/{name}"].numpy()
         buffer.pos, buffer.full = int(tensors["replay/position"]), size == buffer.buffer_size
+    if isinstance(model, SAC):
         torch.as_tensor(model.log_ent_coef).data.copy_(tensors["log_ent_coef"])
     return run
 

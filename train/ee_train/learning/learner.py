@@ -1,4 +1,4 @@
-"""One recipe's SB3 model and environment, trained a stage at a time."""
+"""One recipe's SB3 model and environment."""
 
 import math
 from collections.abc import Callable
@@ -8,56 +8,44 @@ import numpy as np
 import torch
 from stable_baselines3 import PPO, SAC
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.utils import set_random_seed
 
 from ee_baselines import Task
-from ee_gym.errors import InputError
 from ee_gym.limits import check_entries
+from ee_train.learning.dqn import ContributionVecEnv, RowwiseDQN
 from ee_train.learning.grouped_ppo import GroupedPPO
 from ee_train.learning.policies import Standardize, policy_arguments
 from ee_train.learning.recipe import Recipe
 from ee_train.learning.run_folder import Run
+from ee_train.learning.stages import Stages, episode_overrides
 from ee_train.learning.vec_env import TaskVecEnv
 
 PENALTY_RANGE = (1e-3, 1e3)  # an outage target that cannot be met must not drive it to infinity
-_LARGEST_SANE_WEIGHT = 1e4
+_LAST_EXPLORATION = 0.01  # DQN's share of random actions
 
 
-class Learner:
-    """Each stage starts from seeds of its own and fresh episodes, so a resumed run repeats an unbroken one."""
+class Learner(Stages):
+    """One of SB3's algorithms."""
 
     def __init__(self, task: Task, recipe: Recipe, seed: int) -> None:
-        self.recipe = recipe
-        overrides: dict[str, Any] = {"penalty": recipe.penalty}
-        scenario = task.simulator(1).scenario
-        # Short episodes of a recording that always starts at its first slot would never show the rest.
-        if recipe.episode_length and getattr(scenario, "random_start", True):
-            overrides["episode_length"] = min(recipe.episode_length, scenario.episode_length)
-        self.env = TaskVecEnv(task, recipe.copies, forfeit_outage=recipe.forfeit_outage, stagger=True, **overrides)
+        super().__init__(recipe)
+        overrides: dict[str, Any] = {} if task.interface.traffic else {"penalty": recipe.penalty}
+        overrides |= episode_overrides(task, recipe) | ({"power_levels": recipe.power_levels} if recipe.power_levels else {})
+        kind = ContributionVecEnv if recipe.difference_rewards else TaskVecEnv
+        self.env = kind(task, recipe.copies, forfeit_outage=recipe.forfeit_outage, stagger=True, **overrides)
         self.model = _build_model(self.env, recipe, seed)
-        for module in self.model.policy.modules():
-            if isinstance(module, Standardize):
-                module.fit(self._sample_observations(seed))
-        self.steps_per_rollout = recipe.copies * recipe.rollout_slots
-        self.n_rollouts = math.ceil(recipe.steps / self.steps_per_rollout)
-        self.n_stages = min(recipe.stages, self.n_rollouts)
-        self.total_steps = self.n_rollouts * self.steps_per_rollout
+        scalers = [module for module in self.model.policy.modules() if isinstance(module, Standardize)]
+        for scaler in scalers:
+            scaler.fit(self._sample_observations(seed))
 
-    def train_stage(self, run: Run, report_steps: Callable[[int], None]) -> None:
-        """Train the next stage of `run`, and bring its counters and penalty up to date."""
+    def train_until(self, run: Run, last_step: int, report_steps: Callable[[int], None]) -> None:
         model, env = self.model, self.env
-        last_step = self.n_rollouts * (run.stages_done + 1) // self.n_stages * self.steps_per_rollout
-        set_random_seed(int(np.random.SeedSequence([run.seed, run.stages_done]).generate_state(1)[0]))
-        env.episodes_started, env.simulator.penalty = run.episodes_started, run.penalty
+        env.episodes_started = run.episodes_started
+        if not env.simulator.traffic:
+            env.simulator.penalty = run.penalty
         model.set_env(env, force_reset=True)
         model.num_timesteps = run.steps * env.rows_per_copy
         timesteps, schedules = (last_step - run.steps) * env.rows_per_copy, _Schedules(self, report_steps)
-        try:
-            model.learn(timesteps, schedules, log_interval=None, reset_num_timesteps=False)
-        finally:  # also on an error: PyTorch or the simulator may meet the NaN first, and not know its cause
-            if not all((weights.abs() < _LARGEST_SANE_WEIGHT).all() for weights in model.policy.parameters()):
-                raise InputError("Training diverged: the weights blew up. Lower the recipe's learning_rate.")
-        run.stages_done, run.steps = run.stages_done + 1, last_step
+        model.learn(timesteps, schedules, log_interval=None, reset_num_timesteps=False)
         run.episodes_started, run.penalty = env.episodes_started, float(env.simulator.penalty)
 
     def _sample_observations(self, seed: int) -> torch.Tensor:
@@ -65,7 +53,8 @@ class Learner:
         env.seed(seed)
         samples: list[Any] = [env.reset()]
         for _ in range(max(2, 1024 // env.n_copies)):
-            actions = generator.uniform(-1, 1, (env.num_envs, *(env.action_space.shape or ())))
+            shape, levels = (env.num_envs, *(env.action_space.shape or ())), self.recipe.power_levels
+            actions = generator.integers(levels, size=shape) if levels else generator.uniform(-1, 1, shape)
             samples.append(env.step(actions.astype(np.float32))[0])
         return torch.as_tensor(np.concatenate(samples))
 
@@ -81,9 +70,12 @@ class _Schedules(BaseCallback):
     def _on_rollout_start(self) -> None:
         recipe, policy = self.learner.recipe, self.model.policy
         done = self._steps() / self.learner.total_steps
-        self.model.lr_schedule = lambda _: recipe.learning_rate * (1 - done)
+        learning_rate, noise_db = self.learner.schedule(self._steps())
+        self.model.lr_schedule = lambda _: learning_rate
+        if recipe.algo == "dqn":
+            rate = 0.3 ** (1 - done) * _LAST_EXPLORATION**done
+            vars(self.model).update(exploration_rate=rate, exploration_schedule=lambda _: rate)
         if recipe.algo == "ppo":
-            noise_db = recipe.first_noise_db ** (1 - done) * recipe.last_noise_db**done
             policy.set_noise(noise_db)  # type: ignore[operator]
             self.logger.record("train/noise_db", noise_db)
         self.outages.clear()
@@ -126,17 +118,13 @@ def _build_model(env: TaskVecEnv, recipe: Recipe, seed: int) -> Any:
         "device": "cpu",
     }
     observation_size = math.prod(env.observation_space.shape or ())
-    if recipe.algo == "sac":
+    if recipe.algo in ("sac", "dqn"):
         check_entries("A replay buffer of buffer_size observations", recipe.buffer_size * observation_size)
-        return SAC(
-            **common,
-            batch_size=recipe.batch_size,
-            buffer_size=recipe.buffer_size,
-            learning_starts=0,
-            train_freq=recipe.rollout_slots,
-            gradient_steps=recipe.gradient_steps,
-            ent_coef="auto_0.02",
-        )
+        common |= {"batch_size": recipe.batch_size, "buffer_size": recipe.buffer_size, "learning_starts": 0}
+        common |= {"train_freq": recipe.rollout_slots, "gradient_steps": recipe.gradient_steps}
+        if recipe.algo == "sac":
+            return SAC(**common, ent_coef="auto_0.02")
+        return RowwiseDQN(**common, target_update_interval=env.num_envs, tau=0.05)
     check_entries("A rollout of copies × rollout_slots", env.num_envs * recipe.rollout_slots * observation_size)
     return (PPO if recipe.actions_per_slot == 1 else GroupedPPO)(
         **common,
@@ -144,4 +132,6 @@ def _build_model(env: TaskVecEnv, recipe: Recipe, seed: int) -> Any:
         batch_size=min(recipe.batch_size, recipe.copies * recipe.rollout_slots) * env.rows_per_copy,
         n_epochs=recipe.epochs,
         clip_range=recipe.clip_range,
+        gae_lambda=recipe.trace,
+        ent_coef=recipe.entropy,
     )

@@ -7,6 +7,7 @@ import torch
 from gymnasium import spaces
 from stable_baselines3.common.policies import ActorCriticPolicy, BasePolicy
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor, FlattenExtractor, create_mlp
+from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
 
@@ -82,7 +83,7 @@ class PowerPolicy(ActorCriticPolicy):
 
     def set_noise(self, noise_db: float) -> None:
         """Set the standard deviation of every power."""
-        self.log_std.fill_(math.log(2 * noise_db / self.interface.power_range_db))
+        self.log_std.fill_(_log_std(noise_db, self.interface))
 
     def mean_actions(self, observations: Tensor) -> Tensor:
         """Map (B, D) to (B, A)."""
@@ -99,11 +100,15 @@ class PowerPolicy(ActorCriticPolicy):
         return torch.zeros(len(obs)), self.log_density(actions, self.mean_actions(obs)), self.log_std.sum()
 
 
+def _log_std(noise_db: float, interface: Any) -> float:
+    return math.log((1 - interface.off_action) * noise_db / interface.power_range_db)
+
+
 def policy_arguments(recipe: Recipe, interface: Any, central: bool) -> tuple[type[BasePolicy], dict[str, Any]]:
     """Return the `policy` and `policy_kwargs` that SB3's algorithms take."""
-    if recipe.algo == "sac":
-        return SACPolicy, {"net_arch": [recipe.width] * 2, "features_extractor_class": Standardize}
+    if recipe.algo in ("sac", "dqn"):
+        return SACPolicy if recipe.algo == "sac" else DQNPolicy, {"net_arch": [recipe.width] * 2, "features_extractor_class": Standardize}
     if recipe.algo == "ppo-mlp":
-        log_std = math.log(2 * recipe.first_noise_db / interface.power_range_db)
+        log_std = _log_std(recipe.first_noise_db, interface)
         return ActorCriticPolicy, {"net_arch": [recipe.width] * 2, "log_std_init": log_std}
     return PowerPolicy, {"interface": interface, "central": central, "recipe": recipe}

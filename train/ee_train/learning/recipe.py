@@ -2,15 +2,18 @@
 
 import dataclasses
 import tomllib
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from ee_baselines import Task
 from ee_gym.errors import InputError, check_choice, check_integer, check_number
-from ee_gym.limits import MAX_BATCH
+from ee_gym.limits import MAX_BATCH, MAX_POWER_LEVELS
 
-ALGORITHMS = ("ppo", "ppo-mlp", "sac")
-NETWORKS = ("shared", "mlp")
+ALGORITHMS = ("ppo", "ppo-mlp", "sac", "dqn")
+PER_LINK_NETWORKS = ("gated", "scheduler")
+NETWORKS = ("shared", "mlp", *PER_LINK_NETWORKS)
 FOLDER = Path(__file__).parent / "recipes"
 
 
@@ -42,9 +45,14 @@ class Recipe:
     clip_range: float = 0.2
     first_noise_db: float = 1.0
     last_noise_db: float = 1.0
-    # SAC only
+    trace: float = 0.95
+    entropy: float = 0.0
+    # SAC and DQN only
     buffer_size: int = 1
     gradient_steps: int = 1
+    # DQN only
+    power_levels: int = 0
+    difference_rewards: bool = False
 
     def __post_init__(self) -> None:
         check_choice("algorithm", self.algo, ALGORITHMS)
@@ -56,14 +64,42 @@ class Recipe:
         check_number("penalty", self.penalty, 0)
         check_number("gamma", self.gamma, 0, 1)
         check_number("outage_target", self.outage_target, 0, 1)
-        if not isinstance(self.forfeit_outage, bool):
-            raise InputError(f"forfeit_outage must be true or false, got {self.forfeit_outage!r}.")
+        check_number("entropy", self.entropy, 0)
+        check_number("trace", self.trace, 0, 1)
+        for name in ("forfeit_outage", "difference_rewards"):
+            if not isinstance(getattr(self, name), bool):
+                raise InputError(f"{name} must be true or false, got {getattr(self, name)!r}.")
+        check_integer("power_levels", self.power_levels, *((2, MAX_POWER_LEVELS) if self.algo == "dqn" else (0, 0)))
         if self.outage_target and not self.penalty:
             raise InputError("An outage_target adapts the penalty by factors, so penalty must start above 0.")
         if self.algo != "ppo" and (self.network != "mlp" or self.actions_per_slot > 1):
             raise InputError(f'{self.algo.upper()} needs network = "mlp" and actions_per_slot = 1.')
-        if self.actions_per_slot > 1 and (self.gamma or self.actions_per_slot % 2):
+        if self.network in PER_LINK_NETWORKS:
+            if self.actions_per_slot % 2 or self.outage_target or self.difference_rewards:
+                raise InputError(
+                    f'network = "{self.network}" needs an even actions_per_slot, '
+                    "and takes neither an outage_target nor difference_rewards."
+                )
+        elif self.actions_per_slot > 1 and (self.gamma or self.actions_per_slot % 2):
             raise InputError("Several actions a slot come in mirrored pairs and need gamma = 0: give an even number.")
+
+    def check_fits(self, task: Task) -> None:
+        """Refuse a task that these settings cannot train on."""
+        face, per_user = task.interface, task.control == "per_user"
+        by_contribution = not face.traffic and (self.difference_rewards or self.network == "gated")
+        refusals = {
+            "DQN is for per-user tasks of one block": self.algo == "dqn" and not (per_user and face.n_blocks == 1),
+            "only DQN trains on power_levels, which its recipe sets": face.power_levels not in (None, self.power_levels),
+            'with traffic, choose the network "gated", "scheduler" or "mlp"': face.traffic and self.network == "shared",
+            "with traffic there is no outage for an outage_target": face.traffic and self.outage_target,
+            'the network "scheduler" needs traffic and central control': self.network == "scheduler" and (per_user or not face.traffic),
+            "difference_rewards are for per-user tasks without traffic": self.difference_rewards and (face.traffic or not per_user),
+            'without traffic, the network "gated" needs gamma = 0': by_contribution and self.network == "gated" and self.gamma,
+            "a link's contribution is known for gee and sum_rate without rate targets only": by_contribution and (task.objective not in ("gee", "sum_rate") or _has_targets(task)),
+        }
+        for reason, holds in refusals.items():
+            if holds:
+                raise InputError(f"This {self.algo} recipe cannot train on {task.name}: {reason}.")
 
     def method(self) -> str:
         """Say what sets this recipe apart from the stock algorithm with an MLP on the environment's reward."""
@@ -76,8 +112,17 @@ class Recipe:
         if self.network == "shared" and self.tracking_passes:
             passes = "passes" if self.tracking_passes > 1 else "pass"
             parts.append(f"{self.tracking_passes} target-tracking {passes} with a learned margin")
+        if self.network in PER_LINK_NETWORKS:
+            parts.append(f"one network for all links, with running means as its memory, {_CHOICES[self.network]}")
         if self.actions_per_slot > 1:
             parts.append(f"{self.actions_per_slot} actions scored on each training slot, their mean as the baseline")
+        if self.network in PER_LINK_NETWORKS:
+            central_critic = "a critic that sees all links values the queues that each action leaves"
+            parts.append(central_critic if self.gamma else "each link has a likelihood ratio and a credit of its own")
+        if self.power_levels:
+            parts.append(f"{self.power_levels} power levels")
+        if self.difference_rewards:
+            parts.append("each link is paid what it adds to the team's objective")
         if self.forfeit_outage:
             parts.append("no reward for the objective in outage")
         if self.outage_target:
@@ -88,6 +133,16 @@ class Recipe:
         return "; ".join([f"{name} with gamma = {self.gamma:g}", *parts]) + "."
 
 
+def _has_targets(task: Task) -> bool:
+    simulator = task.simulator()
+    simulator.reset([0])
+    return bool(simulator.network.min_rate.any())
+
+
+_CHOICES = {
+    "gated": "chooses whether to send and corrects fractional power control, from inputs that use the SINR formula",
+    "scheduler": "passes messages between the links and corrects the weights in the search of max-weight",
+}
 _WHOLE_NUMBERS = {
     "steps": (1, 10**12),
     "stages": (1, 10**6),
@@ -106,14 +161,23 @@ _WHOLE_NUMBERS = {
 }
 
 
-def load_recipe(task_name: str, algo: str, changes: dict[str, Any]) -> Recipe:
-    """Return the default recipe, overridden by the task's own and then by `changes`."""
+def load_recipe(task_name: str, algo: str, changes: dict[str, Any], kinds: Sequence[str] = ()) -> Recipe:
+    """Return the default recipe, overridden by those of `kinds`, by the task's own and then by `changes`."""
     check_choice("algorithm", algo, ALGORITHMS)
-    files = [FOLDER / "default.toml", *(file for file in FOLDER.glob("*.toml") if file.stem == task_name)]
+    files = [FOLDER / f"{name}.toml" for name in ("default", *kinds)]
+    files += [file for file in FOLDER.glob("*-v*.toml") if file.stem == task_name]
     settings: dict[str, Any] = {}
     for file in files:
         settings |= _read_tables(file).get(algo, {})
     return recipe_from(settings | changes, algo)
+
+
+def kinds_of(task: Task) -> list[str]:
+    """The recipes for a whole kind of task that apply to this one."""
+    if task.interface.traffic:
+        return ["traffic", *(["traffic-central"] if task.control == "central" else [])]
+    by_contribution = task.control == "per_user" and task.objective in ("gee", "sum_rate")
+    return ["neighbours"] if task.interface.neighbours and by_contribution and not _has_targets(task) else []
 
 
 def read_settings(path: Path, algo: str) -> dict[str, Any]:

@@ -13,15 +13,18 @@ from typing import Any
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from ee_baselines import Task, evaluate, get_task, policy_names
+from ee_baselines import Result, Task, get_task, make_policy, play, policy_names, summarize
+from ee_baselines.policies.tuned import tuned_parameters
 from ee_baselines.seeds import MAX_SEED
 from ee_gym.errors import InputError, check_integer
 from ee_train.learning.agent import Agent
 from ee_train.learning.checkpoint import load_checkpoint, save_checkpoint, write_tensors
 from ee_train.learning.curve import draw_curve
 from ee_train.learning.learner import Learner
-from ee_train.learning.recipe import load_recipe, recipe_from
+from ee_train.learning.per_link.learner import LinkLearner
+from ee_train.learning.recipe import PER_LINK_NETWORKS, kinds_of, load_recipe, recipe_from
 from ee_train.learning.run_folder import CHECKPOINT, CURVE, RECORD, TENSORBOARD, WEIGHTS, Run, read_run, write_run
+from ee_train.learning.stages import Stages
 from ee_train.progress import Progress
 
 _PACKAGES = ("ee-gym", "numpy", "torch", "stable-baselines3", "gymnasium")
@@ -44,7 +47,7 @@ def train(
     Args:
         task: anything that `ee_baselines.get_task` takes.
         folder: the run folder, new or empty unless `resume`.
-        algo: "ppo" or "sac".
+        algo: "ppo", "ppo-mlp", "sac" or "dqn".
         seed: of the weights, the noise and the episodes.
         resume: go on from the folder's checkpoint, if it has one.
         progress: called with (steps done, steps in all).
@@ -60,6 +63,7 @@ def plan_run(
     task: Task, folder: Path, algo: str, seed: int, settings: dict[str, Any], command: str, resume: bool
 ) -> Run:
     """Return the record to start or go on from, having checked that no earlier work would be lost."""
+    task = task.training_task()
     seed, face = check_integer("seed", seed, 0, MAX_SEED), task.interface
     simulator = task.simulator(1)
     environment = f"{simulator.scenario!r}, objective={task.objective}, csi_delay={simulator.csi_delay}"
@@ -77,7 +81,8 @@ def plan_run(
         return run
     if folder.exists() and (not folder.is_dir() or any(not each.name.startswith(".") for each in folder.iterdir())):
         raise InputError(f"{folder} exists and is neither a run folder nor empty. Choose another --out.")
-    recipe = load_recipe(task.name, algo, settings)
+    recipe = load_recipe(task.name, algo, settings, kinds_of(task))
+    recipe.check_fits(task)
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     sizes = face.n_users, face.n_blocks
     return Run(task.name, environment, task.control, *sizes, seed, command, recipe, versions, recipe.penalty)
@@ -88,7 +93,8 @@ def carry_out(task: Task, folder: Path, run: Run, progress: Progress | None = No
     if run.finished:
         return run
     with _one_thread():
-        learner = Learner(task, run.recipe, run.seed)
+        kind = LinkLearner if run.recipe.network in PER_LINK_NETWORKS else Learner
+        learner = kind(task.training_task(), run.recipe, run.seed)
         if (folder / CHECKPOINT).exists():
             run = load_checkpoint(folder / CHECKPOINT, learner.model)
         elif run.curve:
@@ -104,12 +110,15 @@ def carry_out(task: Task, folder: Path, run: Run, progress: Progress | None = No
     return run
 
 
-def _train_stages(task: Task, folder: Path, run: Run, learner: Learner, progress: Progress) -> None:
+def _train_stages(task: Task, folder: Path, run: Run, learner: Stages, progress: Progress) -> None:
     model, episodes = learner.model, run.recipe.curve_episodes
-    agent = Agent(model.policy)
+    agent, trained_on = Agent(model.policy, run.recipe.power_levels or None), task.training_task()
+
+    def scored(policy: Any, count: int) -> Result:
+        return summarize(play(policy, trained_on, count, split="tune", probe=False))
 
     def score_and_save() -> None:
-        result = evaluate(agent, task, episodes, split="tune")
+        result = scored(agent, episodes)
         run.curve.append({"steps": run.steps, "score": result.score, "outage": result.outage})
         model.logger.record("tune/score", result.score)
         model.logger.record("tune/outage", result.outage)
@@ -121,7 +130,7 @@ def _train_stages(task: Task, folder: Path, run: Run, learner: Learner, progress
     progress(run.steps, learner.total_steps)
     if not run.curve:
         names = [name for name in policy_names(task) if name not in _NOT_ON_THE_CURVE]
-        run.baselines = {name: evaluate(name, task, episodes, split="tune").score for name in names}
+        run.baselines = {name: scored(make_policy(name, trained_on, **tuned_parameters(task, name)), episodes).score for name in names}
         score_and_save()
     while run.stages_done < learner.n_stages:
         started_s = time.process_time()
@@ -130,7 +139,7 @@ def _train_stages(task: Task, folder: Path, run: Run, learner: Learner, progress
         score_and_save()
         draw_curve(folder / CURVE, run)
     write_tensors(folder / WEIGHTS, model.policy.state_dict())  # a kill may have come just after the last checkpoint
-    run.tune_score = evaluate(agent, task, _FINAL_EPISODES_FACTOR * episodes, split="tune").score
+    run.tune_score = scored(agent, _FINAL_EPISODES_FACTOR * episodes).score
     write_run(folder, run)
 
 

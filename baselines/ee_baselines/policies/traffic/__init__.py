@@ -1,0 +1,1 @@
+"""The analytic policies for tasks with traffic."""

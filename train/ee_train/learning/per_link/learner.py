@@ -1,0 +1,35 @@
+"""The per-link PPO, trained a stage at a time."""
+
+from collections.abc import Callable
+
+from stable_baselines3.common.utils import set_random_seed
+
+from ee_baselines import Task
+from ee_gym.limits import check_entries
+from ee_gym.observations import DB_PER_NEPER
+from ee_train.learning.per_link.ppo import LinkPPO
+from ee_train.learning.recipe import Recipe
+from ee_train.learning.run_folder import Run
+from ee_train.learning.stages import Stages, episode_overrides
+
+
+class LinkLearner(Stages):
+    """For the networks `gated` and `scheduler`."""
+
+    def __init__(self, task: Task, recipe: Recipe, seed: int) -> None:
+        super().__init__(recipe)
+        n_tries = self.steps_per_rollout * recipe.actions_per_slot * task.n_users
+        check_entries("A rollout of copies × rollout_slots × actions_per_slot × K × width", n_tries * recipe.width)
+        set_random_seed(seed)
+        simulator = task.simulator(recipe.copies, **episode_overrides(task, recipe))
+        self.model = LinkPPO(simulator, task.control == "central", recipe, seed)
+
+    def train_until(self, run: Run, last_step: int, report_steps: Callable[[int], None]) -> None:
+        model = self.model
+        model.start(run.episodes_started)
+        for steps in range(run.steps, last_step, self.steps_per_rollout):
+            learning_rate, noise_db = self.schedule(steps)
+            model.train_rollout(learning_rate, noise_db / DB_PER_NEPER)
+            model.logger.record_mean("rollout/objective", float(model.outcome.objective.mean()))
+            report_steps(steps + self.steps_per_rollout)
+        run.episodes_started = model.episodes_started

@@ -1,0 +1,58 @@
+"""What every learner shares: its stages and its schedules."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from stable_baselines3.common.utils import set_random_seed
+
+from ee_baselines import Task
+from ee_gym.errors import InputError
+from ee_train.learning.recipe import Recipe
+from ee_train.learning.run_folder import Run
+
+_LARGEST_SANE_WEIGHT = 1e4
+
+
+class Stages(ABC):
+    """Each stage starts from seeds of its own and fresh episodes, so a resumed run repeats an unbroken one."""
+
+    model: Any  # with a `policy`, and SB3's `logger` and `set_logger`
+
+    def __init__(self, recipe: Recipe) -> None:
+        self.recipe = recipe
+        self.steps_per_rollout = recipe.copies * recipe.rollout_slots
+        self.n_rollouts = math.ceil(recipe.steps / self.steps_per_rollout)
+        self.n_stages = min(recipe.stages, self.n_rollouts)
+        self.total_steps = self.n_rollouts * self.steps_per_rollout
+
+    def train_stage(self, run: Run, report_steps: Callable[[int], None]) -> None:
+        """Train the next stage of `run`, and bring its counters and penalty up to date."""
+        last_step = self.n_rollouts * (run.stages_done + 1) // self.n_stages * self.steps_per_rollout
+        set_random_seed(int(np.random.SeedSequence([run.seed, run.stages_done]).generate_state(1)[0]))
+        try:
+            self.train_until(run, last_step, report_steps)
+        finally:  # also on an error: PyTorch or the simulator may meet the NaN first, and not know its cause
+            if not all((weights.abs() < _LARGEST_SANE_WEIGHT).all() for weights in self.model.policy.parameters()):
+                raise InputError("Training diverged: the weights blew up. Lower the recipe's learning_rate.")
+        run.stages_done, run.steps = run.stages_done + 1, last_step
+
+    def schedule(self, steps: int) -> tuple[float, float]:
+        """The learning rate, which falls linearly, and the noise in dB, which falls geometrically."""
+        recipe, done = self.recipe, steps / self.total_steps
+        return recipe.learning_rate * (1 - done), recipe.first_noise_db ** (1 - done) * recipe.last_noise_db**done
+
+    @abstractmethod
+    def train_until(self, run: Run, last_step: int, report_steps: Callable[[int], None]) -> None:
+        """Train from `run.steps` to `last_step`, and bring `run.episodes_started` up to date."""
+
+
+def episode_overrides(task: Task, recipe: Recipe) -> dict[str, int]:
+    """The keyword that shortens the task's episodes to the recipe's, if any."""
+    scenario = task.simulator(1).scenario
+    # Short episodes of a recording that always starts at its first slot would never show the rest.
+    if recipe.episode_length and getattr(scenario, "random_start", True):
+        return {"episode_length": min(recipe.episode_length, scenario.episode_length)}
+    return {}
