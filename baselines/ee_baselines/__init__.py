@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ee_baselines.scoring.result import paired_difference as paired_difference
     from ee_baselines.scoring.result import summarize as summarize
     from ee_baselines.seeds import episode_seeds as episode_seeds
+    from ee_baselines.solvers.best_effort import best_effort as best_effort
     from ee_baselines.solvers.centralized import centralized as centralized
     from ee_baselines.solvers.feasibility import block_targets_feasible as block_targets_feasible
     from ee_baselines.solvers.feasibility import feasible_share as feasible_share
@@ -44,6 +45,7 @@ _NAMES_BY_MODULE = {
     "scoring.record": ("Record",),
     "scoring.result": ("Result", "paired_difference", "summarize"),
     "seeds": ("episode_seeds",),
+    "solvers.best_effort": ("best_effort",),
     "solvers.centralized": ("centralized",),
     "solvers.feasibility": (
         "block_targets_feasible",

@@ -11,6 +11,7 @@ from ee_gym.formulas import Array
 from ee_gym.interface import Interface
 from ee_gym.network import Network
 from ee_gym.rendering import Frame, Viewer
+from ee_gym.rendering.frame import Backlog
 from ee_gym.rendering.viewer import RENDER_MODES
 from ee_gym.rewards import Outcome
 from ee_gym.simulator import Simulator, check_keywords, make_simulator
@@ -38,14 +39,21 @@ class Display:
     def record(self, outcome: Outcome) -> None:
         """Show the powers just played on the network that they were played on."""
         self._gee_history.append(float(outcome.gee[self._copy]))
-        self._show(self._next | {"powers": outcome.powers[self._copy].copy()})
+        played: dict[str, Any] = {"powers": outcome.powers[self._copy].copy()}
+        if outcome.traffic:
+            played["backlog"] = self._next["backlog"]._replace(lost_bits=outcome.traffic.lost_bits[self._copy].copy())
+        self._show(self._next | played)
         self._look_ahead()
 
     def render(self) -> Any:
         """Draw the frame."""
         if self._viewer is None:
             self._viewer = Viewer(self._render_mode, fps=RENDER_FPS)
-        return self._viewer.render(Frame(gee_history=np.array(self._gee_history), **self._frame))
+        return self._viewer.render(self.frame())
+
+    def frame(self) -> Frame:
+        """What there is to draw."""
+        return Frame(gee_history=np.array(self._gee_history), **self._frame)
 
     def close(self) -> None:
         """Close the window, if there is one."""
@@ -65,6 +73,8 @@ class Display:
             "layout": simulator.layout(copy),
             "slot": int(simulator.slot[copy]),
         }
+        if queues := simulator.queues:
+            self._next["backlog"] = Backlog(queues.bits[copy].copy(), np.zeros(queues.bits.shape[1]))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_viewer": None}  # a window cannot be copied

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,18 @@ class Positions(Protocol):
     def relays_m(self) -> Array: ...
 
 
+class Backlog(NamedTuple):
+    """One slot's traffic.
+
+    Attributes:
+        queued_bits: (K, D) before sending; entry i had to be sent within this slot and the next i.
+        lost_bits: (K,), in this slot.
+    """
+
+    queued_bits: Array
+    lost_bits: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     """One slot of one episode.
@@ -37,6 +49,7 @@ class Frame:
         layout: the terminals' positions, or None if the scenario has no geometry.
         gee_history: the GEE of the latest slots up to and including this one, bit/J.
         slot: this slot's number in the episode, from 0.
+        backlog: the queues, or None without traffic. With it, `gee_history` holds the bits delivered per Joule.
     """
 
     network: Network
@@ -44,6 +57,7 @@ class Frame:
     layout: Positions | None = None
     gee_history: Sequence[float] | Array = ()
     slot: int = 0
+    backlog: Backlog | None = None
 
     def __post_init__(self) -> None:
         if self.network.batch_shape:
@@ -58,19 +72,37 @@ class Frame:
 
     @property
     def missed(self) -> NDArray[np.bool_]:
-        """(K,), the users below their target; none before the first step."""
+        """(K,), the users below their target, or with traffic those that lost bits; none before the first step."""
+        if self.backlog:
+            return self.backlog.lost_bits > 0
         return ~self.network.meets_targets(self.powers_w) & (self.powers is not None)
+
+    @property
+    def asleep(self) -> NDArray[np.bool_]:
+        """(K,), the silent users, if there is traffic."""
+        return ~self.powers_w.any(axis=-1) & (self.backlog is not None)
 
     @property
     def headline(self) -> str:
         """The slot, its GEE and how many targets are met."""
         if self.powers is None:
             return f"Slot {self.slot}: nothing sent yet"
+        if self.backlog:
+            queued, lost = (bits.sum() / 1000 for bits in self.backlog)
+            asleep = f"{self.asleep.sum()} of {self.network.n_users} asleep"
+            return f"Slot {self.slot}: {asleep}, {queued:,.1f} kbit queued, {lost:,.1f} kbit lost"
         gee = float(self.network.gee(self.powers_w))
         scale, unit = ee_unit(gee)
         targets = int((self.network.min_rate > 0).sum())
         met = f"{targets - self.missed.sum()} of {targets} targets met" if targets else "no rate targets"
         return f"Slot {self.slot}: GEE {gee / scale:.4g} {unit}, {met}"
+
+
+def user_ends(layout: Positions) -> tuple[Array, Array, bool]:
+    """The users' ends of the links, the other ends, and whether it is a downlink: one whose transmitters are shared."""
+    transmitters, receivers = layout.transmitters_m, layout.receivers_m
+    downlink = len(np.unique(transmitters, axis=0)) < len(np.unique(receivers, axis=0))
+    return (receivers, transmitters, True) if downlink else (transmitters, receivers, False)
 
 
 def ee_unit(largest_bit_per_joule: float) -> tuple[float, str]:

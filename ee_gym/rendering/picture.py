@@ -1,12 +1,14 @@
 """A frame as an image of four panels. It uses Agg alone, so it needs no display and leaves pyplot untouched."""
 
 import math
+from typing import Any
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -14,7 +16,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from ee_gym.formulas import Array
-from ee_gym.rendering.frame import POWER_RANGE_DB, Frame, Positions, ee_unit, watts_to_dbm
+from ee_gym.rendering.frame import POWER_RANGE_DB, Backlog, Frame, Positions, ee_unit, user_ends, watts_to_dbm
 
 WIDTH_PX, HEIGHT_PX = 960, 640  # multiples of 16, as video encoders want
 _DPI = 100
@@ -46,20 +48,24 @@ def draw(frame: Frame) -> NDArray[np.uint8]:
         else:
             _layout(figure.add_axes((0.075, 0.52, 0.39, 0.36)), frame, frame.layout)
         _powers(figure.add_axes((0.57, 0.52, 0.375, 0.36)), frame)
-        _rates(figure.add_axes((0.075, 0.075, 0.39, 0.31)), frame)
+        if frame.backlog:
+            _queues(figure.add_axes((0.075, 0.075, 0.37, 0.31)), frame, frame.backlog)
+        else:
+            _rates(figure.add_axes((0.075, 0.075, 0.39, 0.31)), frame)
         _history(figure.add_axes((0.57, 0.075, 0.375, 0.31)), frame)
         canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()
 
 
 def _layout(axes: Axes, frame: Frame, layout: Positions) -> None:
-    users, receivers, relays = layout.transmitters_m, layout.receivers_m, np.reshape(layout.relays_m, (-1, 2))
+    (users, receivers, downlink), relays = user_ends(layout), np.reshape(layout.relays_m, (-1, 2))
     few = len(users) <= _MAX_NUMBERED_USERS
     hops = [users, np.broadcast_to(relays, users.shape), receivers] if len(relays) == 1 else [users, receivers]
     axes.add_collection(LineCollection(list(np.stack(hops, axis=1)), colors=_FAINT, linewidths=0.8, zorder=1))
     stations = np.unique(receivers, axis=0)
     size = 36 if len(stations) <= _MAX_NUMBERED_USERS else 10
-    handles = [_key("user", "o", _MET), _key("receiver", "^", _INK)]
+    handles = [_key("user", "o", _MET), _key("station" if downlink else "receiver", "^", _INK)]
+    handles += [_key("asleep", "o", _FAINT), _key("lost bits", "o", _MISSED)] if frame.backlog else []
     axes.scatter(stations[:, 0], stations[:, 1], s=size, marker="^", color=_INK, linewidths=0, zorder=2)
     if len(relays):
         axes.scatter(relays[:, 0], relays[:, 1], s=36, marker="s", color="#009e73", zorder=2)
@@ -106,6 +112,20 @@ def _rates(axes: Axes, frame: Frame) -> None:
         _legend(axes, [Patch(color=_MET, label="met"), Patch(color=_MISSED, label="missed"), _key("target", "_", _INK)])
 
 
+def _queues(axes: Axes, frame: Frame, backlog: Backlog) -> None:
+    """A column for each user, in which bits sink towards their deadline. Those of sleeping users are grey."""
+    kbit, asleep = backlog.queued_bits.T / 1000, frame.asleep
+    style: dict[str, Any] = {"aspect": "auto", "origin": "lower", "interpolation": "nearest", "vmin": 0}
+    axes.imshow(np.broadcast_to(asleep, kbit.shape), cmap=ListedColormap(["white", _OFF]), vmax=1, **style)
+    image = axes.imshow(np.ma.masked_equal(kbit, 0), cmap="viridis", vmax=_round_up(kbit.max()), **style)
+    losing = np.flatnonzero(frame.missed)
+    axes.scatter(losing, np.zeros(len(losing)), marker="x", color=_MISSED, clip_on=False)
+    axes.set(title="Queues", xlabel="user", ylabel="slots left after this one")
+    axes.set(xticks=_indices(kbit.shape[1]), yticks=_indices(kbit.shape[0]))
+    axes.figure.colorbar(image, ax=axes, label="kbit", fraction=0.08, pad=0.03)
+    _legend(axes, [Patch(color=_OFF, label="asleep"), _key("lost bits", "x", _MISSED)])
+
+
 def _history(axes: Axes, frame: Frame) -> None:
     gee = np.asarray(frame.gee_history, dtype=np.float64)
     scale, unit = ee_unit(gee.max(initial=0.0))
@@ -113,7 +133,7 @@ def _history(axes: Axes, frame: Frame) -> None:
     slots = np.arange(last - len(gee), last) + 1
     latest = [-1] if len(gee) else []
     axes.plot(slots, gee / scale, color=_MET, marker="o", markersize=5, markevery=latest, clip_on=False)
-    axes.set(title="Global energy efficiency", xlabel="slot", ylabel=unit)
+    axes.set(title="Delivered per Joule" if frame.backlog else "Global energy efficiency", xlabel="slot", ylabel=unit)
     axes.set(xlim=(0, _round_up(max(last, 9))), ylim=(0, _round_up(gee.max(initial=0.0) / scale)))
     axes.xaxis.set_major_locator(_whole_ticks())
     axes.grid(axis="y", color=_OFF)
@@ -143,7 +163,7 @@ def _heat_map(axes: Axes, values_db: Array, top_db: float, colours: str, unit: s
 
 
 def _user_colours(frame: Frame) -> list[str]:
-    return [_MISSED if missed else _MET for missed in frame.missed]
+    return np.where(frame.missed, _MISSED, np.where(frame.asleep, _FAINT, _MET)).tolist()
 
 
 def _key(label: str, marker: str, colour: str) -> Line2D:

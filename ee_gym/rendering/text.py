@@ -3,7 +3,7 @@
 import numpy as np
 
 from ee_gym.formulas import Array
-from ee_gym.rendering.frame import POWER_RANGE_DB, Frame, Positions, ee_unit, watts_to_dbm
+from ee_gym.rendering.frame import POWER_RANGE_DB, Backlog, Frame, Positions, ee_unit, user_ends, watts_to_dbm
 
 _BARS = "▁▂▃▄▅▆▇█"
 _OFF = "·"
@@ -17,7 +17,7 @@ def describe(frame: Frame) -> str:
     parts = [frame.headline]
     if frame.layout is not None:
         parts.append(_map(frame.layout))
-    parts.append(_users(frame))
+    parts.append(_queues(frame, frame.backlog) if frame.backlog else _users(frame))
     if len(frame.gee_history):
         parts.append(_history(np.asarray(frame.gee_history, dtype=np.float64)[-_HISTORY_COLUMNS:]))
     return "\n".join(parts) + "\n"
@@ -42,6 +42,18 @@ def _users(frame: Frame) -> str:
     return "\n".join(lines)
 
 
+def _queues(frame: Frame, backlog: Backlog) -> str:
+    kbit, total_dbm = backlog.queued_bits / 1000, watts_to_dbm(frame.powers_w.sum(axis=-1))
+    firsts = np.linspace(0, kbit.shape[1], min(kbit.shape[1], _BLOCK_COLUMNS), endpoint=False).astype(int)
+    binned = np.add.reduceat(kbit, firsts, axis=-1)
+    heights = np.where(binned > 0, binned / (binned.max() or 1.0), -np.inf)
+    lines = ["user  power dBm  queued kbit  lost kbit  queue, nearest deadline first"]
+    for user, lost_bits in enumerate(backlog.lost_bits):
+        power = "asleep" if frame.asleep[user] else f"{total_dbm[user]:.1f}"
+        lines.append(f"{user:>4}  {power:>9}  {kbit[user].sum():>11.1f}  {lost_bits / 1000:>9.1f}  {_bars(heights[user])}")
+    return "\n".join(lines)
+
+
 def _history(gee: Array) -> str:
     scale, unit = ee_unit(gee.max())
     return f"GEE, 0 to {gee.max() / scale:.4g} {unit}: {_bars(gee / (gee.max() or 1.0))}"
@@ -54,7 +66,7 @@ def _bars(heights: Array) -> str:
 
 
 def _map(layout: Positions) -> str:
-    users, receivers, relays = layout.transmitters_m, layout.receivers_m, np.reshape(layout.relays_m, (-1, 2))
+    (users, receivers, downlink), relays = user_ends(layout), np.reshape(layout.relays_m, (-1, 2))
     points = np.concatenate([receivers, relays, users])
     marks = ["^"] * len(receivers) + ["R"] * len(relays)
     marks += [str(user) if len(users) <= 10 else "o" for user in range(len(users))]
@@ -64,5 +76,5 @@ def _map(layout: Positions) -> str:
     for (x, y), mark in zip(shares, marks, strict=True):
         grid[round((1 - y) * (_MAP_ROWS - 1))][round(x * (_MAP_COLUMNS - 1))] = mark
     edge = f"+{'-' * _MAP_COLUMNS}+"
-    key = f" {side_m:.0f} m wide; ^ receiver" + (", R relay" if len(relays) else "")
+    key = f" {side_m:.0f} m wide; ^ {'station' if downlink else 'receiver'}" + (", R relay" if len(relays) else "")
     return "\n".join([edge, *(f"|{''.join(row)}|" for row in grid), edge + key])

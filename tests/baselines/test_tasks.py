@@ -11,7 +11,7 @@ import pytest
 import ee_baselines
 from ee_baselines import TASKS, Task, episode_seeds, evaluate
 from ee_baselines.seeds import MAX_EPISODES, MAX_SEED, SPLITS
-from ee_gym import InputError
+from ee_gym import InputError, Traffic
 
 # On the first two test episodes, in bit/J: the reference's mean objective, and the random policy's.
 # If one moves, so do published scores: restore it, and give the changed task a new version.
@@ -39,12 +39,14 @@ def test_a_task_has_not_moved(name):
 @pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
 def test_a_task_spells_out_every_keyword(task):
     keywords = {*task.simulator().scenario.parameter_names(), "penalty", "reward_scale", "csi_delay"}
-    assert set(task.env_kwargs) == keywords
+    assert set(task.env_kwargs) - {"traffic", "neighbours"} == keywords  # without those two there is none
+    if "traffic" in task.env_kwargs:
+        assert task.env_kwargs["traffic"].keys() == vars(Traffic()).keys()
 
 
-@pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
-def test_nine_slots_in_ten_are_feasible(task):
-    result = evaluate("max-power", task.replace("snapshots", episode_length=1), 600, split="tune")
+@pytest.mark.parametrize("name", [name for name in TASKS if "traffic" not in name])
+def test_nine_slots_in_ten_are_feasible(name):
+    result = evaluate("max-power", TASKS[name].replace("snapshots", episode_length=1), 600, split="tune")
     assert result.infeasible_share <= 0.1
     assert result.reference_not_converged == 0
 
@@ -59,6 +61,14 @@ def test_tasks_are_frozen_hashable_and_picklable():
     assert task.replace(task.name, n_users=3) != task
     with pytest.raises(InputError, match="Did you mean 'per_user'"):
         Task("mine", task.env, control="per-user")
+
+
+def test_traffic_replaces_a_tasks_targets_and_transfer_trains_on_fewer_links():
+    task = TASKS["d2d-gee-v0"].replace("mine", traffic={"deadline_s": 0.008})
+    assert (task.interface.traffic.deadline_s, task.env_kwargs["spacing_m"]) == (0.008, 50)
+    transfer = TASKS["cellular-transfer-v0"]
+    assert (transfer.n_users, transfer.training_task().n_users) == (100, 20)
+    assert transfer.training_task().interface.agent_observation_space == transfer.interface.agent_observation_space
 
 
 def test_no_two_splits_seeds_or_episodes_share_an_environment_seed():

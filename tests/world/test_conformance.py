@@ -12,7 +12,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 from gymnasium.wrappers import vector as vector_wrappers
 from pettingzoo import test as zoo
-from world.cases import IDS, keywords
+from world.cases import IDS, WITH_TRAFFIC, keywords
 
 import ee_gym
 
@@ -45,6 +45,29 @@ def test_pettingzoo_checkers(env_id, objective):
     zoo.seed_test(lambda: ee_gym.aec_env(env_id, **kwargs), num_cycles=4)
     zoo.parallel_seed_test(lambda: ee_gym.parallel_env(env_id, **kwargs))
     zoo.state_test(ee_gym.aec_env(env_id, **kwargs), ee_gym.parallel_env(env_id, **kwargs))
+
+
+@pytest.mark.parametrize("env_id", [IDS[2], IDS[3], IDS[4], IDS[5]])
+@pytest.mark.parametrize(
+    "options",
+    [WITH_TRAFFIC, {"power_levels": 5, "neighbours": 2}, WITH_TRAFFIC | {"power_levels": 2, "neighbours": 3, "csi_delay": 1}],
+    ids=["traffic", "levels", "all"],
+)
+def test_every_checker_with_the_options(env_id, options):
+    kwargs = keywords(env_id, episode_length=6, **options)
+    check_env(gymnasium.make(env_id, **kwargs).unwrapped, skip_render_check=True)
+    zoo.api_test(ee_gym.aec_env(env_id, **kwargs), num_cycles=8)
+    zoo.parallel_api_test(ee_gym.parallel_env(env_id, **kwargs), num_cycles=8)
+    zoo.parallel_seed_test(lambda: ee_gym.parallel_env(env_id, **kwargs))
+    zoo.state_test(ee_gym.aec_env(env_id, **kwargs), ee_gym.parallel_env(env_id, **kwargs))
+    pytest.importorskip("stable_baselines3.common.env_checker").check_env(gymnasium.make(env_id, **kwargs))
+
+
+@every_id
+def test_an_unknown_keyword_raises_what_a_library_that_probes_expects(env_id):
+    with pytest.raises(TypeError, match="unexpected keyword argument 'frameskip'") as raised:
+        gymnasium.make(env_id, frameskip=1, **keywords(env_id))
+    assert isinstance(raised.value, ee_gym.InputError)
 
 
 @every_id

@@ -1,5 +1,8 @@
 """Recordings and users' own scenarios."""
 
+import subprocess
+import sys
+
 import gymnasium
 import numpy as np
 import pytest
@@ -9,6 +12,7 @@ from world.cases import FORMS, MIMO, REPLAY, play, random_networks, started
 import ee_gym
 from ee_gym import InputError, Network, Scenario, make_simulator
 from ee_gym.files import save_network
+from ee_gym.packing import pack
 from ee_gym.scenarios import MassiveMIMO, Replay
 
 every_form = pytest.mark.parametrize("form", FORMS)
@@ -135,3 +139,36 @@ def test_a_scenario_is_found_by_module_and_attribute():
 def test_a_broken_scenario_is_told_what_to_return(method, result, message):
     with pytest.raises(InputError, match=message):
         make_simulator(type("Broken", (Pairs,), {method: lambda *_: result}))
+
+
+def test_the_simulator_imports_no_concrete_scenario():
+    code = "import sys, ee_gym.simulator; print(*(name for name in sys.modules if 'ee_gym.scenarios' in name))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
+
+
+def test_any_scenario_can_take_the_fast_road_of_the_built_in_ones():
+    stock = MassiveMIMO()
+
+    class Fast(Scenario):
+        n_users, levels, fading_shape, drop = 5, stock.levels, stock.fading_shape, stock.drop
+
+        def packed_networks(self, drop, fading, slot):
+            return pack(stock.network(drop, fading, slot).fields(), len(slot), 5, 1)
+
+        def fixed_hardware(self):
+            return stock.settings
+
+    ours, theirs = started("parallel", MIMO), ee_gym.parallel_env(Fast, power_range_db=80)
+    theirs.reset(seed=0)
+    assert_equal(play(theirs), play(ours))
+
+
+def test_a_scenario_keeps_its_own_parameters_of_the_names_that_came_later():
+    class Older(Pairs):
+        traffic: str = "light"
+        neighbours: int = 1
+        rows: int = 2
+
+    simulator = gymnasium.make("ee_gym/D2D-v0", scenario=Older, traffic="heavy", neighbours=2).unwrapped.simulator
+    assert (simulator.scenario.traffic, simulator.scenario.neighbours) == ("heavy", 2)
+    assert (simulator.traffic, simulator.interface.neighbours) == (None, 0)

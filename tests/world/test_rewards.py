@@ -10,7 +10,8 @@ OBJECTIVES = ("gee", "min_ee", "sum_rate", "min_rate", "own_ee")
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_reward_is_the_scaled_objective_less_the_weighted_cost(env_id, objective):
-    env = started("single", env_id, objective=objective, penalty=3.0, reward_scale=7.0, csi_delay=2)
+    targets = {"min_rate": 0.5} if "Cell" in env_id and "Multi" not in env_id else {}  # they have none by default
+    env = started("single", env_id, objective=objective, penalty=3.0, reward_scale=7.0, csi_delay=2, **targets)
     costs = []
     for slot in range(5):
         network = env.unwrapped.network

@@ -52,15 +52,15 @@ def render(
 def _frames(policy: Any, task: "Task", seed: int) -> Iterator["Frame"]:
     from ee_baselines import episode_seeds
     from ee_baselines.scoring.player import Player
-    from ee_gym.rendering import Frame
+    from ee_gym.envs.view import Display
 
     player = Player(policy, task)
     for caution in player.cautions:
         note(f"Warning: {caution}")
     simulator, seeds = player.simulator(), episode_seeds("test", seed, 1)
     simulator.reset(seeds)
-    layout, gee_history = simulator.layout(), []
-    for slot, (net, outcome, _) in enumerate(player.slots(simulator, seeds, [])):
-        gee_history.append(outcome.gee.item())
-        yield Frame(net[0], outcome.powers[0], layout, tuple(gee_history), slot)
-        layout = simulator.layout()  # the simulator has moved on to the next slot already
+    display = Display(simulator, 0, "rgb_array")
+    display.restart()
+    for _, outcome, _ in player.slots(simulator, seeds, []):
+        display.record(outcome)
+        yield display.frame()

@@ -14,7 +14,7 @@ from ee_train.progress import note, progress_bar
 
 def train(
     task: TaskName,
-    algo: Annotated[str, typer.Option(help="ppo or sac.")] = "ppo",
+    algo: Annotated[str, typer.Option(help="ppo, ppo-mlp (stock PPO), sac or dqn.")] = "ppo",
     seed: Annotated[
         list[int] | None, typer.Option(min=0, show_default="0", help="Training seed; repeat it for several runs.")
     ] = None,

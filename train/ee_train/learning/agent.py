@@ -11,22 +11,24 @@ from numpy.typing import ArrayLike, NDArray
 from ee_baselines import Task, get_task
 from ee_gym.errors import InputError
 from ee_train.learning.checkpoint import read_tensors
+from ee_train.learning.per_link.ppo import LinkPolicy
 from ee_train.learning.policies import policy_arguments
-from ee_train.learning.run_folder import RECORD, WEIGHTS, read_run
+from ee_train.learning.recipe import PER_LINK_NETWORKS
+from ee_train.learning.run_folder import RECORD, WEIGHTS, observed_parts, read_run
 
 
 class Agent:
     """A trained policy. It always plays its mean action: the noise was for training."""
 
-    def __init__(self, network: Any) -> None:
-        self.network = network
+    def __init__(self, network: Any, power_levels: int | None = None) -> None:
+        self.network, self.power_levels = network, power_levels
 
     def predict(
         self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[NDArray[np.float32], Any]:
-        """Return the actions for one observation or a batch, and `state` unchanged."""
+        """Return the actions for one observation or a batch, and the state to pass to the next call."""
         observations = checked_observations(observation, self.network.observation_space.shape)
-        return self.network.predict(observations, deterministic=True)[0], state
+        return self.network.predict(observations, state, episode_start, deterministic=True)
 
 
 def checked_observations(observation: ArrayLike, wanted: tuple[int, ...]) -> NDArray[np.float32]:
@@ -62,7 +64,7 @@ def load_agent(
             return load_saved_model(path, task, wrapper, normalizer)
         if normalizer is not None:
             raise InputError(f"A normalizer goes with a Stable-Baselines3 .zip, and {path} is a folder.")
-        return Agent(_from_run_folder(path, task))
+        return _from_run_folder(path, task)
 
 
 def _spaces(task: Task) -> tuple[Any, Any]:
@@ -72,16 +74,30 @@ def _spaces(task: Task) -> tuple[Any, Any]:
     return face.agent_observation_space, face.agent_action_space
 
 
-def _from_run_folder(folder: Path, task: Task) -> Any:
+def _from_run_folder(folder: Path, task: Task) -> Agent:
     run, face = read_run(folder), task.interface
+    recipe, central = run.recipe, task.control == "central"
     misfit = InputError(
         f"{folder} was trained on {run.task} ({run.control} control, K = {run.n_users}, N = {run.n_blocks}) and does "
         f"not fit {task.name} ({task.control} control, K = {face.n_users}, N = {face.n_blocks})."
     )
     if run.control != task.control:
         raise misfit
-    policy_class, keywords = policy_arguments(run.recipe, face, task.control == "central")
-    network: Any = policy_class(*_spaces(task), lambda _: 0.0, **keywords)
+    if (run.deadline_slots, run.neighbours) != (parts := observed_parts(face)):
+        raise InputError(
+            f"{folder} was trained with {_described(run.deadline_slots, run.neighbours)}, and does not fit "
+            f"{task.name}, which has {_described(*parts)}."
+        )
+    if recipe.power_levels and face.n_blocks > 1:
+        raise misfit
+    if recipe.power_levels:
+        task = task.replace(task.name, power_levels=recipe.power_levels)
+    network: Any
+    if recipe.network in PER_LINK_NETWORKS:
+        network = LinkPolicy(face, central, recipe)
+    else:
+        policy_class, keywords = policy_arguments(recipe, face, central)
+        network = policy_class(*_spaces(task), lambda _: 0.0, **keywords)
     weights, _ = read_tensors(folder / WEIGHTS)
     if "log_std" in weights:  # the one tensor whose size depends on K and N when weights are shared, and unused here
         weights["log_std"] = network.log_std
@@ -91,4 +107,9 @@ def _from_run_folder(folder: Path, task: Task) -> Any:
         if (run.n_users, run.n_blocks) == (face.n_users, face.n_blocks):
             raise InputError(f"{folder / WEIGHTS} does not hold the network that its record describes.") from error
         raise misfit from error
-    return network
+    return Agent(network, recipe.power_levels or None)
+
+
+def _described(deadline_slots: int, neighbours: int) -> str:
+    traffic = f"traffic with a deadline of {deadline_slots} slots" if deadline_slots else "no traffic"
+    return f"{traffic} and neighbours={neighbours}"

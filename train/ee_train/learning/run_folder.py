@@ -40,6 +40,8 @@ class Run:
     curve: list[dict[str, float]] = field(default_factory=list)  # steps, score and outage on tuning seeds
     baselines: dict[str, float] = field(default_factory=dict)  # scores on the curve's episodes
     tune_score: float | None = None  # of the final weights, on more episodes than the curve
+    deadline_slots: int = 0  # 0 without traffic
+    neighbours: int = 0
 
     @property
     def finished(self) -> bool:
@@ -49,6 +51,11 @@ class Run:
     def to_json(self) -> str:
         """Return the text of run.json."""
         return json.dumps({"format_version": FORMAT_VERSION} | dataclasses.asdict(self), indent=1) + "\n"
+
+
+def observed_parts(interface: Any) -> tuple[int, int]:
+    """A task's `deadline_slots` and `neighbours`, which an agent must meet again."""
+    return interface.queue_code.deadline_slots if interface.queue_code else 0, interface.neighbours
 
 
 def parse_run(text: str | bytes, source: Path) -> Run:

@@ -23,7 +23,7 @@ from ee_train.learning.curve import draw_curve
 from ee_train.learning.learner import Learner
 from ee_train.learning.per_link.learner import LinkLearner
 from ee_train.learning.recipe import PER_LINK_NETWORKS, kinds_of, load_recipe, recipe_from
-from ee_train.learning.run_folder import CHECKPOINT, CURVE, RECORD, TENSORBOARD, WEIGHTS, Run, read_run, write_run
+from ee_train.learning.run_folder import CHECKPOINT, CURVE, RECORD, TENSORBOARD, WEIGHTS, Run, observed_parts, read_run, write_run
 from ee_train.learning.stages import Stages
 from ee_train.progress import Progress
 
@@ -67,6 +67,7 @@ def plan_run(
     seed, face = check_integer("seed", seed, 0, MAX_SEED), task.interface
     simulator = task.simulator(1)
     environment = f"{simulator.scenario!r}, objective={task.objective}, csi_delay={simulator.csi_delay}"
+    environment += "".join(f", {name}={value}" for name in ("traffic", "neighbours") if (value := getattr(face, name)))
     if (folder / RECORD).exists():
         if not resume:
             raise InputError(f"{folder} already holds a run. Continue it with --resume, or choose another --out.")
@@ -85,7 +86,9 @@ def plan_run(
     recipe.check_fits(task)
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     sizes = face.n_users, face.n_blocks
-    return Run(task.name, environment, task.control, *sizes, seed, command, recipe, versions, recipe.penalty)
+    run = Run(task.name, environment, task.control, *sizes, seed, command, recipe, versions, recipe.penalty)
+    run.deadline_slots, run.neighbours = observed_parts(face)
+    return run
 
 
 def carry_out(task: Task, folder: Path, run: Run, progress: Progress | None = None) -> Run:
