@@ -175,3 +175,18 @@ def test_tune_prints_and_writes_what_the_library_finds(small_task, ee_gym_comman
     expected = tune(resolve_task(small_task), ["min-power"], episodes=3)["min-power"].to_dict()
     assert json.loads(ran.out) == {small_task: {"min-power": expected}}
     assert json.loads((tmp_path / "t.json").read_text())["tasks"]["small"]["min-power"] == expected
+
+
+def test_evaluate_and_render_take_a_wrapper_and_levels(small_task, write, ee_gym_command):
+    write(
+        "mine.py",
+        """
+        from gymnasium.wrappers import TransformAction
+        top = lambda env: TransformAction(env, lambda levels: 3 - levels, None)
+        off = lambda rows: [[0, 0, 0]] * len(rows)
+        """,
+    )
+    words = ["--task", small_task, "--policy", "mine:off", "--wrapper", "mine:top", "--power-levels", 4]
+    found = json.loads(ee_gym_command("evaluate", *words, "--episodes", 2, "--json").out)
+    assert found["objective"] == pytest.approx(evaluate("max-power", resolve_task(small_task), 2).objective)
+    assert ee_gym_command("render", *words, "--out", "slot.png").status == 0

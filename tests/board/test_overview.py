@@ -24,11 +24,12 @@ def test_the_interquartile_mean_is_scipys(n_tasks):
     assert interquartile_mean([record_of(each) for each in earned])[0] == pytest.approx(trim_mean(earned.mean(1), 0.25))
 
 
-def test_the_interval_resamples_episodes_within_tasks_and_tasks_independently():
+def test_the_interval_resamples_episodes_within_tasks_and_knows_of_shared_channels():
     assert interquartile_mean([record_of([score] * 9) for score in (0.1, 0.5, 0.9)])[1] == pytest.approx((0.5, 0.5))
-    earned = np.random.default_rng(0).normal(0.5, 0.1, 400)
-    _, (low, high) = interquartile_mean([record_of(earned)] * 3)
-    assert high - low == pytest.approx(2 * 1.96 * earned.std() / np.sqrt(3 * 400), rel=0.1)
+    earned = np.random.default_rng(0).normal(0.5, 0.1, (3, 400))
+    for tasks, independent_episodes in ((earned, 1200), (earned[[0, 0, 0]], 400)):
+        _, (low, high) = interquartile_mean([record_of(each) for each in tasks])
+        assert high - low == pytest.approx(2 * 1.96 * 0.1 / np.sqrt(independent_episodes), rel=0.12)
 
 
 def test_only_policies_that_ran_on_all_of_a_groups_tasks_are_compared(capsys):

@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 from ee_baselines import TASKS, policy_names
+from ee_baselines.policies import POLICIES
+from ee_train import SHIPPED_AGENTS
 from ee_train.agents import describe, shipped_runs
 from ee_train.leaderboard import check, publish
 from ee_train.leaderboard.board import read_board
@@ -24,8 +26,18 @@ def test_every_built_in_policy_and_shipped_agent_has_its_row(board):
     assert list(board.by_task()) == list(TASKS)
     for task, rows in board.by_task().items():
         assert {row.policy for row in rows if row.kind == "analytic" and not row.error} == set(policy_names(task))
-        published = [(run.command, run.steps, run.method) for row in rows for run in row.training]
-        assert published == [(run["command"], run["steps"], run["method"]) for run in map(describe, shipped_runs(task))]
+        for name in SHIPPED_AGENTS:
+            published = [
+                (run.command, run.steps, run.method) for row in rows if row.policy == name for run in row.training
+            ]
+            shipped = map(describe, shipped_runs(task, name))
+            assert published == [(run["command"], run["steps"], run["method"]) for run in shipped]
+
+
+def test_on_a_per_user_task_all_rows_but_the_central_yardsticks_are_local(board):
+    for row in board.rows:
+        yardstick = row.policy in POLICIES and POLICIES[row.policy].central
+        assert row.local is (None if TASKS[row.task].control == "central" else not yardstick), row
 
 
 @pytest.mark.parametrize(

@@ -13,11 +13,12 @@ from ee_gym.formulas import Array
 def interquartile_mean(records: Sequence[Record]) -> tuple[float, tuple[float, float]]:
     """Return the mean score of the middle half of the tasks, one record each, and its 95% interval.
 
-    The bootstrap is stratified: it keeps the tasks, and resamples each one's episodes on their own.
+    The bootstrap is stratified: it keeps the tasks, and resamples each one's episodes. Tasks of equally many episodes
+    draw alike, because those on one scenario meet the same channels, and their luck does not average out.
     """
     if not records:
         raise InputError("An interquartile mean needs a record of at least one task.")
-    resampled = np.array([resampled_scores(record, seed) for seed, record in enumerate(records)])
+    resampled = np.array([resampled_scores(record) for record in records])
     return float(_trimmed_mean(np.array([score_of(each) for each in records]))), interval_of(_trimmed_mean(resampled))
 
 

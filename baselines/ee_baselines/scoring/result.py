@@ -134,14 +134,14 @@ def score_of(record: Record) -> float:
     return float(amounts.sum() / scale.sum())
 
 
-def resampled_scores(record: Record, seed: int = 0) -> Array:
+def resampled_scores(record: Record) -> Array:
     """The scores of bootstrap resamples of the episodes, NaN for one with nothing to score.
 
-    Records of equally many episodes are resampled alike under one seed, which pairs them.
+    Records of equally many episodes are resampled alike, which pairs them.
     """
     amounts, scale = _ratio_parts(record)
     with np.errstate(invalid="ignore"):
-        return np.concatenate([amounts[picks].sum(1) / scale[picks].sum(1) for picks in _picks(len(scale), seed)])
+        return np.concatenate([amounts[picks].sum(1) / scale[picks].sum(1) for picks in _picks(len(scale))])
 
 
 def interval_of(resampled: Array) -> tuple[float, float]:
@@ -154,7 +154,7 @@ def _ratio_parts(record: Record) -> tuple[Array, Array]:
     return (record.reference, record.objective) if record.has_traffic else (record.earned, record.reference)
 
 
-def _picks(size: int, seed: int) -> Iterator[NDArray[np.int64]]:
-    generator, rows = np.random.default_rng(seed), max(1, _DRAWS_AT_ONCE // size)
+def _picks(size: int) -> Iterator[NDArray[np.int64]]:
+    generator, rows = np.random.default_rng(0), max(1, _DRAWS_AT_ONCE // size)
     for done in range(0, _RESAMPLES, rows):
         yield generator.integers(size, size=(min(rows, _RESAMPLES - done), size))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ee_gym.errors import InputError, check_number
-from ee_train.cli.options import PolicyName, Seed, TaskName, writable_folder
+from ee_train.cli.options import Normalizer, PolicyName, PowerLevels, Seed, TaskName, Wrapper, writable_folder
 from ee_train.progress import note, progress_bar
 
 if TYPE_CHECKING:
@@ -27,20 +27,23 @@ def render(
     slots: Annotated[int, typer.Option(min=1, max=MAX_SLOTS, help="Stop after this many slots of the episode.")] = 50,
     seed: Seed = 0,
     fps: Annotated[float, typer.Option(help="Frames a second, from 0.1 to 50.")] = 5.0,
+    wrapper: Wrapper = None,
+    normalizer: Normalizer = None,
+    power_levels: PowerLevels = None,
 ) -> None:
     """Draw a policy on the first test episode of a task. No display is needed."""
     from ee_gym.rendering.images import write_gif, write_png
-    from ee_train.resolve import resolve_policy, resolve_task
+    from ee_train.resolve import Extras, resolve_policy, resolve_task
     from ee_train.users.importing import running_user_code
 
     if out.suffix.lower() not in (".gif", ".png"):
         raise InputError(f"--out must end in .gif or .png, got {out}.")
     check_number("--fps", fps, 0.1, 50)  # viewers slow down a GIF that asks for more
     with running_user_code():
-        chosen = resolve_task(task)
-        player = resolve_policy(policy, chosen)
+        chosen, extras = resolve_task(task), Extras(wrapper, normalizer, power_levels)
+        player = resolve_policy(policy, chosen, extras)
         writable_folder(out.parent)
-        frames = list(islice(_frames(player, chosen, seed), slots))
+        frames = list(islice(_frames(player, chosen, seed, **extras.keywords()), slots))
     if out.suffix.lower() == ".png":
         write_png(out, frames[-1])
     else:
@@ -49,12 +52,12 @@ def render(
     print(f"Wrote {out}")
 
 
-def _frames(policy: Any, task: "Task", seed: int) -> Iterator["Frame"]:
+def _frames(policy: Any, task: "Task", seed: int, **keywords: Any) -> Iterator["Frame"]:
     from ee_baselines import episode_seeds
     from ee_baselines.scoring.player import Player
     from ee_gym.envs.view import Display
 
-    player = Player(policy, task)
+    player = Player(policy, task, **keywords)
     for caution in player.cautions:
         note(f"Warning: {caution}")
     simulator, seeds = player.simulator(), episode_seeds("test", seed, 1)

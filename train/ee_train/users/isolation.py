@@ -55,6 +55,7 @@ def _serve(folder: str) -> None:
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     threading.Thread(target=_die_with_caller, args=(lifeline,), daemon=True).start()
+    sys.argv[:] = ["ee-gym"]
     sys.dont_write_bytecode = True  # a cached module would hide an edit of equal size within the same second
     function, arguments = pickle.loads(Path(folder, "call").read_bytes())
     try:
