@@ -32,12 +32,12 @@ def ends_of(found: Found, options: Options) -> Ends:
         implied = "uplink" if (end == "tx") == (kind == "user") else "downlink"
         if direction not in (None, implied):
             raise InputError(f"direction={direction!r} contradicts the file: {labels}, it is the {implied}.")
-        direction = implied if oblong else direction
+        direction = implied if oblong and (found.columns or not options.axes) else direction
     if direction is None and kind and not end and (found.columns or (oblong and not options.axes)):
         raise InputError(
             f"{labels}, the gains are between users and stations. Say who transmits, with "
             f"{option('direction', 'uplink')} or {option('direction', 'downlink')}; "
-            "each user is then served by its strongest station."
+            f"each user is then served by its strongest station.{found.hint}"
         )
     if direction and not end:
         rows = kind or ("station" if options.transpose else "user")

@@ -10,7 +10,7 @@ from ee_gym.files.meaning.words import OPPOSITE, SUMMARY, kinds_of, meanings, ro
 from ee_gym.files.options import Options
 
 _WHOLE = re.compile(r"([0-9]{1,9})(?:[.,]0+)?")
-_CORNER = re.compile(r"|user|ue|link|id|index|unnamed: 0|(rx|tx|receiver|transmitter)(\W.*)?", re.IGNORECASE)
+_CORNER = re.compile(r"|user|ue|link|id|index|unnamed: 0|row labels|(rx|tx|receiver|transmitter)(\W.*)?", re.IGNORECASE)
 _END_FIRST = re.compile(r"(tx|transmitter)s?\b", re.IGNORECASE)
 _SENTENCE = re.compile(r"\b(row|col)(?:umn)?s?\W+(?:(?:is|are|the|a|an|index)\W+)*([a-z]+)", re.IGNORECASE)
 
@@ -35,6 +35,7 @@ def strip_labels(header: Row | None, body: list[Row], options: Options, *, flat:
         index_name = body.pop(1).cells[0]  # pandas names the columns in the corner, and the rows below it
     columns = [column for column in range(width) if any(is_value(row.cells[column]) for row in body)]
     _check_row_lengths(body, lengths, columns[-1])
+    columns = [column for column in columns if column == columns[0] or not SUMMARY.match(body[0].cells[column])]
     if header is not None:
         no_corner = len(header.cells) == width - 1 > 1 and all(header.cells) and columns[0] == 1  # as R writes
         header = Row(header.line, [""] * no_corner + header.cells + [""] * width)

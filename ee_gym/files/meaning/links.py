@@ -54,8 +54,8 @@ def link_header(table: Table, options: Options) -> Row | None:
             units = [*below[0].cells, *[""] * len(row.cells)]  # a second line of headers
             if any(unit_of(f"gain {unit}").scale for unit in units) or all(units[end] in "-" for end in ends):
                 row = Row(below.pop(0).line, [f"{a} {b}".strip(" -") for a, b in zip(row.cells, units, strict=False)])
-        first = next((other.cells for other in below if count_values(other)), row.cells)
-        if all(first[end:] and not _FRACTION.fullmatch(first[end]) for end in ends):  # or it is a title above gains
+        cells = next((other.cells for other in below if count_values(other)), row.cells)
+        if all(cells[end:] and not _FRACTION.fullmatch(cells[end]) for end in ends):  # or it is a title above gains
             return row
     return None
 

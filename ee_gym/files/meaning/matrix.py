@@ -2,10 +2,13 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
-from itertools import pairwise, product, takewhile
+from itertools import combinations, product, takewhile
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ee_gym.errors import InputError
 from ee_gym.files.cells import Row, check_last_number, count_values, is_value, parse_rows
@@ -138,17 +141,13 @@ def _unit(grid: Grid, titles: list[list[str]]) -> Unit:
     )
 
 
-def _lists_links(values: np.ndarray) -> bool:
-    """Whether two columns side by side run through all pairs of user numbers."""
-    for left, right in pairwise(values.real.T[:6] if len(values.T) > 2 else []):
-        users = set(left.tolist())
-        counted = len(users) > 1 and any(users == set(range(first, first + len(users))) for first in (0, 1))
-        if (
-            counted
-            and len(users) ** 2 <= len(left)
-            and set(zip(left, right, strict=True)) == set(product(users, users))
-        ):
-            return True
+def _lists_links(values: NDArray[Any]) -> bool:
+    """Whether two of the first columns run evenly through all pairs of some whole numbers, as a link's ends do."""
+    whole = [column.tolist() for column in values.real.T[:10] if (column == column.round()).all()]
+    for left, right in combinations(whole, 2):
+        users, pairs = set(left), Counter(zip(left, right, strict=True))
+        if len(pairs) == len(users) ** 2 > 1 and set(right) == users and len(set(pairs.values())) == 1:
+            return len(np.unique(values)) > len(users) + 1  # or it is a pattern of a few gains
     return False
 
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ee_gym.errors import InputError
 from ee_gym.files.cells import NAN_HINT
 from ee_gym.files.meaning import units
-from ee_gym.files.meaning.ends import check_pairing, ends_of, serve
+from ee_gym.files.meaning.ends import Ends, check_pairing, ends_of, serve
 from ee_gym.files.meaning.found import TX_POWER, Found
 from ee_gym.files.meaning.shapes import AXES_HINT, Axes, axes_of_fields, axes_of_gains
 from ee_gym.files.meaning.units import Arrays, first_marked
@@ -54,36 +54,23 @@ class Reading:
 def build_network(found: Found, given: Contents, options: Options) -> tuple[Network, Reading]:
     """Build the Network that a file describes. The fields in `given` replace the file's."""
     stored = {name: variable for name, variable in found.arrays.items() if name not in given}
-    for name in stored.keys() & {GAINS, "alpha", "omega"}:
+    for name in sorted(stored.keys() & {GAINS, "alpha", "omega"}):
         stored[name].check(name)
-    ends, layout, serving = ends_of(found, options), "", None
-    if GAINS in stored:
-        axes, stored[GAINS], layout = axes_of_gains(found, options.axes, square=ends.direction is None)
-        axes.check_limits()
-    elif options.direction or options.tx_power is not None:
-        raise InputError("direction and tx_power go with a gain matrix, but the file holds alpha and omega.")
-    else:
-        axes = _axes_of_fields(stored, options)
-    raw = {name: axes.arrange(name, stored.pop(name)) for name in (GAINS, "alpha", "omega") if name in stored}
-    phi = _workspace_phi(stored.pop("phi"), axes, options) if found.workspace and "phi" in stored else {}
-    raw |= {"phi": axes.arrange("phi", stored.pop("phi"))} if "phi" in stored else {}
-    sent = stored.pop(TX_POWER, None)
-    unit = units.choose_unit(found.unit, raw, options, knows_tx_power=(sent or options.tx_power) is not None)
-    fields = _without_gaps(units.power_gains(raw, unit, options), found, options)
-    if unit in units.RECEIVED.values():
-        fields[GAINS] = fields[GAINS] / _sent_w(axes, sent, ends.rows_transmit, options)
-    if ends.rows_transmit:
-        fields |= {name: fields[name].swapaxes(-3, -2) for name in (GAINS, "omega") if name in fields}
+    ends, serving = ends_of(found, options), None
+    axes, layout = _find_axes(stored, found, ends, options)
+    loose_phi = _workspace_phi(stored.pop("phi"), axes, options) if found.workspace and "phi" in stored else {}
+    raw = {name: axes.arrange(name, stored.pop(name)) for name in (GAINS, "alpha", "omega", "phi") if name in stored}
+    fields, unit = _power_gains(raw, stored.pop(TX_POWER, None), axes, found, ends, options)
     if GAINS not in fields:
         fields["omega"] = _off_diagonal(fields["omega"])
     else:
         gains = fields.pop(GAINS)
         if ends.direction:
             gains, serving = serve(gains, ends.direction)
-            axes = Axes(axes.sizes | dict.fromkeys("KJ", gains.shape[-2]))
+            axes = Axes(axes.sizes | {"K": serving.shape[-1], "J": serving.shape[-1]})
         fields |= _split(gains)
         check_pairing(gains, options)
-    fields |= _self_interference(phi, raw, fields, unit, options)
+    fields |= _self_interference(loose_phi, raw, fields, unit, options)
     fields |= {name: _arranged(name, variable, axes, found) for name, variable in stored.items()}
     from_file = [name for name in fields if name not in ("alpha", "omega")]
     if found.workspace and "weights" in from_file:
@@ -98,6 +85,7 @@ def build_network(found: Found, given: Contents, options: Options) -> tuple[Netw
     net = Network(
         **{name: values if name in ("alpha", "omega") else _compact(values) for name, values in fields.items()}
     )
+    users_are_columns = ends.direction == ("downlink" if ends.rows_transmit else "uplink")
     return net, Reading(
         source=found.source + (f", {layout}" if layout else ""),
         receiver=ends.account,
@@ -105,14 +93,34 @@ def build_network(found: Found, given: Contents, options: Options) -> tuple[Netw
         n_users=net.n_users,
         n_blocks=net.n_blocks,
         n_slots=math.prod(net.batch_shape),
-        users=list(found.names[ends.direction is not None and ends.rows_transmit != (ends.direction == "uplink")]),
+        users=[] if layout else list(found.names[users_are_columns]),
         serving=None if serving is None else serving.tolist(),
         fields=from_file,
         notes=options.notes,
     )
 
 
-def _axes_of_fields(stored: Contents, options: Options) -> Axes:
+def _power_gains(
+    raw: Arrays, sent: Stored | None, axes: Axes, found: Found, ends: Ends, options: Options
+) -> tuple[Arrays, str]:
+    """The linear gains with the receiver first, and the unit that they had."""
+    unit = units.choose_unit(found.unit, raw, options, knows_tx_power=(sent or options.tx_power) is not None)
+    gains = _without_gaps(units.power_gains(raw, unit, options), found, options)
+    if unit in units.RECEIVED.values():
+        gains[GAINS] = gains[GAINS] / _sent_w(axes, sent, ends.rows_transmit, options)
+    if ends.rows_transmit:
+        gains |= {name: gains[name].swapaxes(-3, -2) for name in (GAINS, "omega") if name in gains}
+    return gains, unit
+
+
+def _find_axes(stored: Contents, found: Found, ends: Ends, options: Options) -> tuple[Axes, str]:
+    """The axes, and how matrices were folded into a table if they were. It leaves `stored` fit for those axes."""
+    if GAINS in stored:
+        axes, stored[GAINS], layout = axes_of_gains(found, options.axes, square=ends.direction is None)
+        axes.check_limits()
+        return axes, layout
+    if options.direction or options.tx_power is not None:
+        raise InputError("direction and tx_power go with a gain matrix, but the file holds alpha and omega.")
     fitting = axes_of_fields(stored["alpha"], stored["omega"], options.axes)
     fitting[0].check_limits()
     omega = stored["omega"] = stored["omega"].in_memory("omega")
@@ -129,7 +137,7 @@ def _axes_of_fields(stored: Contents, options: Options) -> Axes:
             f"omega, of shape {omega.shape}, is read as {sizes['t0']} slots of one block. "
             f"Say so with {option('axes', 'TKK')}, or if they are blocks, pass {option('axes', 'NKK')}."
         )
-    return sound[0]
+    return sound[0], ""
 
 
 def _has_zero_diagonal(omega: NDArray[Any], options: Options) -> bool:

@@ -157,6 +157,11 @@ def _from_db(gains: Arrays, losses: bool, options: Options) -> Arrays:
         raise InputError("phi is 0, which is ambiguous in dB. For no self-interference, leave it out.")
     direct_db = gains["alpha"] if "alpha" in gains else gains[GAINS]
     least, most = np.fmin.reduce(direct_db, axis=None), np.fmax.reduce(direct_db, axis=None)
+    if (strongest := -least if losses else most) > _MOST_LOSS_DB and np.isfinite(strongest) and least * most < 0:
+        raise InputError(
+            f"{-strongest if losses else strongest:g} would be a gain of over {_MOST_LOSS_DB:g} dB. If it marks a link "
+            "that was not heard, leave the cell empty, or write an infinite loss."
+        )
     if not losses and least > _LIKELY_LOSS_DB:
         options.note(f"the gains are all above {_LIKELY_LOSS_DB:g} dB. If they are losses, pass {option('path_loss')}.")
     if least >= 0 and 0 < most < _LIKELY_LINEAR:

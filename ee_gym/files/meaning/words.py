@@ -9,8 +9,8 @@ from ee_gym.errors import InputError
 
 _MEANINGS = {
     # What a column or an axis runs over.
-    "tx": "tx transmitter transmit sender source src from",
-    "rx": "rx receiver receive received destination dst dest to target sink",
+    "tx": "tx transmitter transmit sender source src from interferer",
+    "rx": "rx receiver receive received destination dst dest to target sink victim",
     "user": "ue user ms mobile terminal device",
     "station": "bs station basestation cell ap gnb enb site sector",
     "T": "time t timestamp timeslot slot step frame subframe tti date datetime sample snapshot drop trial run episode "
