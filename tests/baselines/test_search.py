@@ -52,7 +52,7 @@ def test_the_merit_is_what_the_score_divides_by_the_reference():
     assert Merit("fractional", task)({}, JUDGING[:20]) == pytest.approx(record.earned.sum())
 
 
-@pytest.mark.parametrize("bad", [{"restarts": 0}, {"population": 2}, {"episodes": None}, {"generations": 1.5}])
+@pytest.mark.parametrize("bad", [{"restarts": 0}, {"population": 2}, {"restarts": None}, {"generations": 1.5}])
 def test_an_impossible_effort_is_refused(bad):
     with pytest.raises(InputError, match=next(iter(bad))):
         Effort(**bad)

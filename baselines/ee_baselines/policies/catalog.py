@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from ee_baselines.policies.numbers import FreeNumber, Number
+from ee_baselines.policies.numbers import ContinuousNumber, FreeNumber, Number
 from ee_baselines.policies.protocol import Policy
 from ee_baselines.policies.tuned import tuned_parameters
 from ee_baselines.tasks import Task, get_task
@@ -43,6 +43,30 @@ _FRACTIONAL = {
     "block_share": FreeNumber(0.25, _steps(0, 1, 0.0625)[1:], 0, 1, needs_blocks=True),
     "interference_weight": FreeNumber(0.0, _steps(0, 1, 0.125), 0, 1, needs_blocks=True),
 }
+_GUARDED = {
+    "level_db": ContinuousNumber(-7.0, 4, -200, 200),
+    "exponent": ContinuousNumber(0.6, 0.25, -5, 5),
+    "interference_weight": ContinuousNumber(0.4, 0.4, -5, 5),
+    "margin": ContinuousNumber(0.15, 0.1, 0, 100),
+    "first_margin": ContinuousNumber(1.5, 2, 0, 100),
+}
+_GUARDED_RESPONSE = {
+    "level_db": ContinuousNumber(-5.0, 4, -200, 200),
+    "exponent": ContinuousNumber(0.3, 0.25, -5, 5),
+    "curvature": ContinuousNumber(0.02, 0.02, -1, 1),
+    "backoff": ContinuousNumber(0.4, 0.3, -5, 5),
+    "interference_weight": ContinuousNumber(0.5, 0.4, -5, 5),
+    "first_interference_db": ContinuousNumber(10.0, 4, 0, 100),
+    "margin_db": ContinuousNumber(0.7, 0.4, 0, 100),
+    "thrift": ContinuousNumber(0.0, 0.03, -1, 1),
+    "hold": ContinuousNumber(0.25, 0.2, 0, 1),
+    "softness": ContinuousNumber(0.25, 0.15, 0.01, 1),
+    "reluctance_db": ContinuousNumber(7.0, 3, -100, 100, needs_blocks=True),
+    "tenure": ContinuousNumber(3.5, 0.7, -20, 20, needs_blocks=True),
+    "deference": ContinuousNumber(3.2, 0.7, -20, 20, needs_blocks=True),
+    "urgency": ContinuousNumber(1.0, 0.5, 0, 3, needs_blocks=True),
+    "first_preference": ContinuousNumber(2.0, 1, -20, 20, needs_blocks=True),
+}
 
 POLICIES: Mapping[str, BuiltIn] = {
     "algorithm1": BuiltIn(
@@ -66,12 +90,19 @@ POLICIES: Mapping[str, BuiltIn] = {
     "optimum": BuiltIn(
         "The certified optimum of the observed network", "central.Optimum", central=True, many_blocks_form="algorithm3"
     ),
+    "equilibrium": BuiltIn(
+        "Algorithm 2 or 4, run to rest on the observed network", "central.Equilibrium", central=True
+    ),
     "wmmse": BuiltIn(
         "WMMSE for the sum rate, blind to the targets",
         "central.Wmmse",
         {"backoff_db": FreeNumber(0.0, _steps(0, 50, 1), 0, 200)},
         central=True,
     ),
+    "guarded-response": BuiltIn(
+        "A priced best response, raised to guard the target", "guarded.GuardedResponse", _GUARDED_RESPONSE
+    ),
+    "guarded": BuiltIn("Fractional power control, raised to guard the target", "guarded.Guarded", _GUARDED),
     "fractional": BuiltIn("Fractional power control on the user's best blocks", "local.Fractional", _FRACTIONAL),
     "min-power": BuiltIn("Foschini–Miljanic tracking of raised targets", "local.MinPower", _MARGIN | _TRACKING_STEP),
     "max-power": BuiltIn("The whole budget, spread evenly", "local.MaxPower"),

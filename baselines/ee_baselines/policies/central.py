@@ -7,6 +7,7 @@ import numpy as np
 from ee_baselines.policies.base import BuiltInPolicy, Rows
 from ee_baselines.policies.wmmse import wmmse
 from ee_baselines.solvers.centralized import centralized
+from ee_baselines.solvers.game.equilibrium import equilibrium
 from ee_baselines.solvers.optimum import global_optimum
 from ee_baselines.solvers.solution import Status
 from ee_baselines.tasks import Task
@@ -59,6 +60,13 @@ class Optimum(CentralPolicy):
 
     def powers_w(self, net: Network) -> Array:
         return global_optimum(net, self.objective, drop_infeasible_targets=True).powers
+
+
+class Equilibrium(CentralPolicy):
+    """Algorithm 2 or 4 run until the users rest: selfishness without lag. Taking turns gets there sooner."""
+
+    def powers_w(self, net: Network) -> Array:
+        return equilibrium(net, updates="sequential", drop_infeasible_targets=True, tolerance=1e-6).powers
 
 
 class Wmmse(CentralPolicy):

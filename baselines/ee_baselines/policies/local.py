@@ -11,7 +11,7 @@ from ee_baselines.tasks import Task
 from ee_gym.formulas import Array
 from ee_gym.interface import LocalView
 
-_PIVOT_SNR = 100.0
+PIVOT_SNR = 100.0
 _RANDOM_STREAM = 1  # keeps the random policy's draws apart from the environment's under the same seed
 
 
@@ -53,6 +53,17 @@ class MinPower(BestResponse):
         return 0.0
 
 
+def within_budget_w(powers_w: Array, view: LocalView) -> Array:
+    """Scale powers (..., N) down to the budget."""
+    return powers_w / np.maximum(1.0, powers_w.sum(axis=-1) / view.max_power_w)[..., None]
+
+
+def fractional_w(gain: Array, view: LocalView, level: float, exponent: float) -> Array:
+    """Return P_c · level · (gain · P_c / 100)^(−exponent), for gains (..., N)."""
+    circuit_w = view.circuit_power_w[..., None]
+    return circuit_w * level * (gain * circuit_w / PIVOT_SNR) ** -exponent
+
+
 class Fractional(LocalPolicy):
     """Open-loop fractional power control: p = P_c · 10^(level_db/10) · (g P_c / 100)^(−exponent), with g = α/σ².
 
@@ -69,11 +80,10 @@ class Fractional(LocalPolicy):
         self.blocks_used = max(1, round(block_share * task.n_blocks))
 
     def powers_w(self, view: LocalView) -> Array:
-        circuit_w = view.circuit_power_w[..., None]
-        powers_w = circuit_w * self.level * (view.gain * circuit_w / _PIVOT_SNR) ** -self.exponent
+        powers_w = fractional_w(view.gain, view, self.level, self.exponent)
         merit = view.gain * (view.mu / view.gain) ** self.interference_weight
         np.put_along_axis(powers_w, np.argsort(-merit, axis=-1, kind="stable")[..., self.blocks_used :], 0.0, axis=-1)
-        return powers_w / np.maximum(1.0, powers_w.sum(axis=-1) / view.max_power_w)[..., None]
+        return within_budget_w(powers_w, view)
 
 
 class MaxPower(LocalPolicy):

@@ -123,7 +123,7 @@ def _tune_with_restarts(
     name: str, task: Task, numbers: Mapping[str, ContinuousNumber], episodes: int, seed: int, effort: Effort
 ) -> Tuned:
     merit = Merit(name, task)
-    found = evolve(merit, numbers, episode_seeds("tune", 0, episodes), seed, effort)
+    found = evolve(merit, numbers, episode_seeds("tune", 0, episodes), seed, effort, task.n_users * task.n_blocks)
     score = score_of(play(make_policy(name, task, **found.parameters), task, episodes, split="tune"))
     # A score is the merit times a constant of the episodes, so one reference serves all restarts.
     restarts = tuple(round(score * value / found.merit, 5) if value else 0.0 for value in found.restarts)

@@ -20,6 +20,7 @@ from ee_gym.limits import MAX_BATCH
 Judge = Callable[[dict[str, float], list[int]], float]  # (numbers, episode seeds) to a merit: more is better
 
 _FINAL_EPISODES_FACTOR = 3  # near the top the candidates differ less, and the same noise would hide it
+_LINKS_A_BATCH = 768
 _DECIMALS = 4
 
 
@@ -32,17 +33,17 @@ class Effort:
             generations again, on three times the episodes.
         generations: of each restart; by default 10 + 2n, for n numbers.
         population: candidates a generation; by default 8 + n.
-        episodes: that a generation's candidates play.
+        episodes: that a generation's candidates play; by default from 64 down to 16 as the network grows.
     """
 
     restarts: int = 4
     generations: int | None = None
     population: int | None = None
-    episodes: int = 32
+    episodes: int | None = None
 
     def __post_init__(self) -> None:
         for name, least in (("restarts", 1), ("generations", 1), ("population", 4), ("episodes", 1)):
-            if getattr(self, name) is not None or name in ("restarts", "episodes"):
+            if getattr(self, name) is not None or name == "restarts":
                 check_integer(name, getattr(self, name), least, MAX_BATCH)
 
 
@@ -55,15 +56,24 @@ class Found(NamedTuple):
 
 
 def evolve(
-    judge: Judge, numbers: Mapping[str, ContinuousNumber], judging_seeds: list[int], seed: int, effort: Effort
+    judge: Judge,
+    numbers: Mapping[str, ContinuousNumber],
+    judging_seeds: list[int],
+    seed: int,
+    effort: Effort,
+    n_links: int = 1,
 ) -> Found:
-    """Maximize `judge`. `judging_seeds` only pick among the defaults and the ends of the restarts."""
+    """Maximize `judge`. `judging_seeds` only pick among the defaults and the ends of the restarts.
+
+    `n_links` is the users times the blocks of an episode. A larger network averages out more of its own noise.
+    """
     from cmaes import CMA
 
     default, spread, low, high = np.array([(n.default, n.spread, n.low, n.high) for n in numbers.values()]).T
     generations, population = effort.generations or 10 + 2 * len(numbers), effort.population or 8 + len(numbers)
+    batch = effort.episodes or min(max(_LINKS_A_BATCH // n_links, 16), 64)
     generator = np.random.default_rng(seed)
-    batch_starts = itertools.count(0, effort.episodes * _FINAL_EPISODES_FACTOR)
+    batch_starts = itertools.count(0, batch * _FINAL_EPISODES_FACTOR)
     # The points are in units of the spread. They may pass a limit by one, so that the limit itself gets tried.
     bounds = np.stack([(low - default) / spread - 1, (high - default) / spread + 1], axis=-1)
 
@@ -77,7 +87,7 @@ def evolve(
         """The defaults, or the best of some points scattered around them: much of the space is flat."""
         if restart == 0:
             return np.zeros(len(numbers))
-        points, seeds = generator.normal(0, 1.5, (population, len(numbers))), new_seeds(effort.episodes)
+        points, seeds = generator.normal(0, 1.5, (population, len(numbers))), new_seeds(batch)
         return max(points.clip(*bounds.T), key=lambda point: judge(parameters(point), seeds))
 
     def climb(search: CMA, episodes: int) -> tuple[float, dict[str, float]]:
@@ -94,9 +104,9 @@ def evolve(
         CMA(start(restart), 1.0, bounds, seed=int(generator.integers(2**32)), population_size=population)
         for restart in range(effort.restarts)
     ]
-    results = [climb(search, effort.episodes) for search in searches]
+    results = [climb(search, batch) for search in searches]
     restarts = tuple(map(_merit, results))
-    final = climb(searches[int(np.argmax(restarts))], effort.episodes * _FINAL_EPISODES_FACTOR)
+    final = climb(searches[int(np.argmax(restarts))], batch * _FINAL_EPISODES_FACTOR)
     untuned = parameters(np.zeros(len(numbers)))
     merit, best = max(final, *results, (judge(untuned, judging_seeds), untuned), key=_merit)
     return Found(best, merit, restarts)
