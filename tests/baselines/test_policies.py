@@ -10,8 +10,19 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from ee_baselines import TASKS, Task, equilibrium, evaluate, least_powers, make_policy, play, policy_names
+from ee_baselines import (
+    TASKS,
+    Task,
+    deviation_gain,
+    equilibrium,
+    evaluate,
+    least_powers,
+    make_policy,
+    play,
+    policy_names,
+)
 from ee_baselines.policies.catalog import free_numbers
+from ee_baselines.policies.numbers import FreeNumber
 from ee_baselines.policies.tuned import read_tuned
 from ee_baselines.policies.wmmse import wmmse
 from ee_baselines.tuning import grid_search, save, tune
@@ -36,7 +47,7 @@ def test_every_listed_policy_acts_within_the_space_from_the_observation_alone(ta
     policy, simulator = make_policy(policy_name, task), task.simulator(2)
     copy = pickle.loads(pickle.dumps(policy))
     simulator.reset([0, 1])
-    central = task.control == "central"
+    central = policy.central
     observations = simulator.observe() if central else np.concatenate(simulator.observe_agents())
     actions, state = policy.predict(observations)
     space = task.interface.action_space if central else task.interface.agent_action_space
@@ -55,7 +66,7 @@ def test_every_listed_policy_plays_a_users_own_task(recording, control):
         assert evaluate(name, task, 1).objective > 0
 
 
-@pytest.mark.parametrize("policy", ["algorithm2-margin", "min-power", "fractional"])
+@pytest.mark.parametrize("policy", ["algorithm2-margin", "min-power", "fractional", "guarded", "guarded-response"])
 def test_a_local_policy_plays_the_same_under_central_and_per_user_control(policy):
     central = TASKS["mimo-gee-v0"].replace("short", episode_length=8)
     per_user = dataclasses.replace(central, control="per_user")
@@ -73,6 +84,23 @@ def test_on_a_frozen_channel_algorithm_2_reaches_the_equilibrium_and_min_power_t
 def test_on_a_frozen_channel_algorithm_4_nears_the_equilibrium():
     net, outcome = last_slot("algorithm4", TASKS["relay-gee-v0"].replace("frozen", correlation=1.0), 300, step=0.1)
     assert np.median(np.abs(outcome.gee / equilibrium(net).value - 1)) < 1e-3
+
+
+def test_the_equilibrium_row_leaves_no_user_a_gain_and_beats_one_step_a_slot():
+    task = TASKS["relay-gee-v0"].replace("short", episode_length=8)
+    net, outcome = last_slot("equilibrium", task)
+    assert net.meets_targets(outcome.powers).all()
+    assert deviation_gain(net, outcome.powers).max() < 1e-4
+    assert evaluate("equilibrium", task, 10).score > 0.45 > evaluate("algorithm4", task, 10).score
+
+
+@pytest.mark.parametrize("control", ["central", "per_user"])
+def test_every_listed_policy_plays_on_power_levels_and_random_uses_them_all(control):
+    task = dataclasses.replace(TASKS["mimo-gee-v0"], control=control).replace("few", episode_length=2, power_levels=4)
+    for name in policy_names(task):
+        assert play(name, task, 2, probe=False).objective.sum() > 0
+    _, outcome = last_slot("random", dataclasses.replace(task, control="central"))
+    assert len(np.unique(outcome.powers)) == 4
 
 
 def test_a_margin_raises_the_rates_and_gives_way_where_it_is_out_of_reach():
@@ -150,11 +178,14 @@ def test_a_wrong_observation_is_refused():
 
 @pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
 def test_every_free_number_of_a_named_task_is_tuned_and_inside_its_grid(task):
-    stored = read_tuned()[task.name]
+    stored = read_tuned().get(task.name, {})
     assert set(stored) == {name for name in policy_names(task) if free_numbers(name, task)}
     for name, entry in stored.items():
         for key, number in free_numbers(name, task).items():
-            assert entry["parameters"][key] in (*number.grid[1:-1], number.low, number.high), (name, key)
+            value = entry["parameters"][key]
+            assert number.low <= value <= number.high, (name, key)
+            if isinstance(number, FreeNumber):
+                assert value in (*number.grid[1:-1], number.low, number.high), (name, key)
 
 
 def test_tuning_again_gives_the_stored_numbers_and_a_changed_task_does_not_inherit_them():

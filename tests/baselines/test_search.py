@@ -21,7 +21,7 @@ def test_the_search_finds_a_noisy_skewed_top_and_a_limit_on_episodes_that_it_nev
     def judge(parameters, seeds):
         batches.add(tuple(seeds))
         *scaled, held = (parameters[key] / number.spread for key, number in numbers.items())
-        luck = np.random.default_rng(seeds[0]).normal(0, len(seeds) ** -0.5, 5)
+        luck = np.random.default_rng(seeds[0]).normal(0, 0.5 / len(seeds) ** 0.5, 5)
         return -np.sum((np.cumsum(np.array(scaled) - 3) - luck) ** 2) - held
 
     found = evolve(judge, numbers, JUDGING, 0, Effort())

@@ -3,7 +3,7 @@
 import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 from ee_baselines.policies.numbers import ContinuousNumber, FreeNumber, Number
 from ee_baselines.policies.protocol import Policy
@@ -12,6 +12,9 @@ from ee_baselines.tasks import Task, get_task
 from ee_gym.errors import InputError, check_choice, check_number
 
 MAX_OPTIMUM_USERS = 6  # branch and bound grows exponentially, and a score needs thousands of solves
+
+Kind = Literal["plain", "neighbours", "traffic"]  # of a task; see `kind_of`
+_EVERY_KIND: tuple[Kind, ...] = ("plain", "neighbours", "traffic")
 
 
 @dataclass(frozen=True)
@@ -23,6 +26,7 @@ class BuiltIn:
     numbers: Mapping[str, Number] = field(default_factory=dict)
     central: bool = False  # it needs the whole network
     many_blocks_form: str | None = None  # for a policy that needs N = 1, the one to use otherwise
+    listed_on: tuple[Kind, ...] = ("plain",)  # where it is a row of the board; by name it may play elsewhere too
 
 
 def _steps(first: float, last: float, step: float) -> tuple[float, ...]:
@@ -105,8 +109,8 @@ POLICIES: Mapping[str, BuiltIn] = {
     "guarded": BuiltIn("Fractional power control, raised to guard the target", "guarded.Guarded", _GUARDED),
     "fractional": BuiltIn("Fractional power control on the user's best blocks", "local.Fractional", _FRACTIONAL),
     "min-power": BuiltIn("Foschini–Miljanic tracking of raised targets", "local.MinPower", _MARGIN | _TRACKING_STEP),
-    "max-power": BuiltIn("The whole budget, spread evenly", "local.MaxPower"),
-    "random": BuiltIn("Uniform random actions", "local.Random"),
+    "max-power": BuiltIn("The whole budget, spread evenly", "local.MaxPower", listed_on=_EVERY_KIND),
+    "random": BuiltIn("Uniform random actions", "local.Random", listed_on=_EVERY_KIND),
 }
 
 # With one block, Algorithms 3 and 4 are Algorithms 1 and 2.
@@ -118,11 +122,17 @@ _ONE_BLOCK_FORM = {
 
 
 def policy_names(task: Any = None) -> list[str]:
-    """Return the built-in policies, or those that can play `task`, each under one name only."""
+    """Return the built-in policies, or those that make a row on `task`, each under one name only."""
     if task is None:
         return list(POLICIES)
     task = get_task(task)
-    return [name for name in POLICIES if _refusal(name, task) is None and _own_name(name, task) == name]
+    listed = (name for name, entry in POLICIES.items() if kind_of(task) in entry.listed_on)
+    return [name for name in listed if _refusal(name, task) is None and _own_name(name, task) == name]
+
+
+def kind_of(task: Task) -> Kind:
+    """Which family of rows a task gets: that for traffic, for news from neighbours, or the paper's."""
+    return "traffic" if task.interface.traffic else "neighbours" if task.interface.neighbours else "plain"
 
 
 def make_policy(name: str, task: Any, **parameters: float) -> Policy:

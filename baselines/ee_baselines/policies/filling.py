@@ -51,8 +51,9 @@ def _least_power_w(mu: Array, view: LocalView) -> Array:
 
 def _pour(blocks: Blocks, level_w: Array, target: Array, budget_w: Array, urgency: float) -> Array:
     links = np.stack(blocks, axis=-2).reshape(-1, len(blocks), blocks.mu.shape[-1])
+    users = np.stack([np.clip(level_w, 1e-30, 1e30), target, budget_w], axis=-1).reshape(-1, 3)
     powers_w = np.empty((len(links), links.shape[-1]))
-    _pour_rows(links, np.stack([level_w, target, budget_w], axis=-1).reshape(-1, 3), float(urgency), powers_w)
+    _pour_rows(links, users, float(urgency), powers_w)
     return powers_w.reshape(blocks.mu.shape)
 
 

@@ -11,7 +11,7 @@ from ee_gym.formulas import Array
 from ee_gym.interface import LocalView
 
 _QUIET = 1 - 1e-4  # μ / gain above which a user has heard nothing
-_MAX_EXPONENT = 50.0  # keeps a rule finite on any observation
+_MAX_EXPONENT = 35.0  # keeps a rule finite on any observation
 
 
 def _is_first_slot(view: LocalView) -> Array:
@@ -44,7 +44,7 @@ class Guarded(LocalPolicy):
 
     def powers_w(self, view: LocalView) -> Array:
         level_w = fractional_w(view.gain.mean(axis=-1, keepdims=True), view, self.level, self.exponent)[..., 0]
-        quiet = (view.mu / view.gain) ** self.interference_weight
+        quiet = _exp(self.interference_weight * np.log(view.mu / view.gain))
         blocks = Blocks(view.mu * quiet, view.mu, view.inverse_max_sinr, reluctance=1 / quiet - 1)
         frugal_w = level_w[..., None] * quiet if self.interface.n_blocks == 1 else filled_w(blocks, level_w)
         margin = np.where(_is_first_slot(view)[..., 0], self.first_margin, self.margin)
@@ -91,7 +91,7 @@ class GuardedResponse(LocalPolicy):
         fall = (numbers.exponent + numbers.curvature * strength) * strength + numbers.backoff * np.log(heard).mean(-1)
         level_w = view.circuit_power_w * 10 ** (numbers.level_db / 10) * _exp(-fall)
         blocks = Blocks(
-            merit=view.gain * heard**-numbers.interference_weight,
+            merit=view.gain * _exp(-numbers.interference_weight * np.log(heard)),
             mu=view.gain / heard / 10 ** (numbers.margin_db / 10),
             inverse_max_sinr=view.inverse_max_sinr,
             reluctance=self._reluctance(view, first, heard, mean_gain),

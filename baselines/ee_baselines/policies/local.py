@@ -2,8 +2,10 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ee_baselines.policies.base import BuiltInPolicy, Rows
 from ee_baselines.solvers.game.response import best_responses
@@ -94,7 +96,7 @@ class MaxPower(LocalPolicy):
 
 
 class Random(BuiltInPolicy):
-    """Actions uniform in [−1, 1], from one stream for each episode."""
+    """Actions uniform in [−1, 1] or over the power levels, from one stream for each episode."""
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
@@ -110,4 +112,9 @@ class Random(BuiltInPolicy):
     def act(self, observations: Rows) -> Rows:
         width = self.interface.n_blocks * (self.interface.n_users if self.central else 1)
         parts = zip(self.generators, np.array_split(observations, len(self.generators)), strict=True)
-        return np.concatenate([stream.uniform(-1, 1, (len(rows), width)) for stream, rows in parts], dtype=np.float32)
+        return self.actions_from(np.concatenate([stream.random((len(rows), width)) for stream, rows in parts]))
+
+    def actions_from(self, draws: Array) -> NDArray[Any]:
+        """Turn draws that are uniform in [0, 1) into actions."""
+        levels = self.interface.power_levels
+        return (draws * levels).astype(np.int64) if levels else (2 * draws - 1).astype(np.float32)

@@ -62,8 +62,8 @@ def tune(
     Use the result as `make_policy(name, task, **tuned[name].parameters)`.
 
     Args:
-        task: anything that `evaluate` takes.
-        policies: built-in names; by default all that can play the task and have a free number.
+        task: anything that `evaluate` takes. One that tests transfer is tuned where its agents are trained.
+        policies: built-in names; by default all that are listed on the task and have a free number.
         episodes: how many tuning episodes score each candidate on a grid, and each restart's result. They are
             the same under every `seed`.
         seed: picks the draws and the episodes of a search with restarts. A search on grids has no use for it.
@@ -78,7 +78,7 @@ def tune(
         names = [playable_name(name, task) for name in ([policies] if isinstance(policies, str) else policies)]
     if fixed := [name for name in names if not free_numbers(name, task)]:
         raise InputError(f"{fixed[0]} has no free numbers to tune on {task.name}.")
-    tuned = {}
+    tuned, task = {}, task.training_task()
     for done, name in enumerate(names, start=1):
         numbers = free_numbers(name, task).items()
         if grids := {key: number for key, number in numbers if isinstance(number, FreeNumber)}:
@@ -107,7 +107,8 @@ def _tune_on_grids(name: str, task: Task, numbers: Mapping[str, FreeNumber], epi
 
     @functools.cache
     def score_on(count: int, point: Point) -> float:
-        record = play(make_policy(name, task, **parameters(point)), task, count, split="tune", group_size=EPISODES)
+        policy = make_policy(name, task, **parameters(point))
+        record = play(policy, task, count, split="tune", group_size=EPISODES, probe=False)
         if count < episodes and not record.reference.any():
             return score_on(episodes, point)
         return round(score_of(record), 5)  # so that the last digits of a solver cannot pick between equals
@@ -124,7 +125,7 @@ def _tune_with_restarts(
 ) -> Tuned:
     merit = Merit(name, task)
     found = evolve(merit, numbers, episode_seeds("tune", 0, episodes), seed, effort, task.n_users * task.n_blocks)
-    score = score_of(play(make_policy(name, task, **found.parameters), task, episodes, split="tune"))
+    score = score_of(play(make_policy(name, task, **found.parameters), task, episodes, split="tune", probe=False))
     # A score is the merit times a constant of the episodes, so one reference serves all restarts.
     restarts = tuple(round(score * value / found.merit, 5) if value else 0.0 for value in found.restarts)
     return Tuned(found.parameters, round(score, 5), episodes, (), seed, restarts)

@@ -33,7 +33,7 @@ class Effort:
             generations again, on three times the episodes.
         generations: of each restart; by default 10 + 2n, for n numbers.
         population: candidates a generation; by default 8 + n.
-        episodes: that a generation's candidates play; by default from 64 down to 16 as the network grows.
+        episodes: that a generation's candidates play; by default from 64 down to 4 as the network grows.
     """
 
     restarts: int = 4
@@ -71,7 +71,7 @@ def evolve(
 
     default, spread, low, high = np.array([(n.default, n.spread, n.low, n.high) for n in numbers.values()]).T
     generations, population = effort.generations or 10 + 2 * len(numbers), effort.population or 8 + len(numbers)
-    batch = effort.episodes or min(max(_LINKS_A_BATCH // n_links, 16), 64)
+    batch = effort.episodes or min(max(_LINKS_A_BATCH // n_links, 4), 64)
     generator = np.random.default_rng(seed)
     batch_starts = itertools.count(0, batch * _FINAL_EPISODES_FACTOR)
     # The points are in units of the spread. They may pass a limit by one, so that the limit itself gets tried.

@@ -27,8 +27,8 @@ class Merit:
         for first in range(0, len(seeds), self._group_size):
             group = seeds[first : first + self._group_size]
             for net, outcome, _ in played_slots(policy, self.task, self._simulator(len(group)), group):
-                if (traffic := getattr(outcome, "traffic", None)) is not None:
-                    cost_j += traffic.cost_j.sum()
+                if outcome.traffic is not None:
+                    cost_j += outcome.traffic.cost_j.sum()
                 else:
                     earned += outcome.objective @ (outcome.rates >= net.min_rate - RATE_TOLERANCE).all(axis=-1)
         return float(1 / cost_j if cost_j else earned)
