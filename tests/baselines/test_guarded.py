@@ -24,9 +24,9 @@ def rates_at(mu, view, powers_w):
     return np.log2(1 + mu * powers_w / (1 + view.inverse_max_sinr * mu * powers_w)).sum(axis=-1)
 
 
-@pytest.mark.parametrize(("slots", "margin"), [(0, 1.1), (3, 0.2)])
+@pytest.mark.parametrize(("slots", "margin"), [(0, 1.7), (3, 0.2)])
 def test_guarded_sends_the_larger_of_its_two_powers_within_the_budget(slots, margin):
-    numbers = {"level_db": -8, "exponent": 0.6, "interference_weight": 0.5, "margin": 0.2, "first_margin": 1.1}
+    numbers = {"level_db": -8, "exponent": 0.6, "interference_weight": 0.5, "margin": 0.2, "first_margin": 1.7}
     view, powers_w = view_after(TASKS["multicell-team-v0"], slots, **numbers)
     frugal_w = 0.01 * 10**-0.8 * (view.gain / 1e4) ** -0.6 * np.sqrt(view.mu / view.gain)
     needed_w = best_responses(view.mu, view.inverse_max_sinr, view.max_power_w, 0.0, view.min_rate * (1 + margin))[0]
