@@ -32,7 +32,7 @@ def tune(
     fresh: Fresh = False,
 ) -> None:
     """Tune the free numbers of the built-in policies, on tuning seeds."""
-    from ee_baselines import TASKS, Task, policy_names, tuning
+    from ee_baselines import TASKS, Task, tuning
     from ee_baselines.policies.tuned import read_tuned
     from ee_train.jobs import run_jobs
     from ee_train.sources import call_with, task_source
@@ -45,7 +45,7 @@ def tune(
         writable_folder(out.parent)
         if out.exists():
             read_tuned(out)
-    surveys = {text: call_with([each], _survey, each, policies or policy_names()) for text, each in sources.items()}
+    surveys = {text: call_with([each], _survey, each, policies or []) for text, each in sources.items()}
     for policy in policies or []:  # one that was asked for must fit some task
         if all(isinstance(refusal := names[policy], InputError) for _, names in reversed(surveys.values())):
             raise InputError(str(refusal))
@@ -75,13 +75,13 @@ def tune(
 
 
 def _survey(source: Any, policies: list[str]) -> tuple[str, dict[str, str | InputError]]:
-    """Return a task's name, and for each policy the name under which it is tuned there, or why it is not."""
-    from ee_baselines.policies.catalog import free_numbers, playable_name
+    """Return a task's name, and for each policy (by default its own) the name to tune there, or why there is none."""
+    from ee_baselines.policies.catalog import free_numbers, playable_name, policy_names
     from ee_train.sources import load_task
 
     task, names = load_task(source), dict[str, str | InputError]()
     task.simulator(1).reset([0])
-    for policy in policies:
+    for policy in policies or policy_names(task):
         try:
             name = playable_name(policy, task)
             fixed = InputError(f"{policy} has no free numbers to tune on {source.text}.")

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import pickle
+import shutil
 import signal
 import subprocess
 import sys
@@ -37,6 +38,7 @@ def call_alone(function: Callable[..., Answer], *arguments: Any) -> Answer:
                 status = process.wait()
             finally:
                 process.kill()
+                process.wait()
         if not Path(folder, "answer").exists():
             raise CrashError(f"Python crashed: its process ended with {_ending(status)}")
         answer, error = pickle.loads(Path(folder, "answer").read_bytes())
@@ -54,7 +56,7 @@ def _ending(status: int) -> str:
 def _serve(folder: str) -> None:
     lifeline = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_die_with_caller, args=(lifeline,), daemon=True).start()
+    threading.Thread(target=_die_with_caller, args=(lifeline, folder), daemon=True).start()
     sys.argv[:] = ["ee-gym"]
     sys.dont_write_bytecode = True  # a cached module would hide an edit of equal size within the same second
     function, arguments = pickle.loads(Path(folder, "call").read_bytes())
@@ -69,6 +71,7 @@ def _serve(folder: str) -> None:
         draft.write_bytes(pickle.dumps(outcome))
 
 
-def _die_with_caller(lifeline: int) -> None:
+def _die_with_caller(lifeline: int, folder: str) -> None:
     os.read(lifeline, 1)  # nothing is ever written: this returns when the caller has gone
+    shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
