@@ -13,7 +13,7 @@ Rows = NDArray[np.float32]
 
 
 class BuiltInPolicy(ABC):
-    """A policy without memory. It holds the task's interface, which has constants only and no channel."""
+    """A built-in policy. It holds the task's interface, which has constants only and no channel."""
 
     def __init__(self, task: Task) -> None:
         self.interface = task.interface
@@ -38,6 +38,10 @@ class BuiltInPolicy(ABC):
         if not self._warm:
             self.predict(observation)
             self._warm = True
+
+    def agent_rows(self, observations: Rows) -> Rows:
+        """Return the users' own observations, cut from central ones if that is what the policy gets."""
+        return self.interface.agents_from(observations) if self.central else observations
 
     @abstractmethod
     def act(self, observations: Rows) -> Rows:

@@ -15,6 +15,7 @@ MAX_OPTIMUM_USERS = 6  # branch and bound grows exponentially, and a score needs
 
 Kind = Literal["plain", "neighbours", "traffic"]  # of a task; see `kind_of`
 _EVERY_KIND: tuple[Kind, ...] = ("plain", "neighbours", "traffic")
+_WITHOUT_TRAFFIC: tuple[Kind, ...] = ("plain", "neighbours")
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,7 @@ class BuiltIn:
     central: bool = False  # it needs the whole network
     many_blocks_form: str | None = None  # for a policy that needs N = 1, the one to use otherwise
     listed_on: tuple[Kind, ...] = ("plain",)  # where it is a row of the board; by name it may play elsewhere too
+    yardstick: bool = False  # though central it plays per-user tasks with neighbours, unranked, as papers show it
 
 
 def _steps(first: float, last: float, step: float) -> tuple[float, ...]:
@@ -71,6 +73,26 @@ _GUARDED_RESPONSE = {
     "urgency": ContinuousNumber(1.0, 0.5, 0, 3, needs_blocks=True),
     "first_preference": ContinuousNumber(2.0, 1, -20, 20, needs_blocks=True),
 }
+_PRICING = {
+    "price_db": ContinuousNumber(1.0, 2.5, -100, 100),
+    "harm_weight": ContinuousNumber(0.9, 0.1, 0, 100),
+    "entry_nats": ContinuousNumber(1.2, 0.25, 0, 100),
+    "inertia": ContinuousNumber(0.3, 0.1, 0, 1),
+    "challenge": ContinuousNumber(-3.4, 0.7, -100, 100),
+    "tenure": ContinuousNumber(5.3, 0.7, -100, 100),
+    "rank_weight": ContinuousNumber(0.8, 0.15, -20, 20),
+    "reach": ContinuousNumber(1.6, 0.25, -20, 20),
+    "exposure": ContinuousNumber(0.5, 0.15, -20, 20),
+    "floor_db": ContinuousNumber(8.0, 4, 0, 100),
+    "trust": ContinuousNumber(0.35, 0.12, 0, 1),
+    "first_snr_db": ContinuousNumber(56.0, 3, -200, 200),
+}
+_BACKOFF = {"backoff_db": FreeNumber(0.0, _steps(0, 50, 1), 0, 200)}
+
+
+def _yardstick(description: str, class_name: str, listed_on: tuple[Kind, ...] = ("neighbours",)) -> BuiltIn:
+    return BuiltIn(description, f"central.{class_name}", _BACKOFF, central=True, listed_on=listed_on, yardstick=True)
+
 
 POLICIES: Mapping[str, BuiltIn] = {
     "algorithm1": BuiltIn(
@@ -97,20 +119,24 @@ POLICIES: Mapping[str, BuiltIn] = {
     "equilibrium": BuiltIn(
         "Algorithm 2 or 4, run to rest on the observed network", "central.Equilibrium", central=True
     ),
-    "wmmse": BuiltIn(
-        "WMMSE for the sum rate, blind to the targets",
-        "central.Wmmse",
-        {"backoff_db": FreeNumber(0.0, _steps(0, 50, 1), 0, 200)},
-        central=True,
+    "wmmse": _yardstick("WMMSE for the sum rate, blind to the targets", "Wmmse", _WITHOUT_TRAFFIC),
+    "wmmse-late": _yardstick("WMMSE, a slot late", "LateWmmse"),
+    "fp": _yardstick("Closed-form fractional programming for the sum rate", "FractionalProgramming"),
+    "fp-late": _yardstick("Fractional programming, a slot late", "LateFractionalProgramming"),
+    "pricing": BuiltIn(
+        "Interference pricing from the neighbours' news", "pricing.Pricing", _PRICING, listed_on=("neighbours",)
     ),
     "guarded-response": BuiltIn(
         "A priced best response, raised to guard the target", "guarded.GuardedResponse", _GUARDED_RESPONSE
     ),
-    "guarded": BuiltIn("Fractional power control, raised to guard the target", "guarded.Guarded", _GUARDED),
+    "guarded": BuiltIn(
+        "Fractional power control, raised to guard the target", "guarded.Guarded", _GUARDED, listed_on=_WITHOUT_TRAFFIC
+    ),
     "fractional": BuiltIn("Fractional power control on the user's best blocks", "local.Fractional", _FRACTIONAL),
     "min-power": BuiltIn("Foschini–Miljanic tracking of raised targets", "local.MinPower", _MARGIN | _TRACKING_STEP),
     "max-power": BuiltIn("The whole budget, spread evenly", "local.MaxPower", listed_on=_EVERY_KIND),
     "random": BuiltIn("Uniform random actions", "local.Random", listed_on=_EVERY_KIND),
+    "random-power": BuiltIn("Powers uniform in watts", "local.RandomPower", listed_on=("neighbours",)),
 }
 
 # With one block, Algorithms 3 and 4 are Algorithms 1 and 2.
@@ -162,6 +188,8 @@ def playable_name(name: str, task: Task) -> str:
 
 def free_numbers(name: str, task: Task) -> dict[str, Number]:
     """Return the free numbers of a policy that have an effect on `task`."""
+    if POLICIES[name].yardstick and kind_of(task) == "neighbours" and task.objective == "sum_rate":
+        return {}  # on its own problem it runs as published
     return {
         key: number for key, number in POLICIES[name].numbers.items() if task.n_blocks > 1 or not number.needs_blocks
     }
@@ -173,7 +201,9 @@ def _own_name(name: str, task: Task) -> str:
 
 def _refusal(name: str, task: Task) -> str | None:
     entry = POLICIES[name]
-    if entry.central and task.control != "central":
+    if name == "pricing" and not task.interface.neighbours:
+        return "it needs news from neighbours; give the task neighbours="
+    if entry.central and task.control != "central" and not (entry.yardstick and kind_of(task) == "neighbours"):
         return "it needs the whole network, and on this task each user sees only its own link"
     if entry.many_blocks_form and task.n_blocks > 1:
         return f"it is for one block, and this task has {task.n_blocks}; use {entry.many_blocks_form}"

@@ -1,11 +1,12 @@
 """Policies that solve the network which the central observation describes. It may be stale."""
 
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
 from ee_baselines.policies.base import BuiltInPolicy, Rows
-from ee_baselines.policies.wmmse import wmmse
+from ee_baselines.policies.wmmse import fractional_programming, wmmse
 from ee_baselines.solvers.centralized import centralized
 from ee_baselines.solvers.game.equilibrium import equilibrium
 from ee_baselines.solvers.optimum import global_optimum
@@ -22,6 +23,7 @@ class CentralPolicy(BuiltInPolicy):
 
     def __init__(self, task: Task) -> None:
         super().__init__(task)
+        self.central = True  # a yardstick is, even on a per-user task
         self.objective = "gee" if task.objective == "own_ee" else task.objective
 
     def act(self, observations: Rows) -> Rows:
@@ -72,9 +74,34 @@ class Equilibrium(CentralPolicy):
 class Wmmse(CentralPolicy):
     """WMMSE for the sum rate, under budgets lowered by `backoff_db`. It knows neither targets nor circuit power."""
 
+    solve = staticmethod(wmmse)
+
     def __init__(self, task: Task, backoff_db: float = 0.0) -> None:
         super().__init__(task)
         self.budget_share = 10 ** (-backoff_db / 10)
 
     def powers_w(self, net: Network) -> Array:
-        return wmmse(net.replace(max_power=net.max_power * self.budget_share))
+        return self.solve(net.replace(max_power=net.max_power * self.budget_share))
+
+
+class FractionalProgramming(Wmmse):
+    """The same by Shen and Yu's closed form."""
+
+    solve = staticmethod(fractional_programming)
+
+
+class LateWmmse(Wmmse):
+    """Plays the answer to the slot before, which it carries in `state`. An episode's first slot gets its own."""
+
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
+    ) -> tuple[Rows, Any]:
+        actions, _ = super().predict(observation)
+        if state is None:
+            return actions.copy(), actions
+        starts = np.zeros(actions.shape[:-1], bool) if episode_start is None else np.asarray(episode_start, bool)
+        return np.where(starts.reshape(*actions.shape[:-1], 1), actions, state), actions
+
+
+class LateFractionalProgramming(LateWmmse, FractionalProgramming):
+    """Fractional programming, a slot late."""

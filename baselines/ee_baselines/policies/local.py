@@ -21,7 +21,7 @@ class LocalPolicy(BuiltInPolicy):
     """Turns each user's view into its powers. On a central task it first cuts the observation into those views."""
 
     def act(self, observations: Rows) -> Rows:
-        view = self.interface.local_view(self.interface.agents_from(observations) if self.central else observations)
+        view = self.interface.local_view(self.agent_rows(observations))
         return self.interface.agent_action_for(self.powers_w(view), view)
 
     @abstractmethod
@@ -109,12 +109,22 @@ class Random(BuiltInPolicy):
     def warm_up(self, observation: object) -> None:
         """Draw nothing: it would shift the first episode's stream."""
 
-    def act(self, observations: Rows) -> Rows:
+    def draws(self, n_rows: int) -> Array:
+        """Return a number, uniform in [0, 1), for each entry of so many actions."""
         width = self.interface.n_blocks * (self.interface.n_users if self.central else 1)
-        parts = zip(self.generators, np.array_split(observations, len(self.generators)), strict=True)
-        return self.actions_from(np.concatenate([stream.random((len(rows), width)) for stream, rows in parts]))
+        parts = zip(self.generators, np.array_split(np.arange(n_rows), len(self.generators)), strict=True)
+        return np.concatenate([stream.random((len(rows), width)) for stream, rows in parts])
 
-    def actions_from(self, draws: Array) -> NDArray[Any]:
-        """Turn draws that are uniform in [0, 1) into actions."""
-        levels = self.interface.power_levels
+    def act(self, observations: Rows) -> NDArray[Any]:
+        draws, levels = self.draws(len(observations)), self.interface.power_levels
         return (draws * levels).astype(np.int64) if levels else (2 * draws - 1).astype(np.float32)
+
+
+class RandomPower(Random, LocalPolicy):
+    """Each block's power uniform in watts, up to an even share of the budget."""
+
+    act = LocalPolicy.act
+
+    def powers_w(self, view: LocalView) -> Array:
+        draws = self.draws(len(view.gain)).reshape(view.gain.shape)
+        return draws * view.max_power_w[..., None] / self.interface.n_blocks

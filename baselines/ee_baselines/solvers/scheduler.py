@@ -18,7 +18,9 @@ from ee_gym.traffic.observed import QueueView
 _STARTS, _SWEEPS, _SETTLING_PASSES = 3, 3, 12
 _SPARE = 1.002  # on the SINR that empties a queue: a few bits left over would cost another slot awake
 # Rows of a table with a column for each user. Bits are in units of what 1 bit/s/Hz carries, powers in budgets.
-_WORTH, _PRICE, _NEED, _DUE, _AWAKE, _FINISH, _BUDGET, _ROOM, _NEED_SINR, _POWER, _HEARD, _ALONE, _BEST, _NET = range(14)
+_WORTH, _PRICE, _NEED, _DUE, _AWAKE, _FINISH, _BUDGET, _ROOM, _NEED_SINR, _POWER, _HEARD, _ALONE, _BEST, _NET = range(
+    14
+)
 _power_for_sinr = inner_kernel(formulas.power_for_sinr)
 
 
@@ -149,7 +151,11 @@ def _best_move(
                 gain = _gain(signal, leak, table, j, table[_POWER, j], there)
                 if finishing[j]:  # it would answer with more power
                     answer = min(_power_for(signal, leak, j, table[_NEED_SINR, j], there), table[_ROOM, j])
-                    gain = max(gain, _gain(signal, leak, table, j, answer, there) - _harm_of(signal, leak, table, j, k, power, answer))
+                    gain = max(
+                        gain,
+                        _gain(signal, leak, table, j, answer, there)
+                        - _harm_of(signal, leak, table, j, k, power, answer),
+                    )
                 total += gain
         if total > best:
             best, best_power = total, power
@@ -173,7 +179,9 @@ def _settle(
     for at in range(count):
         k = order[at]
         if finishing[k]:
-            power = min(_power_for(signal, leak, k, table[_NEED_SINR, k], _heard(leak, table, _POWER, k)), table[_ROOM, k])
+            power = min(
+                _power_for(signal, leak, k, table[_NEED_SINR, k], _heard(leak, table, _POWER, k)), table[_ROOM, k]
+            )
             moved, table[_POWER, k] = max(moved, abs(power / table[_POWER, k] - 1)), power
     for at in range(count):
         table[_HEARD, order[at]] = _heard(leak, table, _POWER, order[at])
@@ -200,6 +208,8 @@ def _gain(signal: Array, leak: Array, table: Array, k: int, power: float, heard:
     if power <= 0:
         return 0.0
     rate = rate_of(sinr_of(signal[k], leak[k, k], power, heard))
-    worth = table[_WORTH, k] * min(rate, table[_NEED, k]) + (table[_PRICE, k] - table[_WORTH, k]) * min(rate, table[_DUE, k])
+    worth = table[_WORTH, k] * min(rate, table[_NEED, k]) + (table[_PRICE, k] - table[_WORTH, k]) * min(
+        rate, table[_DUE, k]
+    )
     finish = table[_FINISH, k] if rate >= table[_NEED, k] else 0.0
     return worth + finish - table[_AWAKE, k] - table[_BUDGET, k] * power

@@ -67,7 +67,10 @@ class Lazy(QueueRule):
 
     def bits_at(self, view: LocalView, queue: QueueView, powers_w: Array) -> Array:
         """What the user expects some powers to carry."""
-        mu, powers_w = view.mu / self.margin, np.minimum(powers_w, view.max_power_w[..., None] / self.interface.n_blocks)
+        mu, powers_w = (
+            view.mu / self.margin,
+            np.minimum(powers_w, view.max_power_w[..., None] / self.interface.n_blocks),
+        )
         return formulas.rate(formulas.sinr(mu, mu * view.inverse_max_sinr, powers_w, 1.0)).sum(-1) * queue.bits_per_rate
 
     def least_powers_w(self, view: LocalView, queue: QueueView, bits: Array) -> Array:
@@ -97,7 +100,9 @@ class Eager(Lazy):
 
     def planned_bits(self, view: LocalView, queue: QueueView) -> tuple[Array, Array]:
         """What to send if it sends, and what the fractional power would carry."""
-        powers_w = fractional_power_w(view, self.level, self.exponent) * (view.mu / view.gain) ** self.interference_weight
+        powers_w = (
+            fractional_power_w(view, self.level, self.exponent) * (view.mu / view.gain) ** self.interference_weight
+        )
         usual_bits, backlog_bits = self.bits_at(view, queue, powers_w) + _TINY, queue.backlog_bits
         even_bits = backlog_bits / np.maximum(1.0, np.ceil(backlog_bits / usual_bits - self.stretch))
         return np.minimum(backlog_bits, np.maximum(even_bits, self.paced_bits(view, queue))), usual_bits

@@ -1,0 +1,99 @@
+"""Interference pricing from the neighbours' news."""
+
+import dataclasses
+
+import numpy as np
+
+from ee_baselines.policies.base import BuiltInPolicy, Rows
+from ee_baselines.policies.local import within_budget_w
+from ee_baselines.tasks import Task
+from ee_gym import formulas
+from ee_gym.formulas import Array
+from ee_gym.interface import LocalView
+from ee_gym.neighbours import News
+
+_TRIED_SHARES = 10 ** (-np.array([0, 2, 5, 9, 14, 20, 28, 38]) / 10)  # of the most power that could pay its price
+_TINY = 1e-30
+_MAX_LOG_ODDS = 50.0
+
+
+@dataclasses.dataclass(frozen=True)
+class _PricingNumbers:
+    """docs/baselines.md gives the formulas."""
+
+    price_db: float
+    harm_weight: float
+    entry_nats: float
+    inertia: float
+    challenge: float
+    tenure: float
+    rank_weight: float
+    reach: float
+    exposure: float
+    floor_db: float
+    trust: float
+    first_snr_db: float
+
+
+class Pricing(BuiltInPolicy):
+    """Each link takes the power at which its own rate most exceeds a price and the rate that its neighbours lose.
+
+    That alone would keep the first link of a cell on for ever, and make two that collide both leave. So a link
+    discounts each neighbour by the odds that it gives way. Powers are shares of the full power, and rates in nats.
+    """
+
+    def __init__(self, task: Task, **numbers: float) -> None:
+        super().__init__(task)
+        self.numbers = _PricingNumbers(**numbers)
+        self.counts_energy = not task.objective.endswith("_rate")
+
+    def act(self, observations: Rows) -> Rows:
+        observations = self.agent_rows(observations)
+        view, news = self.interface.local_view(observations), self.interface.news_view(observations)
+        powers_w = self._shares(view, news) * view.full_power_w[..., None]
+        return self.interface.agent_action_for(within_budget_w(powers_w, view), view)
+
+    def _shares(self, view: LocalView, news: News) -> Array:
+        numbers, full_w = self.numbers, view.full_power_w[..., None]
+        snr, last = view.gain * full_w, view.last_power_w / full_w
+        price = 10 ** (numbers.price_db / 10) * (full_w / view.circuit_power_w[..., None] if self.counts_energy else 1)
+        tried = np.multiply.outer(_TRIED_SHARES, np.minimum(np.ones(snr.shape), 1 / price))
+        staying = self._staying(news, snr, last)
+        sinr = formulas.sinr(snr, snr * view.inverse_max_sinr, tried, self._expected_interference(view, news, staying))
+        profit = np.log1p(sinr) - price * tried - numbers.harm_weight * self._harm(view, news, staying, last, tried)
+        best = np.take_along_axis(tried, profit.argmax(axis=0)[None], axis=0)[0]
+        best *= np.where(last > 0, last / best, 1.0) ** numbers.inertia
+        # Before any news all would enter at once, so only the strong do.
+        admitted = (news.gain > 0).any(axis=-2) | (last > 0) | (snr > 10 ** (numbers.first_snr_db / 10))
+        return best * (admitted & (profit.max(axis=0) > numbers.entry_nats * (last == 0)))
+
+    def _staying(self, news: News, snr: Array, last: Array) -> Array:
+        """(..., 2n, N): the chance that each neighbour goes on sending if this link does."""
+        numbers, snr, theirs = self.numbers, snr[..., None, :], news.gain + _TINY
+        log_odds = (
+            numbers.challenge
+            + numbers.tenure * (last[..., None, :] > 0)
+            + numbers.rank_weight * np.log(snr / theirs)
+            + numbers.reach * np.log(np.clip(news.leak_out / theirs, _TINY, 1.0))
+            + numbers.exposure * np.log(news.leak_in / snr + _TINY)
+        )
+        return 1 / (1 + np.exp(np.minimum(log_odds, _MAX_LOG_ODDS)))
+
+    def _expected_interference(self, view: LocalView, news: News, staying: Array) -> Array:
+        """What the news leaves of the interference, corrected by what the link measures now, over the noise."""
+        disturbing, floor = np.s_[..., : self.interface.neighbours, :], 10 ** (self.numbers.floor_db / 10)
+        made = news.leak_in[disturbing] * news.power_share[disturbing]
+        told, left = floor + made.sum(axis=-2), floor + (made * staying[disturbing]).sum(axis=-2)
+        # The measurement says little of what is left, if most of it comes from links that are to leave.
+        weight = self.numbers.trust + (1 - self.numbers.trust) * left / told
+        return left * (view.gain / view.mu / told) ** weight
+
+    def _harm(self, view: LocalView, news: News, staying: Array, last: Array, tried: Array) -> Array:
+        """The rate that the disturbed neighbours lose at each tried power. Their SINR ceiling is taken as one's own."""
+        disturbed = np.s_[..., self.interface.neighbours :, :]
+        gain, leak = news.gain[disturbed], news.leak_out[disturbed]
+        signal = gain * news.power_share[disturbed]
+        rest = np.maximum(gain / (news.mu[disturbed] + _TINY) - leak * last[..., None, :], 1.0)
+        rest += signal * view.inverse_max_sinr[..., None, :]
+        lost = np.log1p(signal / rest) - np.log1p(signal / (rest + leak * tried[..., None, :]))
+        return (staying[disturbed] * lost).sum(axis=-2)
