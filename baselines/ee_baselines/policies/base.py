@@ -24,14 +24,17 @@ class BuiltInPolicy(ABC):
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
     ) -> tuple[Rows, Any]:
         """Return the actions for one observation or a batch, and `state` unchanged."""
+        return self.act(self.rows_of(observation)).reshape(*np.shape(observation)[:-1], -1), state
+
+    def rows_of(self, observation: Any) -> Rows:
+        """Check one observation or a batch, and return it as rows."""
         observation = np.asarray(observation, dtype=np.float32)
         (width,) = (self.interface.observation_space if self.central else self.interface.agent_observation_space).shape
         if observation.shape[-1:] != (width,):
             raise InputError(f"An observation on this task has {width} entries, got shape {observation.shape}.")
         if not np.isfinite(observation).all():
             raise InputError("The observation holds NaN or an infinity.")
-        rows = observation.reshape(-1, width)
-        return self.act(rows).reshape(*observation.shape[:-1], -1), state
+        return observation.reshape(-1, width)
 
     def warm_up(self, observation: Any) -> None:
         """Compile or load the kernels, so that the time per decision leaves that out."""

@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from ee_baselines.policies.numbers import ContinuousNumber, FreeNumber, Number
 from ee_baselines.policies.protocol import Policy
+from ee_baselines.policies.traffic import numbers as traffic
 from ee_baselines.policies.tuned import tuned_parameters
 from ee_baselines.tasks import Task, get_task
 from ee_gym.errors import InputError, check_choice, check_number
@@ -29,6 +30,7 @@ class BuiltIn:
     many_blocks_form: str | None = None  # for a policy that needs N = 1, the one to use otherwise
     listed_on: tuple[Kind, ...] = ("plain",)  # where it is a row of the board; by name it may play elsewhere too
     yardstick: bool = False  # though central it plays per-user tasks with neighbours, unranked, as papers show it
+    traffic_form: str | None = None  # the implementation that plays a task with traffic
 
 
 def _steps(first: float, last: float, step: float) -> tuple[float, ...]:
@@ -94,25 +96,30 @@ def _yardstick(description: str, class_name: str, listed_on: tuple[Kind, ...] = 
     return BuiltIn(description, f"central.{class_name}", _BACKOFF, central=True, listed_on=listed_on, yardstick=True)
 
 
+def _papers(description: str, numbers: Mapping[str, Number], *, central: bool, many_blocks_form: str | None = None) -> BuiltIn:
+    """One of the paper's algorithms. With traffic its targets are paced to the deadlines."""
+    plain, paced = ("central.Centralized", "central.PacedCentralized") if central else ("local.BestResponse", "local.PacedBestResponse")
+    return BuiltIn(description, plain, numbers, central, many_blocks_form, ("plain", "traffic"), traffic_form=f"traffic.{paced}")
+
+
+def _for_traffic(description: str, implementation: str, numbers: Mapping[str, Number]) -> BuiltIn:
+    central = implementation.startswith("central.")
+    return BuiltIn(description, f"traffic.{implementation}", numbers, central, listed_on=("traffic",))
+
+
 POLICIES: Mapping[str, BuiltIn] = {
-    "algorithm1": BuiltIn(
-        "Algorithm 1 on the observed network", "central.Centralized", central=True, many_blocks_form="algorithm3"
-    ),
-    "algorithm1-margin": BuiltIn(
-        "Algorithm 1 with raised targets",
-        "central.Centralized",
-        _MARGIN,
-        central=True,
-        many_blocks_form="algorithm3-margin",
-    ),
-    "algorithm2": BuiltIn("Algorithm 2: one best response a slot", "local.BestResponse", many_blocks_form="algorithm4"),
-    "algorithm2-margin": BuiltIn(
-        "Algorithm 2 with raised targets", "local.BestResponse", _MARGIN, many_blocks_form="algorithm4-margin"
-    ),
-    "algorithm3": BuiltIn("Algorithm 3 on the observed network", "central.Centralized", central=True),
-    "algorithm3-margin": BuiltIn("Algorithm 3 with raised targets", "central.Centralized", _MARGIN, central=True),
-    "algorithm4": BuiltIn("Algorithm 4: one damped best response a slot", "local.BestResponse", _STEP),
-    "algorithm4-margin": BuiltIn("Algorithm 4 with raised targets", "local.BestResponse", _MARGIN | _STEP),
+    "algorithm1": _papers("Algorithm 1 on the observed network", {}, central=True, many_blocks_form="algorithm3"),
+    "algorithm1-margin": _papers("Algorithm 1 with raised targets", _MARGIN, central=True, many_blocks_form="algorithm3-margin"),
+    "algorithm2": _papers("Algorithm 2: one best response a slot", {}, central=False, many_blocks_form="algorithm4"),
+    "algorithm2-margin": _papers("Algorithm 2 with raised targets", _MARGIN, central=False, many_blocks_form="algorithm4-margin"),
+    "algorithm3": _papers("Algorithm 3 on the observed network", {}, central=True),
+    "algorithm3-margin": _papers("Algorithm 3 with raised targets", _MARGIN, central=True),
+    "algorithm4": _papers("Algorithm 4: one damped best response a slot", _STEP, central=False),
+    "algorithm4-margin": _papers("Algorithm 4 with raised targets", _MARGIN | _STEP, central=False),
+    "max-weight": _for_traffic("The schedule of most weighted bits less energy", "central.MaxWeight", traffic.MAX_WEIGHT),
+    "threshold": _for_traffic("Sends when a tuned sum passes a threshold", "local.Threshold", traffic.THRESHOLD),
+    "eager": _for_traffic("Sends whenever it has data", "local.Eager", traffic.EAGER),
+    "lazy": _for_traffic("The least power that keeps pace with the deadlines", "local.Lazy", traffic.LAZY),
     "optimum": BuiltIn(
         "The certified optimum of the observed network", "central.Optimum", central=True, many_blocks_form="algorithm3"
     ),
@@ -175,7 +182,8 @@ def make_policy(name: str, task: Any, **parameters: float) -> Policy:
         number = entry.numbers[check_choice(f"free number of {name}", key, entry.numbers)]
         check_number(key, value, number.low, number.high)
     values = {key: number.default for key, number in numbers.items()} | tuned_parameters(task, name) | parameters
-    module, class_name = entry.implementation.split(".")
+    implementation = entry.traffic_form if entry.traffic_form and task.interface.traffic else entry.implementation
+    module, class_name = implementation.rsplit(".", 1)
     return getattr(importlib.import_module(f"{__package__}.{module}"), class_name)(task, **values)
 
 
@@ -201,6 +209,8 @@ def _own_name(name: str, task: Task) -> str:
 
 def _refusal(name: str, task: Task) -> str | None:
     entry = POLICIES[name]
+    if entry.listed_on == ("traffic",) and not task.interface.traffic:
+        return "it needs queues; give the task traffic="
     if name == "pricing" and not task.interface.neighbours:
         return "it needs news from neighbours; give the task neighbours="
     if entry.central and task.control != "central" and not (entry.yardstick and kind_of(task) == "neighbours"):

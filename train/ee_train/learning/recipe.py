@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ee_baselines import Task
+from ee_baselines.policies.catalog import playable_name
 from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.limits import MAX_BATCH, MAX_POWER_LEVELS
 
@@ -47,6 +48,8 @@ class Recipe:
     last_noise_db: float = 1.0
     trace: float = 0.95
     entropy: float = 0.0
+    imitate: str = ""
+    imitation_share: float = 0.1
     # SAC and DQN only
     buffer_size: int = 1
     gradient_steps: int = 1
@@ -65,6 +68,9 @@ class Recipe:
         check_number("gamma", self.gamma, 0, 1)
         check_number("outage_target", self.outage_target, 0, 1)
         check_number("entropy", self.entropy, 0)
+        check_number("imitation_share", self.imitation_share, 0, 1)
+        if self.imitate and self.network != "gated":
+            raise InputError('Only the network "gated" can imitate a policy first: set imitate = "".')
         check_number("trace", self.trace, 0, 1)
         for name in ("forfeit_outage", "difference_rewards"):
             if not isinstance(getattr(self, name), bool):
@@ -85,6 +91,8 @@ class Recipe:
 
     def check_fits(self, task: Task) -> None:
         """Refuse a task that these settings cannot train on."""
+        if self.imitate:
+            playable_name(self.imitate, task)
         face, per_user = task.interface, task.control == "per_user"
         by_contribution = not face.traffic and (self.difference_rewards or self.network == "gated")
         refusals = {

@@ -32,7 +32,7 @@ class Run:
     recipe: Recipe
     versions: dict[str, str]
     penalty: float  # now: an outage target moves it
-    warm_start: str | None = None  # what the agent imitated first; these recipes start from random weights
+    warm_start: str | None = None  # the policy that the agent imitated first
     stages_done: int = 0
     steps: int = 0  # slots simulated
     episodes_started: int = 0

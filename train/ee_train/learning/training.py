@@ -87,6 +87,7 @@ def plan_run(
     versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
     sizes = face.n_users, face.n_blocks
     run = Run(task.name, environment, task.control, *sizes, seed, command, recipe, versions, recipe.penalty)
+    run.warm_start = recipe.imitate or None
     run.deadline_slots, run.neighbours = observed_parts(face)
     return run
 

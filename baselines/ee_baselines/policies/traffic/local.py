@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ee_baselines.policies.base import Rows
-from ee_baselines.policies.local import BestResponse, fractional_power_w
+from ee_baselines.policies.local import BestResponse, fractional_w
 from ee_baselines.policies.traffic.memory import Memory, RememberingPolicy
 from ee_baselines.solvers.game.response import best_responses
 from ee_baselines.tasks import Task
@@ -100,9 +100,7 @@ class Eager(Lazy):
 
     def planned_bits(self, view: LocalView, queue: QueueView) -> tuple[Array, Array]:
         """What to send if it sends, and what the fractional power would carry."""
-        powers_w = (
-            fractional_power_w(view, self.level, self.exponent) * (view.mu / view.gain) ** self.interference_weight
-        )
+        powers_w = fractional_w(view.gain, view, self.level, self.exponent) * (view.mu / view.gain) ** self.interference_weight
         usual_bits, backlog_bits = self.bits_at(view, queue, powers_w) + _TINY, queue.backlog_bits
         even_bits = backlog_bits / np.maximum(1.0, np.ceil(backlog_bits / usual_bits - self.stretch))
         return np.minimum(backlog_bits, np.maximum(even_bits, self.paced_bits(view, queue))), usual_bits

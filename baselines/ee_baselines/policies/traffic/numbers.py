@@ -24,8 +24,8 @@ THRESHOLD = EAGER | {
     "finish": ContinuousNumber(0.5, 0.3, -1e3, 1e3),
 }
 MAX_WEIGHT = {
-    "level": ContinuousNumber(1.5, 0.4, -100, 100),
-    "urgency": ContinuousNumber(0.6, 0.2, -10, 10),
+    "level": ContinuousNumber(2.5, 0.5, -100, 100),
+    "urgency": ContinuousNumber(0.8, 0.2, -10, 10),
     "backlog": ContinuousNumber(-0.3, 0.2, -10, 10),
     "slack": ContinuousNumber(0.0, 0.3, -10, 10),
     "channel": ContinuousNumber(0.0, 0.1, -10, 10),

@@ -16,6 +16,7 @@ from ee_gym.formulas import Array
 from ee_train.learning.per_link.graph import LinkNetwork
 from ee_train.learning.per_link.sight import Sight, rate_at, see, tensor
 
+_DOUBT = 0.02
 _BEYOND_REACH = 1e9  # a rate for which a best response spends all that it may
 
 
@@ -110,6 +111,12 @@ class GatedActor(Actor):
 
     def entropy(self, means: Tensor) -> Tensor:
         return functional.binary_cross_entropy_with_logits(means[..., 0], means[..., 0].sigmoid(), reduction="none")
+
+    def imitation_loss(self, means: Tensor, taught_power: Tensor) -> Tensor:
+        """(B, K). The gate is kept a little in doubt, so that there is something to explore afterwards."""
+        sends = (taught_power > 0).float()
+        gate = functional.binary_cross_entropy_with_logits(means[..., 0], _DOUBT + (1 - 2 * _DOUBT) * sends, reduction="none")
+        return gate + sends * functional.huber_loss(means[..., 1], (taught_power + 1e-12).log(), reduction="none")
 
     def powers_w(self, sight: Sight, choices: Tensor) -> Array:
         view, (sends, log_power) = sight.view, choices.permute(3, 2, 0, 1).double().numpy()

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from stable_baselines3.common.utils import set_random_seed
 
-from ee_baselines import Task
+from ee_baselines import Task, make_policy
 from ee_gym.limits import check_entries
 from ee_gym.observations import DB_PER_NEPER
 from ee_train.learning.per_link.ppo import LinkPPO
@@ -23,12 +23,14 @@ class LinkLearner(Stages):
         set_random_seed(seed)
         simulator = task.simulator(recipe.copies, **episode_overrides(task, recipe))
         self.model = LinkPPO(simulator, task.control == "central", recipe, seed)
+        self._teacher = make_policy(recipe.imitate, task) if recipe.imitate else None
 
     def train_until(self, run: Run, last_step: int, report_steps: Callable[[int], None]) -> None:
         model = self.model
         model.start(run.episodes_started)
         for steps in range(run.steps, last_step, self.steps_per_rollout):
             learning_rate, noise_db = self.schedule(steps)
+            model.teacher = self._teacher if steps < self.recipe.imitation_share * self.total_steps else None
             model.train_rollout(learning_rate, noise_db / DB_PER_NEPER)
             model.logger.record_mean("rollout/objective", float(model.outcome.objective.mean()))
             report_steps(steps + self.steps_per_rollout)

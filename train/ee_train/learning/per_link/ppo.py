@@ -33,7 +33,7 @@ class LinkPolicy(nn.Module):
 
 
 class _Tries(NamedTuple):
-    """What the actor learns from; `choosing` (B, K) is 0 for a link without data."""
+    """What the actor learns from; `choosing` (B, K) is 0 for a link without data; `taught` is a teacher's power."""
 
     inputs: Tensor
     edges: Tensor
@@ -42,6 +42,7 @@ class _Tries(NamedTuple):
     choices: Tensor
     log_densities: Tensor
     advantages: Tensor
+    taught: Tensor
 
 
 class _Left(NamedTuple):
@@ -61,6 +62,7 @@ class LinkPPO:
         self.simulator, self.recipe, self.seed = simulator, recipe, seed
         self.policy = LinkPolicy(simulator.interface, central, recipe)
         self.logger: Any = None
+        self.teacher: Any = None  # while there is one, the actor imitates it on the states that the actor itself reaches
         self.start(0)
         slots = [self._play(1.0) for _ in range(_FITTING_SLOTS)]
         self.policy.actor.network.fit(torch.cat([tries.inputs for tries in slots]))
@@ -87,12 +89,15 @@ class LinkPPO:
         for _ in range(recipe.epochs):
             for rows in torch.randperm(len(advantages)).split(recipe.batch_size):
                 means = actor(tries.inputs[rows], tries.edges[rows] if actor.central else None, tries.priors[rows])
-                log_ratio = actor.log_density(means, tries.choices[rows], noise) - tries.log_densities[rows]
-                ratio = log_ratio.clamp(max=5.0).exp()
-                clipped = ratio.clamp(1 - recipe.clip_range, 1 + recipe.clip_range)
-                loss = -torch.minimum(ratio * advantages[rows], clipped * advantages[rows]).mean()
-                bonus = recipe.entropy * learning_rate / recipe.learning_rate  # it falls with the learning rate
-                loss = loss - bonus * (actor.entropy(means) * tries.choosing[rows]).mean()
+                if self.teacher:
+                    loss = (actor.imitation_loss(means, tries.taught[rows]) * tries.choosing[rows]).mean()
+                else:
+                    log_ratio = actor.log_density(means, tries.choices[rows], noise) - tries.log_densities[rows]
+                    ratio = log_ratio.clamp(max=5.0).exp()
+                    clipped = ratio.clamp(1 - recipe.clip_range, 1 + recipe.clip_range)
+                    loss = -torch.minimum(ratio * advantages[rows], clipped * advantages[rows]).mean()
+                    bonus = recipe.entropy * learning_rate / recipe.learning_rate  # it falls with the learning rate
+                    loss = loss - bonus * (actor.entropy(means) * tries.choosing[rows]).mean()
                 if critic and lessons:
                     inputs, edges, targets = (each[rows % len(each)] for each in lessons)
                     loss = loss + (critic(inputs, edges) - targets).square().mean()
@@ -105,12 +110,17 @@ class LinkPPO:
     def _new_episodes(self) -> None:
         self.simulator.reset(episode_seeds("train", self.seed, self.simulator.n_copies, self.episodes_started))
         self.episodes_started += self.simulator.n_copies
-        self._memory = Memory(None, None)
+        self._memory, self._teacher_state = Memory(None, None), None
 
     @torch.no_grad()
     def _play(self, noise: float) -> _Tries:
         simulator, actor = self.simulator, self.policy.actor
-        sight = actor.see(simulator.observe() if actor.central else simulator.observe_agents(), self._memory)
+        observations = simulator.observe() if actor.central else simulator.observe_agents()
+        sight, taught = actor.see(observations, self._memory), torch.empty(0)
+        if self.teacher:
+            actions, self._teacher_state = self.teacher.predict(observations, self._teacher_state)
+            taught_w = simulator.interface.powers_for(actions.reshape(simulator.n_copies, -1))
+            taught = tensor(taught_w.sum(axis=-1) / sight.view.circuit_power_w)
         priors = actor.priors(sight)
         means = actor(sight.inputs, sight.edges, priors)
         judge = self._judge_together if simulator.traffic else self._judge_alone
@@ -121,7 +131,7 @@ class LinkPPO:
         edges = torch.empty(0) if sight.edges is None else sight.edges
         choosing = torch.ones(means.shape[:2]) if sight.queue is None else tensor(sight.queue.backlog_bits > 0)
         log_densities = actor.log_density(means, choices, noise)
-        return _Tries(sight.inputs, edges, priors, choosing, choices, log_densities, advantages * choosing[..., None])
+        return _Tries(sight.inputs, edges, priors, choosing, choices, log_densities, advantages * choosing[..., None], taught)
 
     def _judge_together(self, sight: Sight, means: Tensor, noise: float) -> tuple[Tensor, Tensor, Array]:
         """All links draw at once. A link answers for its own cost to go, and in a team for the others' too."""
