@@ -50,7 +50,9 @@ def _queues(frame: Frame, backlog: Backlog) -> str:
     lines = ["user  power dBm  queued kbit  lost kbit  queue, nearest deadline first"]
     for user, lost_bits in enumerate(backlog.lost_bits):
         power = "asleep" if frame.asleep[user] else f"{total_dbm[user]:.1f}"
-        lines.append(f"{user:>4}  {power:>9}  {kbit[user].sum():>11.1f}  {lost_bits / 1000:>9.1f}  {_bars(heights[user])}")
+        lines.append(
+            f"{user:>4}  {power:>9}  {kbit[user].sum():>11.1f}  {lost_bits / 1000:>9.1f}  {_bars(heights[user])}"
+        )
     return "\n".join(lines)
 
 

@@ -23,7 +23,9 @@ def episodes(task, policy, count=3):
 @pytest.mark.parametrize("seed", range(10))
 def test_no_policy_costs_less(seed):
     rng, env_id = np.random.default_rng(seed), IDS[seed % len(IDS)]
-    traffic = Traffic(10 ** rng.uniform(3, 4.5), 10 ** rng.uniform(1.7, 2.7), rng.integers(1, 9) / 1e3, 10 ** rng.uniform(-9, -6))
+    traffic = Traffic(
+        10 ** rng.uniform(3, 4.5), 10 ** rng.uniform(1.7, 2.7), rng.integers(1, 9) / 1e3, 10 ** rng.uniform(-9, -6)
+    )
     alone = {"n_users": 1} if seed >= len(IDS) else {}  # where a good policy comes closest
     settings = keywords(env_id, traffic=traffic, slot_s=1e-3, episode_length=24, **alone)
     task, least_j = Task("mine", env_id, settings), np.inf
@@ -41,7 +43,9 @@ def brute_force_j(net, arrived_bits, deadline_slots, price):
     n_slots, n_blocks, best = len(arrived_bits), net.n_blocks, np.inf
     for awake in itertools.product([False, True], repeat=n_slots):
         runs = [(on, len(list(run))) for on, run in itertools.groupby(awake)]
-        fixed = sum(n if on else (n if at == 0 else min(45 * n, 100 + 20 * n, 450 + n)) / 250 for at, (on, n) in enumerate(runs))
+        fixed = sum(
+            n if on else (n if at == 0 else min(45 * n, 100 + 20 * n, 450 + n)) / 250 for at, (on, n) in enumerate(runs)
+        )
         slots = np.flatnonzero(awake)
         born = np.flatnonzero(arrived_bits)
         allowed = (slots[:, None] >= born) & (slots[:, None] < born + deadline_slots)

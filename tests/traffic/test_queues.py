@@ -63,7 +63,9 @@ def test_a_replay_packet_by_packet_gives_the_same_bits_and_energy(env_id, slot_s
     for action in bursty_actions(np.random.default_rng(1), 70, *simulator.network.alpha.shape[1:]):
         networks.append(simulator.network[0])
         outcomes.append(simulator.step(action[None]))
-    arrived, delivered, lost, energy_j, cost_j, delay = np.array([each.traffic for each in outcomes])[:, :, 0].swapaxes(0, 1)
+    arrived, delivered, lost, energy_j, cost_j, delay = np.array([each.traffic for each in outcomes])[:, :, 0].swapaxes(
+        0, 1
+    )
     expected = replay(networks, [each.powers[0] for each in outcomes], arrived, 2500, 5, slot_s)
     assert np.array([delivered, lost]) == pytest.approx(expected[:2], abs=1e-6)
     assert energy_j == pytest.approx(expected[2], rel=1e-9)

@@ -50,7 +50,11 @@ def test_pettingzoo_checkers(env_id, objective):
 @pytest.mark.parametrize("env_id", [IDS[2], IDS[3], IDS[4], IDS[5]])
 @pytest.mark.parametrize(
     "options",
-    [WITH_TRAFFIC, {"power_levels": 5, "neighbours": 2}, WITH_TRAFFIC | {"power_levels": 2, "neighbours": 3, "csi_delay": 1}],
+    [
+        WITH_TRAFFIC,
+        {"power_levels": 5, "neighbours": 2},
+        WITH_TRAFFIC | {"power_levels": 2, "neighbours": 3, "csi_delay": 1},
+    ],
     ids=["traffic", "levels", "all"],
 )
 def test_every_checker_with_the_options(env_id, options):

@@ -78,7 +78,9 @@ def test_cell_free_sinr_matches_a_simulation_of_pilots_estimates_and_combining()
     own = np.einsum("tkk->tk", combined)
     assert net.alpha[:, 0] == pytest.approx(np.abs(own.mean(axis=0)) ** 2, rel=0.03, abs=0)
     assert net.phi[:, 0] == pytest.approx(own.var(axis=0), rel=0.04, abs=0)
-    assert net.omega[..., 0] == pytest.approx((np.abs(combined) ** 2).mean(axis=0) * (1 - np.eye(n_users)), rel=0.04, abs=0)
+    assert net.omega[..., 0] == pytest.approx(
+        (np.abs(combined) ** 2).mean(axis=0) * (1 - np.eye(n_users)), rel=0.04, abs=0
+    )
     noise = (estimates.conj() * np.sqrt(noise_w) * normal(trials, 1, n_points)).sum(axis=-1)
     assert net.noise[:, 0] == pytest.approx(noise.var(axis=0), rel=0.03, abs=0)
     assert net.bandwidth == pytest.approx(20e6 * (1 - 2 / 200))

@@ -38,7 +38,9 @@ def test_links_that_sent_come_before_silent_ones():
     simulator.step(np.where(np.arange(10) == 9, -0.9, -1.0)[None])
     news = simulator.interface.news_view(simulator.observe_agents()[0, 0])
     assert news.awake.tolist() == [True, False, False] * 2
-    assert news.leak_in[1, 0] / news.leak_in[2, 0] == pytest.approx(np.divide(*np.sort(omega[0, :9])[[-1, -2]]), rel=1e-3)
+    assert news.leak_in[1, 0] / news.leak_in[2, 0] == pytest.approx(
+        np.divide(*np.sort(omega[0, :9])[[-1, -2]]), rel=1e-3
+    )
 
 
 def observed(networks, n_slots=3, **kwargs):
@@ -79,7 +81,9 @@ def test_with_traffic_it_tells_of_what_was_left_and_who_was_awake():
     observations = simulator.observe_agents()
     news, queue = simulator.interface.news_view(observations), simulator.interface.queue_view(observations)
     assert news.backlog_bits[..., 0] == pytest.approx(left[:, ::-1], abs=0.01)
-    assert news.pace_bits[..., 1] == pytest.approx(queue._replace(queued_bits=queue.queued_bits[..., :-1]).pace_bits[:, ::-1], abs=0.01)
+    assert news.pace_bits[..., 1] == pytest.approx(
+        queue._replace(queued_bits=queue.queued_bits[..., :-1]).pace_bits[:, ::-1], abs=0.01
+    )
     assert_equal(news.awake[..., 0], actions[:, ::-1] > -0.5)
     assert_equal(observations[..., -1], actions[:, ::-1] > -0.5)
     assert left.any()

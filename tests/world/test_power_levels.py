@@ -14,7 +14,9 @@ either = pytest.mark.parametrize("options", [{}, WITH_TRAFFIC], ids=["full", "tr
 @either
 def test_levels_run_from_off_to_the_budget_evenly_in_db_in_every_form(options):
     expected_w, levels = [0, 1e-7, 1e-5, 1e-3, 0.1], np.arange(5)
-    single, vector, parallel = (started(form, MIMO, power_levels=5, **options) for form in ("single", "vector", "parallel"))
+    single, vector, parallel = (
+        started(form, MIMO, power_levels=5, **options) for form in ("single", "vector", "parallel")
+    )
     assert (single.action_space, vector.single_action_space) == (MultiDiscrete([5] * 5),) * 2
     assert parallel.action_space("user_0") == Discrete(5)
     assert single.step(levels)[4]["powers"][:, 0] == pytest.approx(expected_w, rel=1e-12, abs=0)
@@ -26,7 +28,9 @@ def test_levels_run_from_off_to_the_budget_evenly_in_db_in_every_form(options):
 
 @either
 def test_levels_play_as_the_same_continuous_powers_do(options):
-    discrete, continuous = (started("parallel", MIMO, n_blocks=2, **options, **more) for more in ({"power_levels": 9}, {}))
+    discrete, continuous = (
+        started("parallel", MIMO, n_blocks=2, **options, **more) for more in ({"power_levels": 9}, {})
+    )
     assert discrete.action_space("user_0") == MultiDiscrete([9, 9])
     for levels in np.random.default_rng(0).integers(0, 9, (8, 5, 2)):
         _, rewards, _, _, infos = discrete.step(dict(zip(discrete.agents, levels, strict=True)))

@@ -96,10 +96,18 @@ def _yardstick(description: str, class_name: str, listed_on: tuple[Kind, ...] = 
     return BuiltIn(description, f"central.{class_name}", _BACKOFF, central=True, listed_on=listed_on, yardstick=True)
 
 
-def _papers(description: str, numbers: Mapping[str, Number], *, central: bool, many_blocks_form: str | None = None) -> BuiltIn:
+def _papers(
+    description: str, numbers: Mapping[str, Number], *, central: bool, many_blocks_form: str | None = None
+) -> BuiltIn:
     """One of the paper's algorithms. With traffic its targets are paced to the deadlines."""
-    plain, paced = ("central.Centralized", "central.PacedCentralized") if central else ("local.BestResponse", "local.PacedBestResponse")
-    return BuiltIn(description, plain, numbers, central, many_blocks_form, ("plain", "traffic"), traffic_form=f"traffic.{paced}")
+    plain, paced = (
+        ("central.Centralized", "central.PacedCentralized")
+        if central
+        else ("local.BestResponse", "local.PacedBestResponse")
+    )
+    return BuiltIn(
+        description, plain, numbers, central, many_blocks_form, ("plain", "traffic"), traffic_form=f"traffic.{paced}"
+    )
 
 
 def _for_traffic(description: str, implementation: str, numbers: Mapping[str, Number]) -> BuiltIn:
@@ -109,14 +117,20 @@ def _for_traffic(description: str, implementation: str, numbers: Mapping[str, Nu
 
 POLICIES: Mapping[str, BuiltIn] = {
     "algorithm1": _papers("Algorithm 1 on the observed network", {}, central=True, many_blocks_form="algorithm3"),
-    "algorithm1-margin": _papers("Algorithm 1 with raised targets", _MARGIN, central=True, many_blocks_form="algorithm3-margin"),
+    "algorithm1-margin": _papers(
+        "Algorithm 1 with raised targets", _MARGIN, central=True, many_blocks_form="algorithm3-margin"
+    ),
     "algorithm2": _papers("Algorithm 2: one best response a slot", {}, central=False, many_blocks_form="algorithm4"),
-    "algorithm2-margin": _papers("Algorithm 2 with raised targets", _MARGIN, central=False, many_blocks_form="algorithm4-margin"),
+    "algorithm2-margin": _papers(
+        "Algorithm 2 with raised targets", _MARGIN, central=False, many_blocks_form="algorithm4-margin"
+    ),
     "algorithm3": _papers("Algorithm 3 on the observed network", {}, central=True),
     "algorithm3-margin": _papers("Algorithm 3 with raised targets", _MARGIN, central=True),
     "algorithm4": _papers("Algorithm 4: one damped best response a slot", _STEP, central=False),
     "algorithm4-margin": _papers("Algorithm 4 with raised targets", _MARGIN | _STEP, central=False),
-    "max-weight": _for_traffic("The schedule of most weighted bits less energy", "central.MaxWeight", traffic.MAX_WEIGHT),
+    "max-weight": _for_traffic(
+        "The schedule of most weighted bits less energy", "central.MaxWeight", traffic.MAX_WEIGHT
+    ),
     "threshold": _for_traffic("Sends when a tuned sum passes a threshold", "local.Threshold", traffic.THRESHOLD),
     "eager": _for_traffic("Sends whenever it has data", "local.Eager", traffic.EAGER),
     "lazy": _for_traffic("The least power that keeps pace with the deadlines", "local.Lazy", traffic.LAZY),

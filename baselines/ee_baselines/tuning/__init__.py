@@ -24,6 +24,7 @@ from ee_gym.errors import InputError, check_integer
 __all__ = ["EPISODES", "Effort", "Tuned", "grid_search", "save", "tune"]
 
 EPISODES = 200
+_TRAFFIC_EFFORT = Effort(restarts=2, generations=20, population=16, episodes=40)  # its episodes are long
 _SCAN_EPISODES = 25  # enough to pick where the climb starts
 
 
@@ -85,7 +86,9 @@ def tune(
             tuned[name] = _tune_on_grids(name, task, grids, episodes)
         else:
             ranges = {key: number for key, number in numbers if isinstance(number, ContinuousNumber)}
-            tuned[name] = _tune_with_restarts(name, task, ranges, episodes, seed, effort or Effort())
+            tuned[name] = _tune_with_restarts(
+                name, task, ranges, episodes, seed, effort or (_TRAFFIC_EFFORT if task.interface.traffic else Effort())
+            )
         if progress is not None:
             progress(done, len(names))
     return tuned

@@ -29,7 +29,9 @@ class Learner(Stages):
     def __init__(self, task: Task, recipe: Recipe, seed: int) -> None:
         super().__init__(recipe)
         overrides: dict[str, Any] = {} if task.interface.traffic else {"penalty": recipe.penalty}
-        overrides |= episode_overrides(task, recipe) | ({"power_levels": recipe.power_levels} if recipe.power_levels else {})
+        overrides |= episode_overrides(task, recipe) | (
+            {"power_levels": recipe.power_levels} if recipe.power_levels else {}
+        )
         kind = ContributionVecEnv if recipe.difference_rewards else TaskVecEnv
         self.env = kind(task, recipe.copies, forfeit_outage=recipe.forfeit_outage, stagger=True, **overrides)
         self.model = _build_model(self.env, recipe, seed)

@@ -107,7 +107,10 @@ def _log_std(noise_db: float, interface: Any) -> float:
 def policy_arguments(recipe: Recipe, interface: Any, central: bool) -> tuple[type[BasePolicy], dict[str, Any]]:
     """Return the `policy` and `policy_kwargs` that SB3's algorithms take."""
     if recipe.algo in ("sac", "dqn"):
-        return SACPolicy if recipe.algo == "sac" else DQNPolicy, {"net_arch": [recipe.width] * 2, "features_extractor_class": Standardize}
+        return SACPolicy if recipe.algo == "sac" else DQNPolicy, {
+            "net_arch": [recipe.width] * 2,
+            "features_extractor_class": Standardize,
+        }
     if recipe.algo == "ppo-mlp":
         log_std = _log_std(recipe.first_noise_db, interface)
         return ActorCriticPolicy, {"net_arch": [recipe.width] * 2, "log_std_init": log_std}

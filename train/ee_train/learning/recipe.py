@@ -48,6 +48,7 @@ class Recipe:
     last_noise_db: float = 1.0
     trace: float = 0.95
     entropy: float = 0.0
+    twins: int = 1
     imitate: str = ""
     imitation_share: float = 0.1
     # SAC and DQN only
@@ -69,8 +70,14 @@ class Recipe:
         check_number("outage_target", self.outage_target, 0, 1)
         check_number("entropy", self.entropy, 0)
         check_number("imitation_share", self.imitation_share, 0, 1)
-        if self.imitate and self.network != "gated":
-            raise InputError('Only the network "gated" can imitate a policy first: set imitate = "".')
+        if self.imitate and not (
+            self.network == "gated" or (self.network, self.imitate) == ("scheduler", "max-weight")
+        ):
+            raise InputError(
+                'The network "gated" can imitate any built-in policy, and "scheduler" max-weight: or set imitate = "".'
+            )
+        if self.copies % check_integer("twins", self.twins, 1):
+            raise InputError(f"copies = {self.copies} must be a multiple of twins = {self.twins}.")
         check_number("trace", self.trace, 0, 1)
         for name in ("forfeit_outage", "difference_rewards"):
             if not isinstance(getattr(self, name), bool):
@@ -97,13 +104,19 @@ class Recipe:
         by_contribution = not face.traffic and (self.difference_rewards or self.network == "gated")
         refusals = {
             "DQN is for per-user tasks of one block": self.algo == "dqn" and not (per_user and face.n_blocks == 1),
-            "only DQN trains on power_levels, which its recipe sets": face.power_levels not in (None, self.power_levels),
+            "only DQN trains on power_levels, which its recipe sets": face.power_levels
+            not in (None, self.power_levels),
             'with traffic, choose the network "gated", "scheduler" or "mlp"': face.traffic and self.network == "shared",
             "with traffic there is no outage for an outage_target": face.traffic and self.outage_target,
-            'the network "scheduler" needs traffic and central control': self.network == "scheduler" and (per_user or not face.traffic),
-            "difference_rewards are for per-user tasks without traffic": self.difference_rewards and (face.traffic or not per_user),
-            'without traffic, the network "gated" needs gamma = 0': by_contribution and self.network == "gated" and self.gamma,
-            "a link's contribution is known for gee and sum_rate without rate targets only": by_contribution and (task.objective not in ("gee", "sum_rate") or _has_targets(task)),
+            'the network "scheduler" needs traffic and central control': self.network == "scheduler"
+            and (per_user or not face.traffic),
+            "difference_rewards are for per-user tasks without traffic": self.difference_rewards
+            and (face.traffic or not per_user),
+            'without traffic, the network "gated" needs gamma = 0': by_contribution
+            and self.network == "gated"
+            and self.gamma,
+            "a link's contribution is known for gee and sum_rate without rate targets only": by_contribution
+            and (task.objective not in ("gee", "sum_rate") or _has_targets(task)),
         }
         for reason, holds in refusals.items():
             if holds:
@@ -125,8 +138,9 @@ class Recipe:
         if self.actions_per_slot > 1:
             parts.append(f"{self.actions_per_slot} actions scored on each training slot, their mean as the baseline")
         if self.network in PER_LINK_NETWORKS:
-            central_critic = "a critic that sees all links values the queues that each action leaves"
-            parts.append(central_critic if self.gamma else "each link has a likelihood ratio and a credit of its own")
+            parts.append("a likelihood ratio and a credit for each link")
+        if self.network in PER_LINK_NETWORKS and self.gamma:
+            parts.append(f"a critic that sees all links, and learns from {self.twins} copies of each episode")
         if self.power_levels:
             parts.append(f"{self.power_levels} power levels")
         if self.difference_rewards:

@@ -23,7 +23,17 @@ from ee_train.learning.curve import draw_curve
 from ee_train.learning.learner import Learner
 from ee_train.learning.per_link.learner import LinkLearner
 from ee_train.learning.recipe import PER_LINK_NETWORKS, kinds_of, load_recipe, recipe_from
-from ee_train.learning.run_folder import CHECKPOINT, CURVE, RECORD, TENSORBOARD, WEIGHTS, Run, observed_parts, read_run, write_run
+from ee_train.learning.run_folder import (
+    CHECKPOINT,
+    CURVE,
+    RECORD,
+    TENSORBOARD,
+    WEIGHTS,
+    Run,
+    observed_parts,
+    read_run,
+    write_run,
+)
 from ee_train.learning.stages import Stages
 from ee_train.progress import Progress
 
@@ -134,7 +144,10 @@ def _train_stages(task: Task, folder: Path, run: Run, learner: Stages, progress:
     progress(run.steps, learner.total_steps)
     if not run.curve:
         names = [name for name in policy_names(task) if name not in _NOT_ON_THE_CURVE]
-        run.baselines = {name: scored(make_policy(name, trained_on, **tuned_parameters(task, name)), episodes).score for name in names}
+        run.baselines = {
+            name: scored(make_policy(name, trained_on, **tuned_parameters(task, name)), episodes).score
+            for name in names
+        }
         score_and_save()
     while run.stages_done < learner.n_stages:
         started_s = time.process_time()

@@ -12,6 +12,7 @@ from ee_baselines.tasks import Task
 from ee_gym import formulas
 from ee_gym.formulas import Array
 from ee_gym.network import FIELD_AXES, Network
+from ee_gym.traffic.observed import QueueView
 
 _TINY = 1e-9
 
@@ -52,15 +53,21 @@ class MaxWeight(RememberingPolicy):
     def __init__(self, task: Task, awake: float, wake_up: float, finish: float, **weights: float) -> None:
         super().__init__(task)
         self.awake, self.wake_up, self.finish, self.weights = awake, wake_up, finish, weights
+        self.slot_s = self.interface.queue_code.slot_s if self.interface.queue_code else 0.0
 
     def act(self, observations: Rows, memory: Any = None) -> Rows:
         face: Any = self.interface
-        net, queue, slot_s = face.network_from(observations), face.queue_view(observations), face.queue_code.slot_s
+        net, queue = face.network_from(observations), face.queue_view(observations)
+        weights = self.weights_for(net, queue, memory or Memory(None, None))
+        return face.action_for(schedule(net, queue, weights, face.traffic.loss_price_j_per_bit, self.slot_s))
+
+    def weights_for(self, net: Network, queue: QueueView, memory: Memory) -> Weights:
+        """The weights on networks (B,) whose noise is 1."""
         log_gain = np.log(net.alpha).mean(axis=-1)
-        mean_log_gain = (memory or Memory(None, None)).means(log_gain)
+        mean_log_gain = memory.means(log_gain)
         gain, share_w = np.exp(mean_log_gain)[..., None], net.circuit_power[..., None] / net.n_blocks
         rate = formulas.rate(formulas.sinr(gain, gain * net.phi / net.alpha, share_w, 1.0)).sum(axis=-1) + _TINY
-        usual_bits, circuit_j = rate * queue.bits_per_rate, net.circuit_power * slot_s
+        usual_bits, circuit_j = rate * queue.bits_per_rate, net.circuit_power * self.slot_s
         terms: dict[str, Array | float] = {
             "level": 1.0,
             "urgency": np.log(queue.pace_bits / usual_bits + _TINY),
@@ -72,5 +79,4 @@ class MaxWeight(RememberingPolicy):
         }
         exponent = np.minimum(sum(self.weights[name] * terms[name] for name in self.TERMS), 100.0)
         awake = self.awake + self.wake_up * (queue.silent_slots > 0)
-        weights = Weights(circuit_j / usual_bits * np.exp(exponent), awake * circuit_j, self.finish * circuit_j)
-        return face.action_for(schedule(net, queue, weights, face.traffic.loss_price_j_per_bit, slot_s))
+        return Weights(circuit_j / usual_bits * np.exp(exponent), awake * circuit_j, self.finish * circuit_j)

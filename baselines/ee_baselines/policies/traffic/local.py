@@ -100,7 +100,9 @@ class Eager(Lazy):
 
     def planned_bits(self, view: LocalView, queue: QueueView) -> tuple[Array, Array]:
         """What to send if it sends, and what the fractional power would carry."""
-        powers_w = fractional_w(view.gain, view, self.level, self.exponent) * (view.mu / view.gain) ** self.interference_weight
+        powers_w = (
+            fractional_w(view.gain, view, self.level, self.exponent) * (view.mu / view.gain) ** self.interference_weight
+        )
         usual_bits, backlog_bits = self.bits_at(view, queue, powers_w) + _TINY, queue.backlog_bits
         even_bits = backlog_bits / np.maximum(1.0, np.ceil(backlog_bits / usual_bits - self.stretch))
         return np.minimum(backlog_bits, np.maximum(even_bits, self.paced_bits(view, queue))), usual_bits

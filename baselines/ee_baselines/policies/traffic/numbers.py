@@ -24,7 +24,7 @@ THRESHOLD = EAGER | {
     "finish": ContinuousNumber(0.5, 0.3, -1e3, 1e3),
 }
 MAX_WEIGHT = {
-    "level": ContinuousNumber(2.5, 0.5, -100, 100),
+    "level": ContinuousNumber(3.2, 0.4, -100, 100),
     "urgency": ContinuousNumber(0.8, 0.2, -10, 10),
     "backlog": ContinuousNumber(-0.3, 0.2, -10, 10),
     "slack": ContinuousNumber(0.0, 0.3, -10, 10),

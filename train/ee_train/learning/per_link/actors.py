@@ -70,6 +70,14 @@ class Actor(nn.Module):
         """(B, K): the part of it that learning can change."""
         return torch.zeros(means.shape[:2])
 
+    def taught(self, teacher: Any, observations: Any, sight: Sight, state: Any) -> tuple[Tensor, Any]:
+        """What a built-in policy would choose, (B, K, C), and its next state."""
+        raise NotImplementedError
+
+    def imitation_loss(self, means: Tensor, taught: Tensor) -> Tensor:
+        """(B, K)."""
+        return functional.huber_loss(means, taught, reduction="none").sum(-1)
+
     def powers_w(self, sight: Sight, choices: Tensor) -> Array:
         """(G, B, K, N)."""
         raise NotImplementedError
@@ -112,11 +120,17 @@ class GatedActor(Actor):
     def entropy(self, means: Tensor) -> Tensor:
         return functional.binary_cross_entropy_with_logits(means[..., 0], means[..., 0].sigmoid(), reduction="none")
 
-    def imitation_loss(self, means: Tensor, taught_power: Tensor) -> Tensor:
-        """(B, K). The gate is kept a little in doubt, so that there is something to explore afterwards."""
-        sends = (taught_power > 0).float()
-        gate = functional.binary_cross_entropy_with_logits(means[..., 0], _DOUBT + (1 - 2 * _DOUBT) * sends, reduction="none")
-        return gate + sends * functional.huber_loss(means[..., 1], (taught_power + 1e-12).log(), reduction="none")
+    def taught(self, teacher: Any, observations: Any, sight: Sight, state: Any) -> tuple[Tensor, Any]:
+        actions, state = teacher.predict(observations, state)
+        powers_w = self.interface.powers_for(actions.reshape(len(actions), -1))
+        power = tensor(powers_w.sum(axis=-1) / sight.view.circuit_power_w)
+        return torch.stack([(power > 0).float(), (power + 1e-12).log()], -1), state
+
+    def imitation_loss(self, means: Tensor, taught: Tensor) -> Tensor:
+        """The gate is kept a little in doubt, so that there is something to explore afterwards."""
+        chance = _DOUBT + (1 - 2 * _DOUBT) * taught[..., 0]
+        gate = functional.binary_cross_entropy_with_logits(means[..., 0], chance, reduction="none")
+        return gate + taught[..., 0] * super().imitation_loss(means[..., 1:], taught[..., 1:])
 
     def powers_w(self, sight: Sight, choices: Tensor) -> Array:
         view, (sends, log_power) = sight.view, choices.permute(3, 2, 0, 1).double().numpy()
@@ -137,13 +151,24 @@ class SchedulingActor(Actor):
         queue: Any = sight.queue
         n_blocks, inverse_max_sinr = self.interface.n_blocks, tensor(sight.view.inverse_max_sinr.mean(-1))
         usual_rate = n_blocks * rate_at(sight.mean_log_snr.exp(), inverse_max_sinr, 1 / n_blocks) + 1e-6
-        pace, backlog = (tensor(bits / queue.bits_per_rate) / usual_rate + 1e-6 for bits in (queue.pace_bits, queue.backlog_bits))
-        log_worth = 1.5 + 0.6 * pace.log() - 0.3 * backlog.log() - usual_rate.log()
+        pace, backlog = (
+            tensor(bits / queue.bits_per_rate) / usual_rate + 1e-6 for bits in (queue.pace_bits, queue.backlog_bits)
+        )
+        log_worth = 3.2 + 0.8 * pace.log() - 0.3 * backlog.log() - usual_rate.log()
         return torch.stack([log_worth, 0.5 + 0.8 * tensor(queue.silent_slots > 0), torch.full_like(pace, 0.5)], -1)
 
     def forward(self, inputs: Tensor, edges: Tensor | None, priors: Tensor) -> Tensor:
         """The log of a bit's worth, the charge for sending and the bonus for finishing, in slots of circuit power."""
         return priors + self.network(inputs, edges)
+
+    def taught(self, teacher: Any, observations: Any, sight: Sight, state: Any) -> tuple[Tensor, Any]:
+        memory, queue = Memory(state, None), sight.queue
+        assert queue is not None
+        weights = teacher.weights_for(sight.network, queue, memory)
+        choice = np.stack([weights.worth_j_per_bit * queue.bits_per_rate, weights.awake_j, weights.finish_j], axis=-1)
+        choice /= sight.view.circuit_power_w[..., None] * teacher.slot_s
+        choice[..., 0] = np.log(choice[..., 0] + 1e-30)
+        return tensor(choice), memory.state
 
     def powers_w(self, sight: Sight, choices: Tensor) -> Array:
         face, network, queue = self.interface, sight.network, sight.queue

@@ -30,8 +30,8 @@ class LinkLearner(Stages):
         model.start(run.episodes_started)
         for steps in range(run.steps, last_step, self.steps_per_rollout):
             learning_rate, noise_db = self.schedule(steps)
-            model.teacher = self._teacher if steps < self.recipe.imitation_share * self.total_steps else None
-            model.train_rollout(learning_rate, noise_db / DB_PER_NEPER)
-            model.logger.record_mean("rollout/objective", float(model.outcome.objective.mean()))
+            teacher = self._teacher if steps < self.recipe.imitation_share * self.total_steps else None
+            model.train_rollout(learning_rate, noise_db / DB_PER_NEPER, teacher)
+            model.logger.record_mean("rollout/objective", model.rollouts.objective)
             report_steps(steps + self.steps_per_rollout)
-        run.episodes_started = model.episodes_started
+        run.episodes_started = model.rollouts.episodes_started

@@ -73,7 +73,9 @@ def see(interface: Interface, observations: Any, memory: Memory, central: bool) 
         usual_rate = rate_at(log_mu.exp(), inverse_max_sinr, 0.5 / interface.n_blocks) + 1e-3
         inputs += queue_inputs(due_rates / usual_rate[..., None], tensor(queue.silent_slots))
         needed_sinr = formulas.sinr_for_rate(due_rates[..., -1].clamp(1e-6, 40).numpy())
-        needed = formulas.power_for_sinr(tensor(needed_sinr), 1.0, 0.0) / (1 - tensor(needed_sinr) * inverse_max_sinr).clamp(min=1e-6)
+        needed = formulas.power_for_sinr(tensor(needed_sinr), 1.0, 0.0) / (
+            1 - tensor(needed_sinr) * inverse_max_sinr
+        ).clamp(min=1e-6)
         log_emptying_power = (needed * interface.n_blocks).log() - log_mu
         inputs += [(log_emptying_power / 3).tanh(), (due_rates[..., -1] / 16).log1p(), usual_rate]
     columns = [torch.stack(inputs, -1)]
@@ -84,7 +86,9 @@ def see(interface: Interface, observations: Any, memory: Memory, central: bool) 
     if network is not None:
         now, usual = values[..., len(kept) :], means[..., len(kept) :]
         edges = torch.stack([now, now.mT, usual, usual.mT], 1)
-    return Sight(view, queue, network, torch.cat(columns, -1), edges, log_snr, snr, log_interference, log_emptying_power)
+    return Sight(
+        view, queue, network, torch.cat(columns, -1), edges, log_snr, snr, log_interference, log_emptying_power
+    )
 
 
 def tensor(values: Any) -> Tensor:
@@ -116,7 +120,10 @@ def queue_inputs(slots_needed: Tensor, silent_slots: Tensor) -> list[Tensor]:
 def _news_inputs(news: News, view: LocalView, queue: QueueView | None) -> list[Tensor]:
     """Each neighbour's news, and at some trial powers this link's rate and what its victims would lose."""
     gain, mu, share, sinr, leak_in, leak_out = (tensor(each.mean(-1)) for each in news[:6])
-    own_mu, inverse_max_sinr = tensor((view.mu * view.full_power_w[..., None]).mean(-1)), tensor(view.inverse_max_sinr.mean(-1))
+    own_mu, inverse_max_sinr = (
+        tensor((view.mu * view.full_power_w[..., None]).mean(-1)),
+        tensor(view.inverse_max_sinr.mean(-1)),
+    )
     own_share = tensor(view.last_power_w.mean(-1) / view.full_power_w)[..., None]
     own_gain = tensor((view.gain * view.full_power_w[..., None]).mean(-1))
     heard_there, n = (gain + 1e-12) / (mu + 1e-12), gain.shape[-1] // 2
@@ -125,13 +132,17 @@ def _news_inputs(news: News, view: LocalView, queue: QueueView | None) -> list[T
     each = [sinr.log1p(), (share + 1e-5).log(), mu.log1p(), (leak_out / rest_there + 1e-2).log(), heard_here.log1p()]
     each.append((heard_here * (own_mu / own_gain)[..., None]).clamp(max=4).sqrt())
     if queue is not None:
-        each += [tensor(bits / queue.bits_per_rate[..., None] / 8).log1p() for bits in (news.backlog_bits, news.pace_bits)]
+        each += [
+            tensor(bits / queue.bits_per_rate[..., None] / 8).log1p() for bits in (news.backlog_bits, news.pace_bits)
+        ]
 
     trials = 10 ** (torch.tensor(_TRIAL_POWERS_DB) / 10)
     own_rates = rate_at(own_mu[..., None], inverse_max_sinr[..., None], trials)
     victims, ceiling = signal[..., n:, None], inverse_max_sinr[..., None, None]
     spared = rate_at(victims / rest_there[..., n:, None], ceiling, 1.0)
-    harms = (spared - rate_at(victims / (rest_there[..., n:, None] + leak_out[..., n:, None] * trials), ceiling, 1.0)).sum(-2)
+    harms = (
+        spared - rate_at(victims / (rest_there[..., n:, None] + leak_out[..., n:, None] * trials), ceiling, 1.0)
+    ).sum(-2)
     surprise = (own_gain / own_mu).log() - heard_here[..., :n].sum(-1).log1p()  # how the fading has moved since
     summary = torch.stack([(own_rates - harms).amax(-1), surprise, spared.sum((-1, -2))], -1)
     return [*each, own_rates, harms, ((own_rates - harms) / 2).tanh(), summary]
