@@ -24,7 +24,6 @@ from ee_gym.errors import InputError, check_integer
 __all__ = ["EPISODES", "Effort", "Tuned", "grid_search", "save", "tune"]
 
 EPISODES = 200
-_TRAFFIC_EFFORT = Effort(restarts=2, generations=20, population=16, episodes=40)  # its episodes are long
 _SCAN_EPISODES = 25  # enough to pick where the climb starts
 
 
@@ -87,7 +86,7 @@ def tune(
         else:
             ranges = {key: number for key, number in numbers if isinstance(number, ContinuousNumber)}
             tuned[name] = _tune_with_restarts(
-                name, task, ranges, episodes, seed, effort or (_TRAFFIC_EFFORT if task.interface.traffic else Effort())
+                name, task, ranges, episodes, seed, effort or _usual_effort(task, len(ranges))
             )
         if progress is not None:
             progress(done, len(names))
@@ -102,6 +101,11 @@ def save(task: Any, tuned: Mapping[str, Tuned], path: str | os.PathLike[str] | N
     tasks = read_tuned(target) if target.exists() else {}
     tasks[task.name] = tasks.get(task.name, {}) | {name: outcome.to_dict() for name, outcome in tuned.items()}
     write_text(target, json.dumps({"format_version": FORMAT_VERSION, "tasks": tasks}, indent=1, sort_keys=True) + "\n")
+
+
+def _usual_effort(task: Task, n_numbers: int) -> Effort:
+    """Episodes with traffic are three times as long, so the search there is smaller."""
+    return Effort(2, 5 + n_numbers, min(16, 6 + n_numbers), 48) if task.interface.traffic else Effort()
 
 
 def _tune_on_grids(name: str, task: Task, numbers: Mapping[str, FreeNumber], episodes: int) -> Tuned:
