@@ -1,6 +1,7 @@
 """The paper's elementwise formulas, written once.
 
 Each works on NumPy arrays as it stands, and on scalars inside a kernel through `compiled(formulas.name)`.
+`ee_train.learning.TorchNetwork` applies them to tensors.
 """
 
 from typing import Any
@@ -40,6 +41,11 @@ def consumed_power(radiated_w: Any, circuit_power_w: Any, amplifier_efficiency: 
 def energy_efficiency(rate: Any, consumed_w: Any, bandwidth_hz: Any) -> Any:
     """Equations (2) and (6), in bit/J."""
     return bandwidth_hz * rate / consumed_w
+
+
+def shortfall(rate: Any, target: Any) -> Any:
+    """max(0, 1 − rate / target), and 0 without a target."""
+    return (rate < target) * abs(1 - rate / (target + (target == 0)))
 
 
 def dbm_to_watts(power_dbm: Any) -> Any:

@@ -33,7 +33,7 @@ ENV_OBJECTIVES = (*OBJECTIVES, "own_ee")
 _OWN_EE = ENV_OBJECTIVES.index("own_ee")
 
 _share_for_action = compiled(share_for_action)
-_sinr, _rate = compiled(formulas.sinr), compiled(formulas.rate)
+_sinr, _rate, _shortfall = compiled(formulas.sinr), compiled(formulas.rate), compiled(formulas.shortfall)
 _consumed_power, _energy_efficiency = compiled(formulas.consumed_power), compiled(formulas.energy_efficiency)
 
 
@@ -139,7 +139,7 @@ def fill_outcome(
             consumed_w = _consumed_power(radiated_w, circuit_w, efficiency)
             ee = _energy_efficiency(rate, consumed_w, bandwidth_hz)
             target = rows[row, user_at(MIN_RATE, n_users, n_blocks, k)]
-            shortfall = 1 - rate / target if rate < target else 0.0
+            shortfall = _shortfall(rate, target)
             per_user[0, copy, k], per_user[1, copy, k], per_user[2, copy, k] = rate, ee, shortfall
 
             sum_rate += rows[row, user_at(RATE_WEIGHTS, n_users, n_blocks, k)] * rate

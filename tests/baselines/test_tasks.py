@@ -13,7 +13,7 @@ from ee_baselines import TASKS, Task, episode_seeds, evaluate
 from ee_baselines.seeds import MAX_EPISODES, MAX_SEED, SPLITS
 from ee_gym import InputError, Traffic
 
-# On the first two test episodes, in bit/J: the reference's mean objective, and the random policy's.
+# On the first two test episodes, in the task's unit: the reference's mean objective, and the random policy's.
 # If one moves, so do published scores: restore it, and give the changed task a new version.
 RELEASED = {
     "mimo-gee-v0": (326_573_948, 139_607_253),
@@ -26,6 +26,12 @@ RELEASED = {
     "relay-team-v0": (124_474_790, 17_481_868),
     "d2d-gee-v0": (495_277_505, 191_275_743),
     "d2d-team-v0": (495_277_505, 191_275_743),
+    "mimo-traffic-v0": (7.055064e-06, 8.335827e-05),
+    "d2d-traffic-v0": (1.567094e-05, 0.0002242891),
+    "d2d-traffic-team-v0": (1.567094e-05, 0.0002242891),
+    "cellular-rate-team-v0": (100.6153, 24.86113),
+    "cellular-gee-team-v0": (5118079, 610015.2),
+    "cellular-transfer-v0": (118.5881, 24.49172),
 }
 
 

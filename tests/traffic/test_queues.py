@@ -136,7 +136,9 @@ def test_the_vector_form_equals_single_environments_under_their_seeds(mode):
     singles = gymnasium.make_vec(D2D_ID, 3, "sync", {"autoreset_mode": mode}, **kwargs)
     assert_equal(native.reset(seed=5), singles.reset(seed=5))
     for slot in range(16):
-        assert_equal(play(native, slot), play(singles, slot))
+        ours, theirs = play(native, slot), play(singles, slot)
+        assert_equal(*(list(step[4].pop("final_obs", [])) for step in (ours, theirs)))
+        assert_equal(ours, theirs)
 
 
 @pytest.mark.parametrize("objective", ["gee", "own_ee"])

@@ -98,3 +98,11 @@ def test_powers_under_the_range_go_to_the_nearer_of_off_and_the_lowest_level():
     face = started("single", MIMO).unwrapped.interface
     powers = face.powers_for(face.action_for([[1e-9], [6e-10], [4e-10], [0], [5.0]]))
     assert powers[:, 0] == pytest.approx([1e-9, 1e-9, 0, 0, 0.1], rel=1e-5, abs=0)
+
+
+def test_a_penalty_and_a_scale_set_through_wrappers_reach_the_simulator():
+    changed, made_so = started("single", IDS[0]), started("single", IDS[0], penalty=50, reward_scale=7.0)
+    changed.set_wrapper_attr("penalty", 50)
+    changed.set_wrapper_attr("reward_scale", 7.0)
+    _, reward, _, _, info = play(changed)
+    assert (reward, info["cost"] > 0) == (play(made_so)[1], True)

@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ee_train.learning.agent import load_agent as load_agent
+    from ee_train.learning.objective import TorchNetwork as TorchNetwork
     from ee_train.learning.training import train as train
     from ee_train.learning.vec_env import TaskVecEnv as TaskVecEnv
 
-_MODULE_BY_NAME = {"TaskVecEnv": "vec_env", "load_agent": "agent", "train": "training"}
-__all__ = ["TaskVecEnv", "load_agent", "train"]
+_MODULE_BY_NAME = {"TaskVecEnv": "vec_env", "TorchNetwork": "objective", "load_agent": "agent", "train": "training"}
+__all__ = ["TaskVecEnv", "TorchNetwork", "load_agent", "train"]
 
 
 def __getattr__(name: str) -> Any:
