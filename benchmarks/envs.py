@@ -14,9 +14,9 @@ COPIES = 1024
 ROUNDS = 7
 
 
-def single_step(env_id: str) -> Work:
+def single_step(env_id: str, **keywords: object) -> Work:
     """A step through `gymnasium.make`, with the resets that its episodes need."""
-    env = gymnasium.make(env_id)
+    env = gymnasium.make(env_id, **keywords)
     env.reset(seed=0)
     action = env.action_space.sample()
     return lambda: env.step(action)[3] and env.reset()
@@ -30,9 +30,9 @@ def parallel_step(env_id: str) -> Work:
     return lambda: (env.step(actions), env.agents or env.reset())
 
 
-def vector_step(env_id: str) -> Work:
+def vector_step(env_id: str, **keywords: object) -> Work:
     """A step of all copies with fresh fading. Same-step autoreset puts the resets' cost into the steps."""
-    envs = gymnasium.make_vec(env_id, num_envs=COPIES, correlation=0.0, autoreset_mode="SameStep")
+    envs = gymnasium.make_vec(env_id, num_envs=COPIES, correlation=0.0, autoreset_mode="SameStep", **keywords)
     envs.reset(seed=0)
     actions = envs.action_space.sample()
     return lambda: envs.step(actions)

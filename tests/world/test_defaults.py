@@ -30,7 +30,7 @@ def documented_defaults(name):
     page = (Path(__file__).parents[2] / "docs" / "environments.md").read_text(encoding="utf-8")
     sections = {section.partition("\n")[0]: section for section in page.split("\n### ")}
     defaults = {}
-    for heading, column in (("Every id", "Default"), ("The four radio scenarios", name), (f"{name}-v0", "Default")):
+    for heading, column in (("Every id", "Default"), ("The radio scenarios", name), (f"{name}-v0", "Default")):
         header, _, *rows = (line.strip("| ").split(" |") for line in re.findall(r"^\|.*", sections[heading], re.M))
         if f" {column}" in header:
             cells = {row[0].strip("`"): row[header.index(f" {column}")] for row in rows}
