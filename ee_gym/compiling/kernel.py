@@ -40,7 +40,7 @@ class _WholeLibrary(JITCodeLibrary):
 
     def _pass_builder(self) -> Any:
         # Most loops run over a few users. Unrolling them doubles the code and makes it slower.
-        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning = llvm.create_pipeline_tuning_options(speed_level=3)
         tuning.loop_vectorization, tuning.slp_vectorization, tuning.loop_unrolling = True, False, False
         tuning.loop_interleaving = True
         return llvm.create_pass_builder(self._codegen._tm, tuning)

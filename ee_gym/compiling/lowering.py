@@ -7,11 +7,15 @@ and cleaning that code is half of the time that a kernel takes to compile.
 from collections import Counter
 from typing import Any
 
-from numba.core import errors, ir, lowering, types
+from numba.core import cgutils, errors, ir, ir_utils, lowering, types
 from numba.core.compiler_machinery import register_pass
 from numba.core.typed_passes import NativeLowering
 
 from ee_gym.compiling.references import Reference
+
+# About three loops. A longer function that takes a reference is cheap to call, and LLVM would optimize it again in
+# each caller that took it in.
+_MOST_INLINED_BLOCKS = 12
 
 
 class _Lower(lowering.Lower):
@@ -29,6 +33,11 @@ class _Lower(lowering.Lower):
         for kind, argument in zip(self.fndesc.argtypes, arguments, strict=True):
             if isinstance(kind, Reference):
                 argument.add_attribute("noalias")
+                record = self.context.get_value_type(kind.target)
+                argument.attributes.dereferenceable = self.context.get_abi_sizeof(record)
+                argument.attributes.align = self.context.get_abi_alignment(record)
+                if len(self.blocks) > _MOST_INLINED_BLOCKS and not self.fndesc.inline:
+                    self.function.attributes.add("noinline")
         return arguments
 
     def pre_lower(self) -> None:
@@ -40,6 +49,26 @@ class _Lower(lowering.Lower):
     def delvar(self, name: str) -> None:
         if self.context.enable_nrt:  # otherwise there is nothing to release
             super().delvar(name)
+
+    def lower_expr(self, resty: Any, expr: Any) -> Any:
+        """Start a loop over a range without a step: that needs no division, and cannot fail."""
+        if expr.op != "getiter" or self.typeof(expr.value.name) != types.range_state64_type:
+            return super().lower_expr(resty, expr)
+        call = ir_utils.guard(ir_utils.get_definition, self.func_ir, expr.value)
+        if not self._is_range_without_step(call):
+            return super().lower_expr(resty, expr)
+        builder, span = self.builder, self.loadvar(expr.value.name)
+        start, stop = builder.extract_value(span, 0), builder.extract_value(span, 1)
+        count = builder.select(builder.icmp_signed(">", stop, start), builder.sub(stop, start), stop.type(0))
+        iterator = self.context.make_helper(builder, resty)
+        iterator.iter, iterator.count = (cgutils.alloca_once_value(builder, each) for each in (start, count))
+        iterator.stop, iterator.step = stop, stop.type(1)
+        return iterator._getvalue()
+
+    def _is_range_without_step(self, call: Any) -> bool:
+        if not isinstance(call, ir.Expr) or call.op != "call" or call.vararg:
+            return False
+        return getattr(self.typeof(call.func.name), "typing_key", None) is range and len(call.args) < 3
 
     def lower_getitem(self, resty: Any, expr: Any, value: Any, index: Any, signature: Any) -> Any:
         address = self._address(value, index)

@@ -7,6 +7,7 @@ from samples import drawn
 from slsqp_peer import slsqp
 
 from ee_baselines import centralized, is_feasible
+from ee_baselines.solvers.sequential import driver
 from ee_gym import InputError, Network
 from ee_gym.network import OBJECTIVES
 
@@ -168,6 +169,17 @@ def test_a_batch_of_any_shape_equals_its_networks_one_by_one():
         np.testing.assert_array_equal(alone.powers, solution.powers[place])
         np.testing.assert_array_equal(alone.history, solution.history[place][: alone.iterations + 1])
     assert centralized(flat[:0]).powers.shape == (0, 5, 1)
+
+
+@pytest.mark.parametrize("objective", ["gee", "min_ee"])
+@pytest.mark.parametrize("net", [sweep(50), draws.relay(4), draws.relay(2, n_blocks=40)], ids=["mimo", "relay", "many"])
+def test_nothing_left_in_a_workspace_reaches_the_next_answer(net, objective):
+    expected = centralized(net, objective).powers
+    program, newton, bound, *rest = driver._workspace(net.n_blocks, net.n_users)
+    for part in (*program, *newton, *bound, *rest):
+        if part.dtype == np.float64:
+            part.fill(np.nan)
+    np.testing.assert_array_equal(centralized(net, objective).powers, expected)
 
 
 # The target runs in spawned workers too, so it comes from the package.

@@ -103,7 +103,8 @@ def run_chunks(net: Network, problems: Problem, settings: Settings, starts: list
             runs.dropped[lost] = True
         return runs._replace(history=runs.history[:, : runs.iterations.max(initial=0) + 1].copy())
 
-    work = net.n_users**2 * (0.1 if suits(problems, settings).all() else max(net.n_users, 12) * net.n_blocks)
+    all_large = np.count_nonzero(suits(problems, settings)) == len(budget_w)
+    work = net.n_users**2 * (0.1 if all_large else max(net.n_users, 12) * net.n_blocks)
     chunk_size = max(1, min(128, int(40_000 // work)))
     pieces = map_chunks(solve, len(budget_w), chunk_size)
     if len(pieces) == 1:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ee_baselines.solvers.problem import ROUNDING, inner_kernel
-from ee_gym.compiling import compiled
+from ee_baselines.solvers.problem import ROUNDING, inner_kernel, outer_kernel
 from ee_gym.formulas import Array
 
 BUDGET_LIMIT = 1 + ROUNDING / 10  # a budget that is just enough must not fail on rounding
@@ -52,12 +51,16 @@ def reachable(signal: Array, leak: Array, sinr: Array, power: Array, inverse: Ar
     return least_power(signal, leak, sinr, power, inverse) <= BUDGET_LIMIT
 
 
-@compiled
 def least_power_batch(signal: Array, leak: Array, sinr: Array) -> Array:
     """Return the least powers for rows of single blocks, infinite where there are none."""
-    power, inverse = np.empty(signal.shape), np.empty(leak.shape[1:])
+    power = np.empty(signal.shape)
+    _fill_least_powers(signal, leak, sinr, power, np.empty(leak.shape[1:]))
+    return power
+
+
+@outer_kernel
+def _fill_least_powers(signal: Array, leak: Array, sinr: Array, power: Array, inverse: Array) -> None:
     for row in range(len(signal)):
         if least_power(signal[row], leak[row], sinr[row], power[row], inverse) == np.inf:
             for user in range(signal.shape[1]):
                 power[row, user] = np.inf
-    return power

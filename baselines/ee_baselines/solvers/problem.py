@@ -17,7 +17,8 @@ from ee_gym.network import Network
 
 # For kernels that only other kernels call and that allocate nothing: no wrapper, no reference counting.
 inner_kernel = compiled_with(_nrt=False, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
-allocating_kernel = compiled_with(no_cpython_wrapper=True)
+# For kernels that Python calls, and hands all the space that they need. Allocating is slow to compile.
+outer_kernel = compiled_with(_nrt=False)
 
 rate_of = inner_kernel(formulas.rate)
 sinr_for_rate = inner_kernel(formulas.sinr_for_rate)
@@ -91,6 +92,13 @@ def to_shares(net: Network, powers_w: Array) -> Array:
 def to_watts(net: Network, shares: Array) -> Array:
     """Turn shares of the budget (batch, N, K) into powers (batch, K, N) in W."""
     return np.multiply(shares.swapaxes(1, 2), net.max_power.reshape(-1, net.n_users, 1), order="C")
+
+
+@inner_kernel
+def problem_at(problems: Problem, i: int) -> Problem:
+    """`pick`, for kernels."""
+    signal, leak, weight = problems.signal[i], problems.leak[i], problems.weight[i]
+    return Problem(signal, leak, weight, problems.circuit[i], problems.draw[i], problems.target[i], problems.worst)
 
 
 @inner_kernel

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_baselines.solvers.game.response import respond
-from ee_baselines.solvers.problem import Problem, assess, copy_into, inner_kernel
+from ee_baselines.solvers.problem import Problem, assess, copy_into, inner_kernel, outer_kernel, problem_at
 from ee_baselines.solvers.solution import CONVERGED, NOT_CONVERGED
-from ee_gym.compiling import by_reference, compiled
+from ee_gym.compiling import by_reference
 from ee_gym.formulas import Array
 
 _PAPER_TOLERANCE = 1e-4
@@ -123,7 +123,7 @@ def _settle(
     return NOT_CONVERGED, rules.max_rounds
 
 
-@compiled
+@outer_kernel
 def _settle_batch(
     games: Problem,
     rules: Rules,
@@ -133,9 +133,8 @@ def _settle_batch(
     outcome: NDArray[np.int64],
     work: _Scratch,
 ) -> None:
-    signal, leak, weight, circuit, draw, target, worst = games
     for row in range(len(shares)):
-        game = Problem(signal[row], leak[row], weight[row], circuit[row], draw[row], target[row], worst)
+        game = problem_at(games, row)
         outcome[0, row], outcome[1, row] = _settle(game, rules, budget_w[row], shares[row], history[row], work)
         final = assess(game, shares[row], work.sinr, work.rates)[0]
         for column in range(min(outcome[1, row], history.shape[1] - 1), history.shape[1]):

@@ -18,12 +18,21 @@ from ee_baselines.solvers.optimum.relaxation import (
     dual_bound,
     pose,
 )
-from ee_baselines.solvers.problem import Problem, assess, consumption, copy_into, inner_kernel, link_sinr, rate_of
+from ee_baselines.solvers.problem import (
+    Problem,
+    assess,
+    consumption,
+    copy_into,
+    inner_kernel,
+    link_sinr,
+    outer_kernel,
+    rate_of,
+)
 from ee_baselines.solvers.sequential.interior_point import maximize
 from ee_baselines.solvers.sequential.newton import Newton, new_newton
 from ee_baselines.solvers.sequential.program import USERS, Program, new_program
 from ee_gym import formulas
-from ee_gym.compiling import by_reference, compiled
+from ee_gym.compiling import by_reference
 from ee_gym.formulas import Array
 
 _LOOSENESS = 0.5  # the sign of the subproblem's optimum is what matters
@@ -37,6 +46,7 @@ class BoxSearch:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         signal = problem.signal[0]
+        self._work = _new_scratch(len(signal))
         self._boxes, self._bounds = np.zeros((256, BOX_ROWS, len(signal))), np.full(256, -np.inf)
         ceiling = formulas.sinr(signal, np.diagonal(problem.leak[0]), 1.0, 1.0)
         with np.errstate(divide="ignore"):
@@ -61,7 +71,7 @@ class BoxSearch:
         if count < len(slots):
             slots = slots[np.argpartition(-self._bounds[slots], count)[:count]]
         spare = np.flatnonzero(self._bounds <= level)[:count]
-        return count, _expand(self._problem, self._boxes, self._bounds, slots, spare, level, value, power)
+        return count, _expand(self._problem, self._boxes, self._bounds, slots, spare, level, value, power, self._work)
 
 
 @by_reference
@@ -78,7 +88,13 @@ class Scratch(NamedTuple):
     rates: Array
 
 
-@compiled
+def _new_scratch(n_users: int) -> Scratch:
+    program, newton, active = new_program(1, n_users), new_newton(1, n_users), np.empty(n_users, np.int64)
+    least, power, sinr, rates = np.zeros((4, 1, n_users))
+    return Scratch(program, newton, active, least, np.zeros((n_users, n_users)), power, sinr, rates[0])
+
+
+@outer_kernel
 def _expand(
     problem: Problem,
     boxes: Array,
@@ -88,11 +104,8 @@ def _expand(
     level: float,
     best_value: float,
     best_power: Array,
+    work: Scratch,
 ) -> float:
-    n_users = len(problem.weight)
-    program = new_program(np.zeros((1, n_users)), np.zeros((1, n_users, n_users)))
-    rows, inverse, active = np.zeros((4, 1, n_users)), np.zeros((n_users, n_users)), np.empty(n_users, np.int64)
-    work = Scratch(program, new_newton(1, n_users), active, rows[0], inverse, rows[1], rows[2], rows[3, 0])
     for index in range(len(slots)):
         box, inherited = boxes[slots[index]], bounds[slots[index]]
         bounds[slots[index]] = -np.inf
@@ -155,7 +168,7 @@ def _relax(problem: Problem, box: Array, level: float, rtol: float, work: Scratc
     for _ in range(3 if program.size[USERS] else 0):
         if surplus <= 0:
             return level
-        failed = maximize(program, work.newton, first_gap, looseness * rtol / 10, looseness, np.int64(40)) < 0  # type: ignore[arg-type]
+        failed = maximize(program, work.newton, first_gap, looseness * rtol / 10, looseness, 40) < 0
         surplus, objective = dual_bound(program, least, active)
         if failed or surplus <= 3 * objective:
             break

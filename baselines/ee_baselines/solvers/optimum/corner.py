@@ -8,9 +8,8 @@ corner leaves the budgets there is no such point; if it comes to rest, it is one
 import numpy as np
 
 from ee_baselines.solvers.lemma1 import reachable
-from ee_baselines.solvers.problem import Problem, assess, consumption, copy_into, sinr_for_rate
+from ee_baselines.solvers.problem import Problem, assess, consumption, copy_into, outer_kernel, sinr_for_rate
 from ee_gym import formulas
-from ee_gym.compiling import compiled
 from ee_gym.formulas import Array
 
 
@@ -33,15 +32,23 @@ class CornerSearch:
 
     def advance(self, level: float, max_boxes: int, value: float, power: Array) -> tuple[int, float]:
         """Shrink the box; return how often, and the best value. A point better than `value` is written to `power`."""
-        return _raise_corner(self._problem, self._corner, level, max_boxes, value, power)
+        n_users = len(self._problem.weight)
+        scratch = np.zeros((1, n_users)), np.zeros(n_users), np.zeros((n_users, n_users))
+        return _raise_corner(self._problem, self._corner, level, max_boxes, value, power, scratch)
 
 
-@compiled
+@outer_kernel
 def _raise_corner(
-    problem: Problem, corner: Array, level: float, max_boxes: int, best_value: float, best_power: Array
+    problem: Problem,
+    corner: Array,
+    level: float,
+    max_boxes: int,
+    best_value: float,
+    best_power: Array,
+    scratch: tuple[Array, ...],
 ) -> tuple[int, float]:
     n_users = len(problem.weight)
-    sinr, rates, inverse = np.zeros((1, n_users)), np.zeros((1, n_users))[0], np.zeros((n_users, n_users))
+    sinr, rates, inverse = scratch
     for count in range(1, max_boxes + 1):
         for user in range(n_users):
             needed = level * consumption(problem, corner, user) / problem.weight[user]

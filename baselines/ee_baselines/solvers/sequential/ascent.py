@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ee_baselines.solvers.problem import Problem, allocating_kernel, assess, copy_into, inner_kernel, rate_of
+from ee_baselines.solvers.problem import Problem, assess, copy_into, inner_kernel, rate_of
 from ee_baselines.solvers.sequential.dinkelbach import Bound, dinkelbach, touch
 from ee_baselines.solvers.sequential.lookahead import play_forward
 from ee_baselines.solvers.sequential.newton import Newton, new_newton
@@ -48,13 +48,12 @@ class Workspace(NamedTuple):
     lead: Array  # (N, K): by how many of its last moves a tangent runs ahead; the sign is the move's
 
 
-@allocating_kernel
-def new_workspace(signal: Array, leak: Array) -> Workspace:
-    """Allocate a workspace over these gains."""
-    n_blocks, n_users = signal.shape
+def new_workspace(n_blocks: int, n_users: int) -> Workspace:
+    """Allocate a workspace. Problems of one size may use it in turn."""
     grids, per_user = np.zeros((4, n_blocks, n_users)), np.zeros((3, n_users))
     bound = Bound(grids[0], grids[1], per_user[0], per_user[1])
-    return Workspace(new_program(signal, leak), new_newton(n_blocks, n_users), bound, grids[2], per_user[2], grids[3])
+    program, newton = new_program(n_blocks, n_users), new_newton(n_blocks, n_users)
+    return Workspace(program, newton, bound, grids[2], per_user[2], grids[3])
 
 
 @inner_kernel

@@ -198,7 +198,7 @@ def _search_line(
     for _ in range(30):
         for block in range(n_blocks):
             for user in range(n_users):
-                move = length * newton.direction[block * n_users + user]
+                move = length * newton.direction_parts[block, user]
                 factor = math.exp(move) if lifted and move < 0 else max(1 + move, _LEAST_FACTOR)
                 program.power[block, user] = max(newton.previous_power[block, user] * factor, _LEAST_POWER)
         objective = evaluate(program)

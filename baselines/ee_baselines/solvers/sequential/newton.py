@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ee_baselines.solvers.problem import allocating_kernel, inner_kernel
+from ee_baselines.solvers.problem import inner_kernel
 from ee_baselines.solvers.sequential.program import ROWS, USERS, Program
 from ee_gym.compiling import by_reference
 from ee_gym.formulas import Array
@@ -22,8 +22,10 @@ class Newton(NamedTuple):
     factor: Array  # (N, K, K): L, with reciprocals on the diagonal
     white_rows: Array  # (rows, N K): L⁻¹ times each row's gradient
     direction: Array  # (N K,): L⁻¹ times the Lagrangian's gradient, then the step in the log powers
+    white_parts: Array  # the same two by block, (rows, N, K) and (N, K): slicing is slow in a kernel
+    direction_parts: Array
     schur: Array
-    share: Array  # (K,)
+    share: Array  # (2, K)
     previous_power: Array
     slack: Array
     slack_step: Array
@@ -33,24 +35,29 @@ class Newton(NamedTuple):
     row_error: Array  # by how much each row fell short of its linear model in the last step
 
 
-@allocating_kernel
 def new_newton(n_blocks: int, n_users: int) -> Newton:
     """Allocate the scratch space that fits `new_program`."""
     n_rows = 3 * n_users
-    per_row = np.zeros((7, n_rows))
+    per_row, white, direction = (
+        np.zeros((6, n_rows)),
+        np.zeros((n_rows, n_blocks, n_users)),
+        np.zeros((n_blocks, n_users)),
+    )
     return Newton(
         factor=np.zeros((n_blocks, n_users, n_users)),
-        white_rows=np.zeros((n_rows, n_blocks * n_users)),
-        direction=np.zeros((1, n_blocks * n_users))[0],
+        white_rows=white.reshape(n_rows, -1),
+        direction=direction.reshape(-1),
+        white_parts=white,
+        direction_parts=direction,
         schur=np.zeros((n_rows, n_rows)),
-        share=per_row[0],
+        share=np.zeros((2, n_users)),
         previous_power=np.zeros((n_blocks, n_users)),
         slack=per_row[1],
         slack_step=per_row[2],
         multiplier_step=per_row[3],
         residual=per_row[4],
         previous_value=per_row[5],
-        row_error=per_row[6],
+        row_error=per_row[0],
     )
 
 
@@ -99,14 +106,17 @@ def factor_hessian(program: Program, newton: Newton) -> None:
             for other in range(user):
                 hessian[user, other] = 0.0
             hessian[user, user] = program.full_price[user] * power[user]
-        for victim in range(n_users):
-            scale = 1.0 / program.disturbance[block, victim]
+        for one in range(0, n_users, 2):  # two victims at a time, which halves the writes
+            two = min(one + 1, n_users - 1)
+            scale_one, scale_two = 1.0 / program.disturbance[block, one], 1.0 / program.disturbance[block, two]
+            slope_one, slope_two = program.full_slope[block, one], (two - one) * program.full_slope[block, two]
             for user in range(n_users):
-                share[user] = program.leak[block, victim, user] * power[user] * scale
-                weighted = program.full_slope[block, victim] * share[user]
-                hessian[user, user] += weighted * (1.0 - share[user])
+                share[0, user] = program.leak[block, one, user] * power[user] * scale_one
+                share[1, user] = program.leak[block, two, user] * power[user] * scale_two
+                by_one, by_two = slope_one * share[0, user], slope_two * share[1, user]
+                hessian[user, user] += by_one * (1.0 - share[0, user]) + by_two * (1.0 - share[1, user])
                 for other in range(user):
-                    hessian[user, other] -= weighted * share[other]
+                    hessian[user, other] -= by_one * share[0, other] + by_two * share[1, other]
         cholesky(hessian, n_users)
 
 
@@ -115,7 +125,7 @@ def whiten_gradient(program: Program, newton: Newton) -> float:
     """Set `direction` to L⁻¹ gradient, and return what the Lagrangian stands to gain: half its squared length."""
     n_users, gain = program.size[USERS], 0.0
     for block in range(len(program.power)):
-        part = newton.direction[block * n_users :]
+        part = newton.direction_parts[block]
         for user in range(n_users):
             part[user] = program.gradient[block, user]
         solve_lower(newton.factor[block], n_users, part)
@@ -132,17 +142,20 @@ def factor_schur(program: Program, newton: Newton, lift_mobility: float) -> None
     for row in range(n_rows):
         owner = program.row_user[row]
         for block in range(n_blocks):
-            part, slope = white[row, block * n_users :], program.row_slope[row, block]
+            part, slope = newton.white_parts[row, block], program.row_slope[row, block]
             harm = slope / program.disturbance[block, owner]
             for user in range(n_users):
                 part[user] = -harm * program.leak[block, owner, user] * program.power[block, user]
             part[owner] += slope - program.row_price[row] * program.power[block, owner]
             solve_lower(newton.factor[block], n_users, part)
-        for other in range(row + 1):
-            product = lift_mobility * program.row_lift[row] * program.row_lift[other]
+        lift = lift_mobility * program.row_lift[row]
+        for one in range(0, row + 1, 2):  # two at a time, which shares the loads and the loop's overhead
+            two = min(one + 1, row)
+            with_one, with_two = lift * program.row_lift[one], lift * program.row_lift[two]
             for entry in range(n_blocks * n_users):
-                product += white[row, entry] * white[other, entry]
-            newton.schur[row, other] = product
+                with_one += white[row, entry] * white[one, entry]
+                with_two += white[row, entry] * white[two, entry]
+            newton.schur[row, one], newton.schur[row, two] = with_one, with_two
         newton.schur[row, row] += newton.slack[row] / program.multiplier[row]
     cholesky(newton.schur, n_rows)
 
@@ -159,5 +172,5 @@ def finish_direction(program: Program, newton: Newton) -> float:
     for entry in range(n_entries):
         ascent += direction[entry] ** 2
     for block in range(len(program.power)):
-        solve_upper(newton.factor[block], n_users, direction[block * n_users :])
+        solve_upper(newton.factor[block], n_users, newton.direction_parts[block])
     return ascent

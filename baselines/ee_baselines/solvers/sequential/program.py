@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ee_baselines.solvers.problem import allocating_kernel, inner_kernel
+from ee_baselines.solvers.problem import inner_kernel
 from ee_gym.compiling import by_reference
 from ee_gym.formulas import Array
 
@@ -49,35 +49,31 @@ class Program(NamedTuple):
     gradient: Array
 
 
-@allocating_kernel
-def new_program(signal: Array, leak: Array) -> Program:
-    """Allocate a program over these gains, with room for three rows a user."""
-    n_blocks, n_users = signal.shape
+def new_program(n_blocks: int, n_users: int) -> Program:
+    """Allocate a program, with room for three rows a user. Its gains are still to be filled in."""
     n_rows = 3 * n_users
-    grids, per_user, per_row = np.zeros((5, n_blocks, n_users)), np.zeros((3, n_users)), np.zeros((5, n_rows))
-    size = np.empty(2, np.int64)
-    size[USERS], size[ROWS] = n_users, 0
+    grids, per_user, per_row = np.zeros((7, n_blocks, n_users)), np.zeros((3, n_users)), np.zeros((5, n_rows))
     return Program(
-        size=size,
-        signal=signal,
-        leak=leak,
-        slope=grids[0],
+        size=np.array((n_users, 0), np.int64),
+        signal=grids[0],
+        leak=np.zeros((n_blocks, n_users, n_users)),
+        slope=grids[1],
         price=per_user[0],
-        offset=np.zeros((1, 1))[0],
-        row_user=np.empty(n_rows, np.int64),
+        offset=np.zeros(1),
+        row_user=np.zeros(n_rows, np.int64),
         row_slope=np.zeros((n_rows, n_blocks)),
         row_price=per_row[0],
         row_offset=per_row[1],
         row_lift=per_row[2],
-        power=grids[1],
+        power=grids[2],
         multiplier=per_row[3],
-        log_sinr=grids[2],
-        disturbance=grids[3],
+        log_sinr=grids[3],
+        disturbance=grids[4],
         used=per_user[1],
         row_value=per_row[4],
-        full_slope=grids[4],
+        full_slope=grids[5],
         full_price=per_user[2],
-        gradient=np.zeros((n_blocks, n_users)),
+        gradient=grids[6],
     )
 
 
