@@ -1,9 +1,36 @@
-"""Compiling the kernels once, shared out over the cores. Left alone, every worker would compile all of them."""
+"""Compiling the kernels once, shared out over the cores. Left alone, every worker would compile all of them.
+
+A kernel that no warm-up covers is compiled by the workers that need it, so a gap here costs time and nothing else.
+"""
+
+import functools
+from collections.abc import Callable, Collection
 
 import numpy as np
 
 import ee_baselines
 from ee_gym import Network
+
+WarmUp = Callable[[], object]
+
+
+def warm_ups_for(tasks: Collection[str], policies: Collection[str]) -> list[WarmUp]:
+    """Return what compiles the kernels of some rows, the longest first. Names of users' own code may be among them."""
+    from ee_baselines.solvers.large.ascent import LEAST_USERS
+
+    built_in = [ee_baselines.TASKS[name] for name in sorted(set(tasks) & set(ee_baselines.TASKS))]
+    large = [task.name for task in built_in if task.n_users >= LEAST_USERS]
+    any_small = bool(set(tasks) - set(large))
+    needed = {
+        _centralized_solver: any_small,
+        box_search: "optimum" in policies,
+        functools.partial(_simulators, [task.name for task in built_in]): built_in,
+        _large_solver: large,
+        _game: any_small,
+        _traffic_bound: any(task.env_kwargs.get("traffic") is not None for task in built_in),
+        _wmmse: "wmmse" in policies,
+    }
+    return [warm_up for warm_up, wanted in needed.items() if wanted]
 
 
 def _small_network() -> Network:
@@ -15,10 +42,30 @@ def _centralized_solver() -> None:
     ee_baselines.centralized(_small_network())
 
 
-def _simulators_and_game() -> None:
+def _large_solver() -> None:
+    from ee_baselines.solvers.large.ascent import LEAST_USERS
+
+    alpha, omega = np.ones((LEAST_USERS, 1)), np.zeros((LEAST_USERS, LEAST_USERS, 1))
+    ee_baselines.centralized(Network(alpha=alpha, noise=0.01, omega=omega, max_power=1.0, circuit_power=0.1))
+
+
+def _game() -> None:
     net = _small_network()
     ee_baselines.deviation_gain(net, ee_baselines.equilibrium(net).powers)
-    for task in ee_baselines.TASKS.values():
+
+
+def _wmmse() -> None:
+    from ee_baselines.policies.wmmse import wmmse
+
+    wmmse(_small_network())
+
+
+def _traffic_bound() -> None:
+    ee_baselines.traffic_bound([_small_network()], np.zeros((1, 2)), {"deadline_s": 1.0}, slot_s=1.0)
+
+
+def _simulators(tasks: Collection[str]) -> None:
+    for task in map(ee_baselines.get_task, tasks):
         simulator = task.simulator(1)
         simulator.reset([0])
         simulator.observe()
@@ -35,4 +82,4 @@ def box_search() -> None:
     BoxSearch(problem).advance(1.0, 1, 0.5, np.empty_like(problem.signal))
 
 
-WARM_UPS = (_centralized_solver, _simulators_and_game)  # the longest first
+WARM_UPS = (_centralized_solver, _game)  # for work on any small networks
