@@ -1,8 +1,12 @@
+import time
+
 import draws
 import numpy as np
 import pytest
 
 from ee_baselines import centralized, global_optimum
+from ee_baselines.solvers.optimum.boxes import BoxSearch
+from ee_baselines.solvers.optimum.corner import CornerSearch
 from ee_gym import InputError
 from ee_gym.network import OBJECTIVES
 
@@ -86,3 +90,11 @@ def test_infeasible_networks_and_the_fallback():
 def test_several_blocks_are_refused():
     with pytest.raises(InputError, match="one block"):
         global_optimum(draws.relay(1))
+
+
+@pytest.mark.parametrize(("objective", "search"), [("gee", BoxSearch), ("min_ee", CornerSearch)])
+def test_compiling_does_not_count_against_the_time_limit(objective, search, monkeypatch):
+    calls, advance = [], search.advance
+    monkeypatch.setattr(search, "advance", lambda *arguments: calls.append(1) or advance(*arguments))
+    monkeypatch.setattr(time, "monotonic", lambda: 100.0 if calls else 0.0)  # the first call takes 100 s
+    assert global_optimum(draws.mimo(1, 0.0)[0], objective, time_limit_s=1).status == "converged"

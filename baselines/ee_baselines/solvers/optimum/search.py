@@ -90,11 +90,13 @@ def global_optimum(
 
 
 def _certify(net: Network, objective: str, powers_w: Array, rtol: float, max_boxes: int, seconds: float) -> Certificate:
-    deadline = time.monotonic() + seconds
     problem = pick(problems_of(net, objective), 0)
     search = CornerSearch(problem) if problem.worst else BoxSearch(problem)
     shares, history, boxes = np.empty_like(problem.signal), [float(net.objective(objective, powers_w))], 0
     boxes_per_call = max(1, min(4096, 2_000_000 // net.n_users**3))  # the clock and Ctrl-C are seen between calls
+    if seconds < math.inf:
+        search.advance(history[-1], 0, history[-1], shares)  # compiling must not use up the time
+    deadline = time.monotonic() + seconds
     while True:
         level = history[-1] * (1 + 0.999 * rtol)  # a little inside, so that the gap holds after rounding
         bound = search.bound()
