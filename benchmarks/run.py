@@ -1,10 +1,10 @@
-"""Print the tables of docs/performance.md and the optimality gaps of docs/solvers.md, as Markdown."""
+"""Print the measured tables of the docs, as Markdown."""
 
 import argparse
 import importlib
 import os
 
-PARTS = ("solver_speed", "envs", "scaling", "optimality_gap")
+PARTS = ("solver_speed", "many_links", "envs", "scaling", "optimality_gap", "reading", "default_solve")
 
 
 def main() -> None:

@@ -17,6 +17,12 @@ _CASES: list[tuple[str, str, dict[str, Any], dict[str, Any]]] = [
     ("MassiveMIMO, batch 400 → 4,000", "MassiveMIMO", {"count": 400}, {"count": 4000}),
     ("20 relay networks, N 16 → 160", "Relay", {"count": 20, "n_blocks": 16}, {"count": 20, "n_blocks": 160}),
     ("10 D2D networks, K 10 → 100", "D2D", {"count": 10, "n_users": 10}, {"count": 10, "n_users": 100}),
+    ("The same without targets", "D2D", *({"count": 10, "n_users": n, "min_rate": 0.0} for n in (10, 100))),
+    (
+        "2 cellular networks, K 100 → 1,000, 5 a cell",
+        "Cellular",
+        *({"count": 2, "n_users": 5 * n, "n_cells": n} for n in (20, 200)),
+    ),
 ]
 
 
@@ -26,7 +32,7 @@ def measure() -> Iterator[tuple[str, ...]]:
     for growth, scenario, *sizes in _CASES:
         for name, prepare in jobs.items():
             works = [prepare(scenario, **size) for size in sizes]
-            small_s, large_s = best_seconds(works, rounds=4)
+            small_s, large_s = best_seconds(works, rounds=3)
             small_mb, large_mb = (peak_bytes(work) / 1e6 for work in works)
             time = f"{small_s * 1e3:.3g} → {large_s * 1e3:.3g} ms", f"{large_s / small_s:.1f}"
             yield growth, name, *time, f"{small_mb:.2g} → {large_mb:.2g} MB", f"{large_mb / small_mb:.1f}"
