@@ -22,7 +22,7 @@ from ee_train.progress import progress_bar
 from ee_train.sources import Source, call_with, load_policy, load_task
 from ee_train.store import Store
 from ee_train.users.blame import cause_of
-from ee_train.warm_up import WARM_UPS, box_search
+from ee_train.warm_up import warm_ups_for
 
 _EPISODES_PER_PROCESS = 8 * EPISODES_PER_GROUP  # of the built-in rows on a user's task
 
@@ -80,7 +80,7 @@ def play_matches(
         by_task.setdefault((task, episodes), []).append(policy)
     solving = {key: list(_solving_pieces(*key, policies, seed)) for key, policies in by_task.items()}
     first = list(dict.fromkeys(piece for pieces in solving.values() for piece in pieces))
-    warm_ups = [*WARM_UPS, box_search] if any(match.policy.text == "optimum" for match in matches) else WARM_UPS
+    warm_ups = warm_ups_for({match.task.text for match in matches}, {match.policy.text for match in matches})
     shelf = Store(store, _shelf_key) if store else None
     stocked = [_with_shelved_references(piece, shelf) for piece in first]
     outcomes = dict(zip(first, run(stocked, "References", noun="references", warm_ups=warm_ups), strict=True))
