@@ -1,7 +1,7 @@
 """`ee-gym reproduce`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -12,7 +12,8 @@ from ee_train.progress import note
 
 def reproduce(
     only: Annotated[
-        list[str] | None, typer.Option(show_default="all", help="figure1 … figure5 or table2; may be repeated.")
+        list[str] | None,
+        typer.Option(show_default="all", help="figure1 … figure5, table2 or nasir-guo; may be repeated."),
     ] = None,
     draws: Annotated[int, typer.Option(min=2, help="Random networks a point; the paper takes 50,000.")] = 250,
     seed: Seed = 0,
@@ -22,19 +23,26 @@ def reproduce(
     store: StoreFolder = None,
     fresh: Fresh = False,
 ) -> None:
-    """Reproduce the paper's Figures 1–5 and Table II, as plots and data."""
-    from ee_train.studies.catalogue import STUDIES
+    """Reproduce the paper's Figures 1–5 and Table II, and Nasir and Guo's table, as plots and data."""
+    from ee_train.studies.catalogue import NASIR_GUO, STUDIES
 
-    names = [check_choice("study", name, STUDIES) for name in dict.fromkeys(only or STUDIES)]
+    known = [*STUDIES, NASIR_GUO]
+    chosen = [check_choice("study", name, known) for name in dict.fromkeys(only or known)]
+    names = [name for name in chosen if name in STUDIES]
     writable_folder(out)
 
+    from ee_train.studies import nasir_guo
     from ee_train.studies.report import print_comparison, write_data, write_study
     from ee_train.studies.sweep import sweep
 
-    studies = [STUDIES[name] for name in names]
-    estimates = sweep(studies, draws, seed, n_jobs=jobs, scheduler=scheduler, store=store_for(store, fresh))
-    write_data(names, estimates, draws, seed, out)
+    job_options: dict[str, Any] = {"n_jobs": jobs, "scheduler": scheduler, "store": store_for(store, fresh)}
+    estimates = sweep([STUDIES[name] for name in names], draws, seed, **job_options)
+    cells = nasir_guo.measure(draws, seed, **job_options) if NASIR_GUO in chosen else []
+    write_data(names, estimates, draws, seed, out, [cell._asdict() for cell in cells])
     for name in names:
         write_study(name, estimates, draws, out)
     print_comparison(names, estimates)
+    if cells:
+        nasir_guo.write_table(cells, draws, out)
+        nasir_guo.print_table(cells)
     note(f"Wrote the plots and data to {out}.")

@@ -1,4 +1,4 @@
-"""What each of the paper's figures shows, and the numbers that the paper states."""
+"""What each of the paper's figures shows, and the numbers that the paper and Nasir and Guo state."""
 
 from typing import Literal, NamedTuple
 
@@ -110,3 +110,14 @@ CLAIMS = (
     Claim("Relay minimum rate, R = 0%", Scheme(RELAY, "centralized"), "min_rate", "3.8"),
     Claim("Relay minimum rate, R = 20%", Scheme(RELAY, "centralized", 20), "min_rate", "7.16"),
 )
+
+NASIR_GUO = "nasir-guo"
+NASIR_GUO_SIZES = ((10, 20), (20, 40), (20, 60), (20, 100))  # cells and links
+# Our policy: their row that it stands beside, and its bit/s/Hz a link where we have the figure.
+NASIR_GUO_RATES: dict[str, tuple[str | None, tuple[float | None, ...]]] = {
+    "algorithm1": (None, (None, None, None, None)),
+    "wmmse": ("their WMMSE", (2.61, 2.09, 1.68, 1.23)),
+    "fp-late": ("their FP, a slot late", (None, 1.87, 1.50, 1.09)),
+    "pricing": ("their agent", (None, 1.97, 1.58, 1.14)),
+    "max-power": ("their full power", (None, 0.68, 0.35, 0.17)),
+}

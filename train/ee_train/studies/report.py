@@ -4,6 +4,7 @@ import csv
 import importlib.metadata
 import io
 import json
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,14 @@ _AXES = {  # label, and the unit that it is drawn in
 }
 
 
-def write_data(names: list[str], estimates: Estimates, draws: int, seed: int, folder: Path) -> None:
+def write_data(
+    names: list[str],
+    estimates: Estimates,
+    draws: int,
+    seed: int,
+    folder: Path,
+    nasir_guo: Sequence[dict[str, Any]] = (),
+) -> None:
     """Write all that was measured to reproduction.json. A margin is the half width of a 95% interval."""
     studies = {
         name: {
@@ -51,6 +59,7 @@ def write_data(names: list[str], estimates: Estimates, draws: int, seed: int, fo
         "seed": seed,
         "units": UNITS,
         "studies": studies,
+        "nasir_guo": list(nasir_guo),
     }
     write_text(folder / "reproduction.json", json.dumps(data, allow_nan=False) + "\n")
 

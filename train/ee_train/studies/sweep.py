@@ -58,6 +58,8 @@ def sweep(
         for scheme, budgets_dbw in reversed(budgets.items())  # the slow ones first, so that cores finish together
         for first in range(0, draws, DRAWS_PER_PIECE)
     ]
+    if not pieces:
+        return {}
     with progress_bar("Solving") as progress:
         sums = run_jobs(
             solve_piece,
@@ -71,7 +73,9 @@ def sweep(
     estimates = {}
     for scheme in budgets:
         own = [part for piece, part in zip(pieces, sums, strict=True) if piece.scheme == scheme]
-        estimates[scheme] = {name: _estimate(np.sum([part[name] for part in own], axis=0), draws) for name in own[0]}
+        estimates[scheme] = {
+            name: estimate_from(np.sum([part[name] for part in own], axis=0), draws) for name in own[0]
+        }
     return estimates
 
 
@@ -110,6 +114,7 @@ def _quality(net: Network, powers: Array) -> dict[str, Array]:
     return {name: net.objective(name, powers) for name in ("gee", "min_ee", "min_rate")}
 
 
-def _estimate(sums: Array, draws: int) -> Estimate:
+def estimate_from(sums: Array, draws: int) -> Estimate:
+    """Turn a sum and a sum of squares over the draws into an estimate."""
     mean, mean_square = sums / draws
     return Estimate(mean, 1.96 * np.sqrt(np.maximum(mean_square - mean**2, 0.0)) / math.sqrt(draws - 1))
