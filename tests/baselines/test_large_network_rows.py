@@ -88,7 +88,7 @@ def test_pricing_without_its_guesses_takes_the_tried_power_that_adds_most_to_the
 
 @pytest.mark.parametrize("task", ["cellular-rate-team-v0", "cellular-gee-team-v0", "cellular-transfer-v0"])
 def test_pricing_is_well_above_a_rule_without_news(task):
-    assert evaluate("pricing", task, 4).score > max(0.85, evaluate("guarded", task, 4).score + 0.1)
+    assert evaluate("pricing", task, 12).score > max(0.85, evaluate("guarded", task, 12).score + 0.1)
 
 
 @pytest.mark.parametrize("base", ["relay-team-v0", "relay-gee-v0", "d2d-team-v0"])

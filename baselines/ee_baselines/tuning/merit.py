@@ -30,5 +30,6 @@ class Merit:
                 if outcome.traffic is not None:
                     cost_j += outcome.traffic.cost_j.sum()
                 else:
-                    earned += outcome.objective @ (outcome.rates >= net.min_rate - RATE_TOLERANCE).all(axis=-1)
+                    met = (outcome.rates >= net.min_rate - RATE_TOLERANCE).all(axis=-1)
+                    earned += float(outcome.objective @ met)
         return float(1 / cost_j if cost_j else earned)

@@ -63,9 +63,9 @@ def measure(draws: int, seed: int, **job_options: Any) -> list[Cell]:
         sums = np.array(run_jobs(play_piece, pieces, progress=progress, **job_options))
     totals = sums.reshape(len(NASIR_GUO_RATES), len(NASIR_GUO_SIZES), -1, 2).sum(axis=2)
     return [
-        Cell(policy, *size, *map(float, estimate_from(total, draws)), paper)
+        Cell(policy, *size, float(mean), float(margin), paper)
         for (policy, (_, stated)), row in zip(NASIR_GUO_RATES.items(), totals, strict=True)
-        for size, total, paper in zip(NASIR_GUO_SIZES, row, stated, strict=True)
+        for size, mean, margin, paper in zip(NASIR_GUO_SIZES, *estimate_from(row.T, draws), stated, strict=True)
     ]
 
 
@@ -110,7 +110,7 @@ def print_table(cells: list[Cell]) -> None:
 
 
 def disagreements(cells: list[Cell]) -> list[str]:
-    """Describe the cells that are over 5% from their figure, and outside our interval. Their agent is no row of ours."""
+    """Describe the figures of theirs that are over 5% from ours and outside its interval, but for their agent's."""
     return [
         f"Does not agree: {cell.policy} on {cell.n_links} links gives {cell.mean:.2f}, "
         f"{cell.mean / cell.paper - 1:+.0%} from their {cell.paper:.2f}."
