@@ -49,6 +49,7 @@ class Recipe:
     trace: float = 0.95
     entropy: float = 0.0
     twins: int = 1
+    actor_rate_share: float = 1.0
     imitate: str = ""
     imitation_share: float = 0.1
     # SAC and DQN only
@@ -63,7 +64,14 @@ class Recipe:
         check_choice("network", self.network, NETWORKS)
         for name, (low, high) in _WHOLE_NUMBERS.items():
             check_integer(name, getattr(self, name), low, high)
-        for name in ("learning_rate", "clip_range", "first_noise_db", "last_noise_db", "penalty_rate"):
+        for name in (
+            "learning_rate",
+            "clip_range",
+            "first_noise_db",
+            "last_noise_db",
+            "penalty_rate",
+            "actor_rate_share",
+        ):
             check_number(name, getattr(self, name), 0, above=True)
         check_number("penalty", self.penalty, 0)
         check_number("gamma", self.gamma, 0, 1)

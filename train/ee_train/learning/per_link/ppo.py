@@ -20,7 +20,6 @@ _FITTING_SLOTS = 20
 _LEVEL_WEIGHT = 0.002  # of the error that twins share: no advantage depends on it, but it must not drift
 _ANSWERABLE_COUPLING = 1.5  # turns the coupling both ways into the share of a neighbour's later cost that a link bears
 _SCALE_STEP = 0.05  # of the advantages' running size; a batch's own would mute the rare costly slots
-_ACTOR_RATE_SHARE = 0.4  # of the learning rate, where there is a critic to follow
 
 
 class LinkPolicy(nn.Module):
@@ -82,7 +81,7 @@ class LinkPPO:
 
         for group in optimizer.param_groups:
             group["lr"] = learning_rate
-        optimizer.param_groups[0]["lr"] *= _ACTOR_RATE_SHARE if self.policy.critic and not teacher else 1.0
+        optimizer.param_groups[0]["lr"] *= 1.0 if teacher else recipe.actor_rate_share
         twin_rows = torch.arange(len(advantages)).view(-1, recipe.twins)
         for _ in range(recipe.epochs):
             for batch in twin_rows[torch.randperm(len(twin_rows))].split(max(1, recipe.batch_size // recipe.twins)):
