@@ -103,9 +103,18 @@ class Traffic:
         return int(counts[0]), totals / totals[-1]
 
 
-def gap_cost(modes: Array, silent_slots: Any) -> Any:
-    """What a silent gap costs in its cheapest kind of sleep, in slots of circuit power."""
-    micro = modes[0, 0] + modes[0, 1] * silent_slots
-    light = modes[1, 0] + modes[1, 1] * silent_slots
-    deep = modes[2, 0] + modes[2, 1] * silent_slots
-    return np.minimum(np.minimum(micro, light), deep)
+def silent_slot_cost(modes: Array, silent_slots: Any) -> Any:
+    """What one more silent slot adds to the cost of a gap in its cheapest kind of sleep, in slots of circuit power.
+
+    A gap of infinite length is the deep sleep that an episode starts in.
+    """
+    gap = np.minimum(silent_slots, 2.0**53)
+    micro, light, deep = (
+        modes[0, 0] + modes[0, 1] * gap,
+        modes[1, 0] + modes[1, 1] * gap,
+        modes[2, 0] + modes[2, 1] * gap,
+    )
+    before = np.minimum(np.minimum(micro, light), deep)
+    return np.minimum(
+        np.minimum(micro - before + modes[0, 1], light - before + modes[1, 1]), deep - before + modes[2, 1]
+    )

@@ -13,9 +13,9 @@ from ee_gym.limits import check_entries
 from ee_gym.packing import AMPLIFIER_EFFICIENCY, CIRCUIT_POWER, user_at
 from ee_gym.scenario import Scenario, Slots
 from ee_gym.streams import Words, next_uniform
-from ee_gym.traffic.model import Traffic, gap_cost
+from ee_gym.traffic.model import Traffic, silent_slot_cost
 
-_gap_cost, _consumed_power = compiled(gap_cost), compiled(formulas.consumed_power)
+_silent_slot_cost, _consumed_power = compiled(silent_slot_cost), compiled(formulas.consumed_power)
 
 
 class Served(NamedTuple):
@@ -141,8 +141,7 @@ def _serve(
                 efficiency = rows[row, user_at(AMPLIFIER_EFFICIENCY, n_users, n_blocks, k)]
                 energy_j, silent_slots[copy, k] = _consumed_power(radiated_w, circuit_w, efficiency) * slot_s, 0.0
             else:
-                share = modes[2, 1] if gap == math.inf else _gap_cost(modes, gap + 1) - _gap_cost(modes, gap)
-                energy_j, silent_slots[copy, k] = share * circuit_w * slot_s, gap + 1
+                energy_j, silent_slots[copy, k] = _silent_slot_cost(modes, gap) * circuit_w * slot_s, gap + 1
             cost_j = energy_j + price_j_per_bit * lost
             out[0, copy, k], out[1, copy, k], out[2, copy, k] = arrived, delivered, lost
             out[3, copy, k], out[4, copy, k], out[5, copy, k] = energy_j, cost_j, bit_slots * slot_s

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from world.cases import REPLAY, keywords
+from world.cases import REPLAY, WITH_TRAFFIC, keywords
 
 from ee_baselines import TASKS, Task, evaluate, make_policy
 from ee_gym import InputError, Traffic
@@ -10,6 +10,7 @@ from ee_gym import InputError, Traffic
 torch = pytest.importorskip("torch")
 from ee_train.learning import load_agent, train  # noqa: E402
 from ee_train.learning.per_link.credit import contributions  # noqa: E402
+from ee_train.learning.per_link.critic import Critic, Moment  # noqa: E402
 from ee_train.learning.per_link.ppo import LinkPPO  # noqa: E402
 from ee_train.learning.per_link.rollouts import Left  # noqa: E402
 from ee_train.learning.recipe import load_recipe  # noqa: E402
@@ -33,9 +34,23 @@ def test_a_contribution_is_the_objective_less_that_without_the_link(objective):
         )
 
 
+def test_the_critic_works_out_the_costs_that_the_simulator_charges():
+    task = Task("mine", REPLAY, keywords(REPLAY, **WITH_TRAFFIC))
+    simulator, critic, rng = task.simulator(5), Critic(task.interface.traffic, 1e-3, 4), np.random.default_rng(0)
+    simulator.reset(range(5))
+    for slot in range(30):
+        actions = np.where(rng.random((5, 3, 1)) < 0.2, rng.uniform(0, 1, (5, 3, 2)), -1).reshape(5, 6)
+        net, queue = simulator.network, task.interface.queue_view(simulator.observe())
+        outcome = simulator.step(actions)
+        moment = Moment(net, queue, torch.zeros(5, 3), torch.zeros(5, 3, 3), torch.full((5,), 99 - slot))
+        unit_j = net.circuit_power.mean(axis=-1, keepdims=True) * 1e-3
+        costs = critic.aftermath(moment, outcome.powers[None]).costs[..., 0].numpy()
+        assert costs == pytest.approx(outcome.traffic.cost_j / unit_j, rel=1e-3)
+
+
 def test_no_value_is_carried_past_the_horizon():
     recipe = load_recipe("small", "ppo", {"gamma": 0.5, "trace": 1.0, "copies": 4}, ["traffic"])
-    model = LinkPPO(TEAM.simulator(4), False, recipe, 0)
+    model = LinkPPO(TEAM, recipe, 0)
     torch.nn.init.constant_(model.policy.critic.network.last.bias, 1.0)
     model.start(0)
     lefts = [model.rollouts.play(0.1)[1] for _ in range(14)]
@@ -90,6 +105,7 @@ def test_imitation_comes_near_the_teacher(task, teacher, tmp_path):
         "steps": 20_000,
         "imitation_share": 1.0,
         "gamma": 0.0,
+        "lookahead": 0,
         "batch_size": 64,
         "stages": 1,
         "curve_episodes": 4,

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from ee_baselines import Task, get_task
 from ee_gym.errors import InputError
 from ee_train.learning.checkpoint import read_tensors
-from ee_train.learning.per_link.ppo import LinkPolicy
+from ee_train.learning.per_link.policy import LinkPolicy
 from ee_train.learning.policies import policy_arguments
 from ee_train.learning.recipe import PER_LINK_NETWORKS
 from ee_train.learning.run_folder import RECORD, WEIGHTS, observed_parts, read_run
@@ -94,7 +94,7 @@ def _from_run_folder(folder: Path, task: Task) -> Agent:
         task = task.replace(task.name, power_levels=recipe.power_levels)
     network: Any
     if recipe.network in PER_LINK_NETWORKS:
-        network = LinkPolicy(face, central, recipe)
+        network = LinkPolicy(task, recipe)
     else:
         policy_class, keywords = policy_arguments(recipe, face, central)
         network = policy_class(*_spaces(task), lambda _: 0.0, **keywords)

@@ -49,6 +49,7 @@ class Recipe:
     trace: float = 0.95
     entropy: float = 0.0
     twins: int = 1
+    lookahead: int = 0
     actor_rate_share: float = 1.0
     imitate: str = ""
     imitation_share: float = 0.1
@@ -84,6 +85,8 @@ class Recipe:
             raise InputError(
                 'The network "gated" can imitate any built-in policy, and "scheduler" max-weight: or set imitate = "".'
             )
+        if check_integer("lookahead", self.lookahead, 0, 2) and self.network != "scheduler":
+            raise InputError('Only the network "scheduler" can look ahead: set lookahead = 0.')
         if self.copies % check_integer("twins", self.twins, 1):
             raise InputError(f"copies = {self.copies} must be a multiple of twins = {self.twins}.")
         check_number("trace", self.trace, 0, 1)
@@ -149,6 +152,8 @@ class Recipe:
             parts.append("a likelihood ratio and a credit for each link")
         if self.network in PER_LINK_NETWORKS and self.gamma:
             parts.append(f"a critic that sees all links, and learns from {self.twins} copies of each episode")
+        if self.lookahead:
+            parts.append("when playing, the cost and the critic choose among the schedules of nearby weights")
         if self.power_levels:
             parts.append(f"{self.power_levels} power levels")
         if self.difference_rewards:

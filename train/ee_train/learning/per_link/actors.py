@@ -21,7 +21,7 @@ _BEYOND_REACH = 1e9  # a rate for which a best response spends all that it may
 
 
 class Actor(nn.Module):
-    """A policy with SB3's `predict`, whose `state` is its memory. Choices are (B, K, G, C), for G tries."""
+    """A distribution of each link's choice. Choices are (B, K, G, C), for G tries."""
 
     n_outputs = 3
 
@@ -36,18 +36,6 @@ class Actor(nn.Module):
         """Read observations; a row of a per-user task is taken as a network of one link."""
         rows = observations if self.central or observations.ndim == 3 else observations[:, None]
         return see(self.interface, rows, memory, self.central)
-
-    def predict(
-        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
-    ) -> tuple[Any, Any]:
-        """Return the likeliest actions for one observation or a batch, and the next state."""
-        memory = Memory(state, episode_start)
-        with torch.no_grad():
-            sight = self.see(np.atleast_2d(observation), memory)
-            choices = self.likeliest(self(sight.inputs, sight.edges, self.priors(sight)))
-        powers_w = self.powers_w(sight, choices[:, :, None])[0]
-        actions = self.interface.agent_action_for(powers_w, sight.view)
-        return actions.reshape(*observation.shape[:-1], -1), memory.state
 
     def priors(self, sight: Sight) -> Tensor:
         """(B, K, P): what `forward` corrects."""

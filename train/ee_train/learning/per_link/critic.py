@@ -1,7 +1,7 @@
 """With traffic: what a try is worth is its cost now, and a learned value of the queues that it leaves.
 
-The critic serves training only, so it may see every link, the true channel and the clock. It values the state just
-after a slot, before new packets and fading: every try meets the same luck, which then cancels between them.
+The critic sees every link and the clock, so a per-user agent has it in training only. It values the state just after
+a slot, before new packets and fading: every try meets the same luck, which then cancels between them.
 """
 
 from typing import Any, NamedTuple
@@ -10,14 +10,25 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ee_gym import Simulator
-from ee_gym.rewards import Outcome
+from ee_gym import Network, Traffic, formulas
+from ee_gym.formulas import Array
+from ee_gym.traffic.model import silent_slot_cost
+from ee_gym.traffic.observed import QueueView
 from ee_train.learning.per_link.graph import LinkNetwork
-from ee_train.learning.per_link.sight import Sight, coupling, queue_inputs, rate_at, tensor
+from ee_train.learning.per_link.sight import queue_inputs, rate_at, tensor
 
-N_INPUTS = 21
+_N_INPUTS = 21
 _VALUE_SCALE = 10.0  # slots of circuit power
-_FADING_STEP = 0.25  # of the mean coupling between links
+
+
+class Moment(NamedTuple):
+    """B networks before a slot is played: with their queues, the users' mean ln SNR and `coupling`, and the clock."""
+
+    network: Network
+    queue: QueueView
+    mean_log_snr: Tensor
+    mean_coupling: Tensor
+    slots_left: Tensor  # (B,), after this one
 
 
 class Aftermath(NamedTuple):
@@ -31,38 +42,51 @@ class Aftermath(NamedTuple):
 class Critic(nn.Module):
     """Each user's discounted cost from the next slot to the episode's end, in slots of circuit power."""
 
-    def __init__(self, width: int) -> None:
+    def __init__(self, traffic: Traffic, slot_s: float, width: int) -> None:
         super().__init__()
-        self.network = LinkNetwork(N_INPUTS, 2, width, 1)
-        self._coupling = torch.zeros(())
+        self.traffic, self.slot_s = traffic, slot_s
+        self.network = LinkNetwork(_N_INPUTS, 2, width, 1)
 
     def forward(self, inputs: Tensor, edges: Tensor) -> Tensor:
         return _VALUE_SCALE * self.network(inputs, edges)[..., 0]
 
-    def aftermath(self, simulator: Simulator, sight: Sight, tried: Outcome) -> Aftermath:
-        """Describe previewed tries. Call it once a slot: it remembers the coupling between the links."""
-        net, queues, slot = simulator.network, simulator.queues, int(simulator.slot[0])
-        served: Any = tried.traffic
-        assert queues is not None
-        self._coupling = torch.lerp(self._coupling, coupling(net), max(_FADING_STEP, 1 / (1 + slot)))
-        inverse_max_sinr = tensor((net.phi / net.alpha).mean(-1))
-        usual_rate = net.n_blocks * rate_at(sight.mean_log_snr.exp(), inverse_max_sinr, 0.3 / net.n_blocks) + 1e-3
-        usual_bits = usual_rate * tensor(net.bandwidth[:, None] * queues.slot_s)
+    def values(self, moment: Moment, after: Aftermath) -> Tensor:
+        """(B, K, G). Episodes end at the task's own horizon, with empty queues, so past it nothing is owed."""
+        return self(after.inputs, after.edges) * (moment.slots_left > 0)[:, None, None]
+
+    def aftermath(self, moment: Moment, tried_w: Array) -> Aftermath:
+        """Work out what powers (G, B, K, N) would do."""
+        net, queue = moment.network, moment.queue
+        mu, inverse_max_sinr, radiated_w = net.mu(tried_w), net.phi / net.alpha, tried_w.sum(-1)
+        sent_bits = formulas.rate(formulas.sinr(mu, mu * inverse_max_sinr, tried_w, 1.0)).sum(-1) * queue.bits_per_rate
+        lost_bits = np.maximum(queue.queued_bits[..., 0] - sent_bits, 0.0)
+        asleep_w = net.circuit_power * silent_slot_cost(self.traffic.sleep_modes(self.slot_s), queue.silent_slots)
+        awake_w = formulas.consumed_power(radiated_w, net.circuit_power, net.amplifier_efficiency)
+        cost_w = (
+            np.where(radiated_w > 0, awake_w, asleep_w) + self.traffic.loss_price_j_per_bit * lost_bits / self.slot_s
+        )
 
         def by_link(values: Any) -> Tensor:
             return tensor(np.moveaxis(values, 0, 2))
 
-        due_bits = queues.bits.cumsum(-1)
-        gone_bits = served.delivered_bits + served.lost_bits
-        left = (tensor(due_bits)[:, :, None] - by_link(gone_bits)[..., None]) / usual_bits[..., None, None]
-        left = nn.functional.threshold(left[..., min(1, left.shape[-1] - 1) :], 1e-5, 0.0)
-        power = by_link(tried.powers.sum(-1) / net.circuit_power)
+        ceiling, n_slots = tensor(inverse_max_sinr.mean(-1)), queue.queued_bits.shape[-1]
+        usual_rate = net.n_blocks * rate_at(moment.mean_log_snr.exp(), ceiling, 0.3 / net.n_blocks) + 1e-3
+        left = tensor(queue.queued_bits).cumsum(-1)[:, :, None] - by_link(sent_bits + lost_bits)[..., None]
+        left = left[..., min(1, n_slots - 1) :] / (usual_rate * tensor(queue.bits_per_rate))[..., None, None]
+        power = by_link(radiated_w / net.circuit_power)
         sends = (power > 0).float()
-        log_mu = by_link(net.mu(tried.powers).mean(-1) * net.circuit_power).log()
-        slots_left = simulator.episode_length - 1 - slot
-        fixed = [sight.log_snr, sight.mean_log_snr, (inverse_max_sinr + 1e-5).log()]
-        fixed += [torch.tensor(min(slots_left / (span * queues.deadline_slots), 1.0)) for span in (1.5, 6)]
-        inputs = queue_inputs(left, (tensor(queues.silent_slots)[..., None] + 1) * (1 - sends))
-        inputs += [sends, (30 * power).log1p(), log_mu, *(each[..., None].expand_as(power) for each in fixed)]
-        costs = by_link(served.cost_j / (net.circuit_power.mean() * queues.slot_s))
-        return Aftermath(costs, torch.stack(inputs, -1), torch.stack([self._coupling, self._coupling.mT], 1))
+        inputs = queue_inputs(
+            nn.functional.threshold(left, 1e-5, 0.0), (tensor(queue.silent_slots)[..., None] + 1) * (1 - sends)
+        )
+        inputs += [sends, (30 * power).log1p(), by_link(mu.mean(-1) * net.circuit_power).log()]
+        fixed = [
+            tensor((net.alpha / net.noise).mean(-1) * net.circuit_power).log(),
+            moment.mean_log_snr,
+            (ceiling + 1e-5).log(),
+        ]
+        fixed += [(moment.slots_left[:, None] / (span * n_slots)).clamp(0, 1) for span in (1.5, 6)]
+        inputs += [each[..., None].expand_as(power) for each in fixed]
+        costs = by_link(cost_w / net.circuit_power.mean(-1, keepdims=True))
+        return Aftermath(
+            costs, torch.stack(inputs, -1), torch.stack([moment.mean_coupling, moment.mean_coupling.mT], 1)
+        )

@@ -21,8 +21,7 @@ class LinkLearner(Stages):
         n_tries = self.steps_per_rollout * recipe.actions_per_slot * task.n_users
         check_entries("A rollout of copies × rollout_slots × actions_per_slot × K × width", n_tries * recipe.width)
         set_random_seed(seed)
-        simulator = task.simulator(recipe.copies, **episode_overrides(task, recipe))
-        self.model = LinkPPO(simulator, task.control == "central", recipe, seed)
+        self.model = LinkPPO(task.replace(task.name, **episode_overrides(task, recipe)), recipe, seed)
         self._teacher = make_policy(recipe.imitate, task) if recipe.imitate else None
 
     def train_until(self, run: Run, last_step: int, report_steps: Callable[[int], None]) -> None:

@@ -8,11 +8,10 @@ the critic also takes a long queue for a sign of a bad drop, and so misjudges wh
 from typing import Any
 
 import torch
-from torch import Tensor, nn
+from torch import Tensor
 
-from ee_gym import Interface, Simulator
-from ee_train.learning.per_link.actors import ACTORS
-from ee_train.learning.per_link.critic import Critic
+from ee_baselines import Task
+from ee_train.learning.per_link.policy import LinkPolicy
 from ee_train.learning.per_link.rollouts import Left, Rollouts, Tries
 from ee_train.learning.recipe import Recipe
 
@@ -22,23 +21,13 @@ _ANSWERABLE_COUPLING = 1.5  # turns the coupling both ways into the share of a n
 _SCALE_STEP = 0.05  # of the advantages' running size; a batch's own would mute the rare costly slots
 
 
-class LinkPolicy(nn.Module):
-    """What is saved: the actor, and with traffic the critic."""
-
-    def __init__(self, interface: Interface, central: bool, recipe: Recipe) -> None:
-        super().__init__()
-        self.actor = ACTORS[recipe.network](interface, central, recipe.width)
-        self.critic = Critic(recipe.width) if interface.traffic else None
-        self.observation_space, self.predict = self.actor.observation_space, self.actor.predict
-        groups = [{"params": part.parameters()} for part in self.children()]
-        self.optimizer = torch.optim.Adam(groups, recipe.learning_rate, (0.9, 0.99), fused=True)
-
-
 class LinkPPO:
     """A `LinkPolicy` and its updates."""
 
-    def __init__(self, simulator: Simulator, central: bool, recipe: Recipe, seed: int) -> None:
-        self.recipe, self.policy = recipe, LinkPolicy(simulator.interface, central, recipe)
+    def __init__(self, task: Task, recipe: Recipe, seed: int) -> None:
+        self.recipe, self.policy, simulator = recipe, LinkPolicy(task, recipe), task.simulator(recipe.copies)
+        groups = [{"params": part.parameters()} for part in self.policy.children()]
+        self.policy.optimizer = torch.optim.Adam(groups, recipe.learning_rate, (0.9, 0.99), fused=True)
         self.rollouts = Rollouts(simulator, self.policy.actor, self.policy.critic, recipe, seed)
         self.logger: Any = None
         self.start(0)

@@ -12,8 +12,8 @@ from ee_gym import Simulator
 from ee_gym.formulas import Array
 from ee_train.learning.per_link.actors import Actor
 from ee_train.learning.per_link.credit import contributions
-from ee_train.learning.per_link.critic import Critic
-from ee_train.learning.per_link.sight import Sight, tensor
+from ee_train.learning.per_link.critic import Critic, Moment
+from ee_train.learning.per_link.sight import FADING_STEP, Sight, coupling, tensor
 from ee_train.learning.recipe import Recipe
 
 _ABSENT = torch.empty(0)
@@ -55,7 +55,7 @@ class Rollouts:
         seeds = episode_seeds("train", self.seed, self.simulator.n_copies // twins, self.episodes_started)
         self.simulator.reset(np.repeat(seeds, twins))
         self.episodes_started += len(seeds)
-        self._memory, self._teacher_state = Memory(None, None), None
+        self._memory, self._couplings, self._teacher_state = Memory(None, None), Memory(None, None), None
 
     @torch.no_grad()
     def play(self, noise: float, teacher: Any = None) -> tuple[Tries, Left | None]:
@@ -87,9 +87,12 @@ class Rollouts:
         simulator, gamma = self.simulator, self.recipe.gamma
         choices = self.actor.draw(means, noise, self.recipe.actions_per_slot)
         tried_w = self.actor.powers_w(sight, choices)
-        tried = simulator.preview(simulator.interface.action_for(tried_w))
-        after, is_last = critic.aftermath(simulator, sight, tried), bool(tried.truncated[0, 0])
-        values = torch.zeros_like(after.costs) if is_last or not gamma else critic(after.inputs, after.edges)
+        net, slots_left = simulator.network, tensor(simulator.episode_length - 1 - simulator.slot)
+        mean_coupling = tensor(self._couplings.means(coupling(net).numpy(), FADING_STEP))
+        assert sight.queue is not None
+        moment = Moment(net, sight.queue, sight.mean_log_snr, mean_coupling, slots_left)  # on the true networks
+        after, is_last = critic.aftermath(moment, tried_w), not slots_left[0]
+        values = critic.values(moment, after) if gamma else torch.zeros_like(after.costs)
         costs_to_go = after.costs + gamma * values
         savings = costs_to_go.mean(-1, keepdim=True) - costs_to_go
         if simulator.interface.objective != "own_ee":

@@ -17,7 +17,7 @@ from ee_gym.traffic.observed import QueueView
 
 _TRIAL_POWERS_DB = (0.0, -8.0, -16.0, -26.0, -38.0)  # below full power: where a link weighs its rate against its harm
 _DEADLINE_SHARES = (0.0, 0.1, 0.25, 0.5, 0.75)
-_FADING_STEP = 0.15  # of the mean coupling between links
+FADING_STEP = 0.15  # of the mean coupling between links
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,11 @@ class Sight:
     log_interference: Tensor
     log_emptying_power: Tensor | None
 
+    @property
+    def mean_coupling(self) -> Tensor | None:
+        """(B, K, K), under central control."""
+        return None if self.edges is None else self.edges[:, 2]
+
 
 def see(interface: Interface, observations: Any, memory: Memory, central: bool) -> Sight:
     """Read central observations (B, D), or agents' (B, K, d)."""
@@ -58,7 +63,7 @@ def see(interface: Interface, observations: Any, memory: Memory, central: bool) 
     kept += [(log_interference.square(), 0.0), (log_interference.exp(), 0.0), (was_on, 0.0), (was_on, 0.3)]
     values, steps = torch.stack([each for each, _ in kept], -1), [step for _, step in kept]
     if network is not None:
-        values, steps = torch.cat([values, coupling(network)], -1), steps + [_FADING_STEP] * interface.n_users
+        values, steps = torch.cat([values, coupling(network)], -1), steps + [FADING_STEP] * interface.n_users
     means = tensor(memory.means(values.numpy(), np.array(steps)))
     snr, recent_snr, heard, recent_heard, latest_heard, heard_square, heard_linear = means[..., :7].unbind(-1)
     inputs = [log_snr, snr, log_snr - snr, log_snr - recent_snr, log_mu, (inverse_max_sinr + 1e-5).log()]
