@@ -29,11 +29,14 @@ def compiled(function: Function) -> Function:
 
 
 def compiled_with(**options: Any) -> Callable[[Function], Function]:
-    """Like `compiled`, with more options for `numba.njit`, such as `fastmath` or `inline`."""
+    """Like `compiled`, with more options for `numba.njit`, such as `fastmath` or `inline`.
+
+    `shared=True` suits a long kernel of one signature that several others call: processes share its translation.
+    """
     return functools.partial(_compile, **options)
 
 
-def _compile(function: Any, **options: Any) -> Any:
+def _compile(function: Any, *, shared: bool = False, **options: Any) -> Any:
     # Numba's cache notices edits to a function's own file only, and would keep a stale copy of what it
     # calls. Cache files are named after the function, so the name carries a digest of the callees' files.
     copy: Any = types.FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
@@ -50,6 +53,8 @@ def _compile(function: Any, **options: Any) -> Any:
         kernel = numba.njit(**options)(copy)
     with contextlib.suppress(RuntimeError):  # no writable cache folder: compile in each process instead
         kernel.enable_caching()
+        if shared and KNOWN_NUMBA:
+            kernel.cache_part()
     return kernel
 
 

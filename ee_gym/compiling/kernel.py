@@ -4,14 +4,16 @@ Numba optimizes each function together with a copy of all that it calls, and mak
 six calls deep is compiled seven times. Here a function that a kernel calls is only translated, as a part.
 """
 
+import copy
 import functools
 import gc
 from typing import Any
 
 import llvmlite.binding as llvm
 from numba.core import types
+from numba.core.caching import Cache, CompileResultCacheImpl
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, compile_result
 from numba.core.registry import CPUDispatcher
 from numba.core.typed_passes import NativeLowering
 
@@ -81,6 +83,36 @@ class _Pipeline(Compiler):
         return result
 
 
+class _PartFormat(CompileResultCacheImpl):
+    def get_filename_base(self, fullname: str, abiflags: str) -> str:
+        return "part-" + super().get_filename_base(fullname, abiflags)
+
+    def check_cachable(self, cres: Any) -> bool:
+        """Numba refuses code that holds an address, and a part holds those of its callees until they are swept out."""
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_dead_code_elimination_pass()
+        passes.add_global_dead_code_eliminate_pass()
+        passes.run(cres.library._final_module, cres.library._pass_builder())
+        cres.library._finalize_dynamic_globals()
+        return super().check_cachable(cres)
+
+    def reduce(self, cres: Any) -> Any:
+        description = copy.copy(cres.fndesc)
+        description.typemap = description.calltypes = None  # they do not pickle, and callers need neither
+        return cres.signature, description, cres.library._final_module.as_bitcode()
+
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        signature, description, bitcode = payload
+        library = _PartLibrary(target_context.codegen(), description.qualname)
+        library._final_module = llvm.parse_bitcode(bitcode)
+        library._finalize_final_module()
+        return compile_result(entry_point=object(), signature=signature, fndesc=description, library=library)
+
+
+class _PartCache(Cache):
+    _impl_class = _PartFormat
+
+
 class _Part(CPUDispatcher):
     """A kernel as other kernels see it."""
 
@@ -102,6 +134,10 @@ class Kernel(CPUDispatcher):
     def _part(self) -> _Part:
         options = {**self.targetoptions, "no_cpython_wrapper": True}
         return _Part(self.py_func, self.locals, options, pipeline_class=_Pipeline)
+
+    def cache_part(self) -> None:
+        """Keep the translation on disk too, for a caller that is compiled in another process."""
+        self._part._cache = _PartCache(self.py_func)
 
     @property
     def _numba_type_(self) -> Any:

@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from typing import NamedTuple
 
 import numba
@@ -101,3 +104,32 @@ def test_a_reference_cannot_outlive_its_tuple():
     leak = compiled(lambda outer: (1, outer.inner))
     with pytest.raises(numba.TypingError, match="by reference"):
         numba.njit(lambda outer: leak(outer)[0])(Outer(Inner(np.ones(1), 1.0), np.ones(2)))
+
+
+SHARING = """
+import sys
+from ee_gym.compiling import compiled, compiled_with
+
+@compiled
+def square(x): return x * x
+@compiled_with(shared=True)
+def norm(x, y): return max(square(x) + square(y), 0.0) ** 0.5
+@compiled
+def first(): return norm(3.0, 4.0)
+@compiled
+def second(): return norm(5.0, 12.0) + square(2.0)
+
+print(globals()[sys.argv[1]](), sum(norm._part.stats.cache_hits.values()))
+"""
+
+
+@pytest.mark.skipif(not KNOWN_NUMBA, reason="this Numba compiles in its own way")
+def test_another_process_reuses_a_shared_translation(tmp_path):
+    (tmp_path / "sharing.py").write_text(SHARING)
+    options = {"cwd": tmp_path, "env": {"NUMBA_CACHE_DIR": str(tmp_path)} | _without_numba(os.environ), "text": True}
+    printed = [subprocess.check_output([sys.executable, "sharing.py", name], **options) for name in ("first", "second")]
+    assert printed == ["5.0 0\n", "17.0 1\n"]
+
+
+def _without_numba(environment):
+    return {name: value for name, value in environment.items() if not name.startswith("NUMBA")}

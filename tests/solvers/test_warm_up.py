@@ -18,4 +18,4 @@ def test_every_warm_up_can_be_sent_to_a_worker_and_runs():
 def test_only_what_the_rows_need_is_compiled():
     assert names(["mimo-gee-v0"], ["random"]) == ["_centralized_solver", "_simulators", "_game"]
     assert names(["cellular-rate-team-v0"]) == ["_simulators", "_large_solver"]
-    assert names(["my_module:task"], ["optimum"]) == ["_centralized_solver", "box_search", "_game"]
+    assert names(["my_module:task"], ["optimum"]) == ["_centralized_solver", "_game", "box_search"]

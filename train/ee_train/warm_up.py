@@ -23,12 +23,12 @@ def warm_ups_for(tasks: Collection[str], policies: Collection[str]) -> list[Warm
     any_small = bool(set(tasks) - set(large))
     needed = {
         _centralized_solver: any_small,
-        box_search: "optimum" in policies,
         functools.partial(_simulators, [task.name for task in built_in]): built_in,
         _large_solver: large,
         _game: any_small,
         _traffic_bound: any(task.env_kwargs.get("traffic") is not None for task in built_in),
         _wmmse: "wmmse" in policies,
+        box_search: "optimum" in policies,  # last, when the centralized solver has left it the interior-point method
     }
     return [warm_up for warm_up, wanted in needed.items() if wanted]
 

@@ -16,7 +16,9 @@ from ee_gym.formulas import Array
 from ee_gym.network import Network
 
 # For kernels that only other kernels call and that allocate nothing: no wrapper, no reference counting.
-inner_kernel = compiled_with(_nrt=False, no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
+_INNER = {"_nrt": False, "no_cpython_wrapper": True, "fastmath": {"reassoc", "contract"}}
+inner_kernel = compiled_with(**_INNER)
+shared_inner_kernel = compiled_with(**_INNER, shared=True)
 # For kernels that Python calls, and hands all the space that they need. Allocating is slow to compile.
 outer_kernel = compiled_with(_nrt=False)
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ee_baselines.solvers.problem import ROUNDING, copy_into, inner_kernel
+from ee_baselines.solvers.problem import ROUNDING, copy_into, inner_kernel, shared_inner_kernel
 from ee_baselines.solvers.sequential.newton import (
     Newton,
     factor_hessian,
@@ -27,7 +27,7 @@ _LEAST_POWER = 1e-60
 _BOLD_STEPS = 12
 
 
-@inner_kernel
+@shared_inner_kernel
 def maximize(
     program: Program, newton: Newton, first_gap: float, tolerance: float, looseness: float, max_steps: int
 ) -> int:
