@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import inspect
+import json
 import sys
 import types
 from collections.abc import Callable
@@ -41,7 +42,8 @@ def _compile(function: Any, *, shared: bool = False, **options: Any) -> Any:
     # calls. Cache files are named after the function, so the name carries a digest of the callees' files.
     copy: Any = types.FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
     copy.__doc__ = function.__doc__
-    copy.__qualname__ = f"{function.__qualname__}_{_digest(function.__module__, repr(sorted(options.items())))}"
+    settings = json.dumps(options, sort_keys=True, default=sorted)  # a set's order differs between processes
+    copy.__qualname__ = f"{function.__qualname__}_{_digest(function.__module__, settings)}"
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **options}
     if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
         return copy

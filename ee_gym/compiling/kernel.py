@@ -55,6 +55,7 @@ class _PartLibrary(_WholeLibrary):
         pass
 
     def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
         self._finalized = True
 
 
@@ -86,15 +87,6 @@ class _Pipeline(Compiler):
 class _PartFormat(CompileResultCacheImpl):
     def get_filename_base(self, fullname: str, abiflags: str) -> str:
         return "part-" + super().get_filename_base(fullname, abiflags)
-
-    def check_cachable(self, cres: Any) -> bool:
-        """Numba refuses code that holds an address, and a part holds those of its callees until they are swept out."""
-        passes = llvm.create_new_module_pass_manager()
-        passes.add_dead_code_elimination_pass()
-        passes.add_global_dead_code_eliminate_pass()
-        passes.run(cres.library._final_module, cres.library._pass_builder())
-        cres.library._finalize_dynamic_globals()
-        return super().check_cachable(cres)
 
     def reduce(self, cres: Any) -> Any:
         description = copy.copy(cres.fndesc)

@@ -50,6 +50,12 @@ class _Lower(lowering.Lower):
         if self.context.enable_nrt:  # otherwise there is nothing to release
             super().delvar(name)
 
+    def lower_assign(self, ty: Any, inst: Any) -> Any:
+        """A call finds its kernel by type. Numba would also load the kernel's address, which cannot be cached."""
+        if isinstance(ty, types.Dispatcher) and isinstance(inst.value, ir.Global):
+            return self.context.get_dummy_value()
+        return super().lower_assign(ty, inst)
+
     def lower_expr(self, resty: Any, expr: Any) -> Any:
         """Start a loop over a range without a step: that needs no division, and cannot fail."""
         if expr.op != "getiter" or self.typeof(expr.value.name) != types.range_state64_type:

@@ -112,8 +112,12 @@ from ee_gym.compiling import compiled, compiled_with
 
 @compiled
 def square(x): return x * x
-@compiled_with(shared=True)
-def norm(x, y): return max(square(x) + square(y), 0.0) ** 0.5
+@compiled_with(shared=True, fastmath={"reassoc", "contract", "nsz", "arcp"})
+def norm(x, y):
+    total = 0.0
+    for i in range(2):
+        total += square(x if i else y)
+    return max(total, 0.0) ** 0.5
 @compiled
 def first(): return norm(3.0, 4.0)
 @compiled
