@@ -102,7 +102,7 @@ class _PartFormat(CompileResultCacheImpl):
 
 
 class _PartCache(Cache):
-    _impl_class = _PartFormat
+    _impl_class: Any = _PartFormat
 
 
 class _Part(CPUDispatcher):
@@ -129,7 +129,8 @@ class Kernel(CPUDispatcher):
 
     def cache_part(self) -> None:
         """Keep the translation on disk too, for a caller that is compiled in another process."""
-        self._part._cache = _PartCache(self.py_func)
+        part: Any = self._part
+        part._cache = _PartCache(self.py_func)
 
     @property
     def _numba_type_(self) -> Any:

@@ -36,7 +36,7 @@ class Reference(types.Type):
 
 def as_passed(kind: Any) -> Any:
     """The type in which one kernel hands a value to another. Numba would compile the callee for each constant."""
-    if isinstance(kind, types.BaseNamedTuple) and kind.instance_class in _RECORDS:
+    if isinstance(kind, types.NamedTuple | types.NamedUniTuple) and kind.instance_class in _RECORDS:
         return Reference(kind)
     return types.unliteral(kind)
 
@@ -51,7 +51,7 @@ class _Pointer(models.PrimitiveModel):
 class _Fields(AttributeTemplate):
     key = Reference
 
-    def generic_resolve(self, kind: Reference, name: str) -> Any:
+    def generic_resolve(self, kind: Reference, name: str) -> Any:  # type: ignore[override]
         fields = kind.target.fields
         return as_passed(kind.target[fields.index(name)]) if name in fields else None
 

@@ -106,6 +106,12 @@ def test_a_reference_cannot_outlive_its_tuple():
         numba.njit(lambda outer: leak(outer)[0])(Outer(Inner(np.ones(1), 1.0), np.ones(2)))
 
 
+def test_a_kernel_that_holds_an_address_is_not_cached():
+    with pytest.warns(numba.NumbaWarning, match="Cannot cache"):
+        assert compiled(lambda i: LARGE[i])(7) == 7
+
+
+LARGE = np.arange(300_000.0)  # Numba refers to so large an array by its address
 SHARING = """
 import sys
 from ee_gym.compiling import compiled, compiled_with

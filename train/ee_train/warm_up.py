@@ -21,7 +21,7 @@ def warm_ups_for(tasks: Collection[str], policies: Collection[str]) -> list[Warm
     built_in = [ee_baselines.TASKS[name] for name in sorted(set(tasks) & set(ee_baselines.TASKS))]
     large = [task.name for task in built_in if task.n_users >= LEAST_USERS]
     any_small = bool(set(tasks) - set(large))
-    needed = {
+    needed: dict[WarmUp, object] = {
         _centralized_solver: any_small,
         functools.partial(_simulators, [task.name for task in built_in]): built_in,
         _large_solver: large,

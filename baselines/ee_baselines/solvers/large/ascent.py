@@ -22,7 +22,7 @@ def suits(problems: Problem, settings: Settings) -> NDArray[np.bool_]:
     batch, n_blocks, n_users = problems.signal.shape
     if n_users < LEAST_USERS or n_blocks > 1 or problems.worst or settings.as_printed:
         return np.zeros(batch, dtype=bool)
-    return ~problems.target.any(axis=-1)
+    return np.count_nonzero(problems.target, axis=-1) == 0
 
 
 def solve_large(problems: Problem, settings: Settings, power: Array, history: Array) -> NDArray[np.int64]:
