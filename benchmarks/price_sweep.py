@@ -35,7 +35,9 @@ def retuned(name, task, start):
 
     def parameters(point):
         moved = zip(numbers.items(), point, strict=True)
-        return {key: float(np.clip(start[key] + each.spread * step, each.low, each.high)) for (key, each), step in moved}
+        return {
+            key: float(np.clip(start[key] + each.spread * step, each.low, each.high)) for (key, each), step in moved
+        }
 
     search = CMA(np.zeros(len(numbers)), 0.6, seed=0, population_size=POPULATION)
     for generation in range(GENERATIONS):
@@ -68,7 +70,9 @@ def main():
     points["ppo, local"] = "ppo", TASKS["d2d-traffic-team-v0"]
     with plot_style():
         figure = Figure(figsize=(7, 4.4))
-        axes = figure.add_subplot(xscale="log", yscale="log", xlabel="Bits lost (%)", ylabel="Energy (nJ an arrived bit)")
+        axes = figure.add_subplot(
+            xscale="log", yscale="log", xlabel="Bits lost (%)", ylabel="Energy (nJ an arrived bit)"
+        )
         for name, by_price in curves.items():
             (line,) = axes.plot(*zip(*by_price.values(), strict=True), "o-", markersize=3, label=name)
             axes.plot(*by_price[OWN_PRICE_NJ], "o", markersize=7, color=line.get_color())

@@ -30,6 +30,12 @@ _SAMPLE_DROPS = 64
 
 def make_simulator(env: Any, n_copies: int = 1, **kwargs: Any) -> "Simulator":
     """Build a simulator from an id, a `Scenario` or a `Scenario` class, with keywords as for `gymnasium.make`."""
+    scenario, own = make_scenario(env, **kwargs)
+    return Simulator(scenario, n_copies, **own)
+
+
+def make_scenario(env: Any, **kwargs: Any) -> tuple[Scenario, dict[str, Any]]:
+    """Build the scenario alone, which compiles nothing, and return it with the keywords that are the simulator's."""
     scenario, defaults = find_scenario(env)
     kwargs = defaults | kwargs
     check_keywords(scenario, kwargs)
@@ -37,7 +43,7 @@ def make_simulator(env: Any, n_copies: int = 1, **kwargs: Any) -> "Simulator":
     own = {name: kwargs.pop(name) for name in (*_SIMULATOR_KEYWORDS, *optional) if name in kwargs}
     # `replace` also checks a scenario whose own constructor did not.
     built = scenario(**kwargs).replace() if isinstance(scenario, type) else scenario.replace(**kwargs)
-    return Simulator(built, n_copies, **own)
+    return built, own
 
 
 def check_keywords(env: Any, names: Iterable[str], also_valid: Iterable[str] = ()) -> None:

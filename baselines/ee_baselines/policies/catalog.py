@@ -179,7 +179,7 @@ def policy_names(task: Any = None) -> list[str]:
 
 def kind_of(task: Task) -> Kind:
     """Which family of rows a task gets: that for traffic, for news from neighbours, or the paper's."""
-    return "traffic" if task.interface.traffic else "neighbours" if task.interface.neighbours else "plain"
+    return "traffic" if task.has_traffic else "neighbours" if task.has_neighbours else "plain"
 
 
 def make_policy(name: str, task: Any, **parameters: float) -> Policy:
@@ -196,7 +196,7 @@ def make_policy(name: str, task: Any, **parameters: float) -> Policy:
         number = entry.numbers[check_choice(f"free number of {name}", key, entry.numbers)]
         check_number(key, value, number.low, number.high)
     values = {key: number.default for key, number in numbers.items()} | tuned_parameters(task, name) | parameters
-    implementation = entry.traffic_form if entry.traffic_form and task.interface.traffic else entry.implementation
+    implementation = entry.traffic_form if entry.traffic_form and task.has_traffic else entry.implementation
     module, class_name = implementation.rsplit(".", 1)
     return getattr(importlib.import_module(f"{__package__}.{module}"), class_name)(task, **values)
 
@@ -223,9 +223,9 @@ def _own_name(name: str, task: Task) -> str:
 
 def _refusal(name: str, task: Task) -> str | None:
     entry = POLICIES[name]
-    if entry.listed_on == ("traffic",) and not task.interface.traffic:
+    if entry.listed_on == ("traffic",) and not task.has_traffic:
         return "it needs queues; give the task traffic="
-    if name == "pricing" and not task.interface.neighbours:
+    if name == "pricing" and not task.has_neighbours:
         return "it needs news from neighbours; give the task neighbours="
     if entry.central and task.control != "central" and not (entry.yardstick and kind_of(task) == "neighbours"):
         return "it needs the whole network, and on this task each user sees only its own link"

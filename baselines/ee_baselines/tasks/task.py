@@ -81,16 +81,34 @@ class Task:
         """The spaces and the maps between observations, actions and physical units: all that a policy may hold."""
         return self.simulator().interface
 
+    @functools.cached_property
+    def _outline(self) -> tuple[int, int, bool, bool]:
+        """Planning a leaderboard asks for these, and must not wait for the simulator to compile."""
+        from ee_gym.simulator import make_scenario
+
+        scenario, own = make_scenario(self.env, **self.env_kwargs)
+        return scenario.n_users, scenario.n_blocks, own.get("traffic") is not None, bool(own.get("neighbours"))
+
+    @property
+    def has_traffic(self) -> bool:
+        """Whether users have queues."""
+        return self._outline[2]
+
+    @property
+    def has_neighbours(self) -> bool:
+        """Whether users get news of their neighbours."""
+        return self._outline[3]
+
     @property
     def n_users(self) -> int:
         """K."""
-        return self.interface.n_users
+        return self._outline[0]
 
     @property
     def n_blocks(self) -> int:
         """N."""
-        return self.interface.n_blocks
+        return self._outline[1]
 
     def __getstate__(self) -> dict[str, Any]:
         # Equal tasks must pickle alike, whether or not their interface has been built.
-        return {name: value for name, value in vars(self).items() if name != "interface"}
+        return {name: value for name, value in vars(self).items() if name not in ("interface", "_outline")}

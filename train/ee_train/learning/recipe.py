@@ -152,6 +152,8 @@ class Recipe:
             parts.append("a likelihood ratio and a credit for each link")
         if self.network in PER_LINK_NETWORKS and self.gamma:
             parts.append(f"a critic that sees all links, and learns from {self.twins} copies of each episode")
+        if self.imitate and self.imitation_share == 1:
+            parts.append(f"no policy-gradient step: the network imitates {self.imitate} throughout")
         if self.lookahead:
             parts.append("when playing, the cost and the critic choose among the schedules of nearby weights")
         if self.power_levels:
