@@ -102,7 +102,8 @@ class Interface:
         )
         self._bounds: dict[str, Any] = {name: (code.low, code.high) for name, code in self._codes.items()}
         self._bounds["min_rate"] = (0.0, MAX_BLOCK_RATE)
-        for code in filter(None, (queue_code, self.news_code)):
+        added: list[Any] = [code for code in (queue_code, self.news_code) if code]
+        for code in added:
             per_user, self._bounds = per_user | code.shapes, self._bounds | code.bounds
         links = (self.n_users, n_blocks)
         central = {"gain": links, "leak": (self.n_users, *links), "last_power": links}
@@ -222,9 +223,10 @@ class Interface:
             parts[name][...] = code.encode(self.full_power_w if name == "full_power" else rows[:, places[name][0]])
 
     def _space(self, slices: Slices) -> Box:
-        low, high = ends = np.empty((2, width(slices)), np.float32)
+        ends = np.empty((2, width(slices)))
         for name, part in split(ends, slices).items():
             part[0], part[1] = self._bounds[name]
+        low, high = ends.astype(np.float32)
         return Box(low, high, dtype=np.float32)
 
     def _action_space(self, size: int) -> Box | MultiDiscrete:

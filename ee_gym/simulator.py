@@ -208,7 +208,7 @@ class Simulator:
         actions = real_array("actions", actions, self._action_shape, batched=True)
         flat, batch = self._outcome(actions.reshape(-1, self._action_shape[1]), keep=False), actions.shape[:-1]
         fields = [field.reshape(batch + field.shape[1:]) for field in flat[:-1]]
-        outcome = flat._make([*fields, np.broadcast_to(flat.truncated, batch)])
+        outcome = (TrafficOutcome if self.queues else Outcome)._make([*fields, np.broadcast_to(flat.truncated, batch)])
         if isinstance(outcome, TrafficOutcome):
             outcome.traffic = Served._make(field.reshape(outcome.rates.shape) for field in flat.traffic or ())
         return outcome

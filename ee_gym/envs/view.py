@@ -68,7 +68,7 @@ class Display:
 
     def _look_ahead(self) -> None:
         simulator, copy = self._simulator, self._copy
-        self._next = {
+        self._next: dict[str, Any] = {
             "network": simulator.network_of(copy),
             "layout": simulator.layout(copy),
             "slot": int(simulator.slot[copy]),

@@ -1,6 +1,6 @@
 """What a link is told of its neighbours, and how that is laid out in its observation."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class News(NamedTuple):
     @property
     def awake(self) -> np.ndarray:
         """(…, 2n), whether the neighbour sent anything."""
-        return (self.power_share > 0).any(axis=-1)
+        return self.power_share.sum(axis=-1) > 0
 
 
 class NewsCode:
@@ -77,7 +77,7 @@ class NewsCode:
     ) -> None:
         """Write into `out` (B, width). `place` is the first user's column, and the step to the next user's."""
         queued = _NO_QUEUES if queued_bits is None else queued_bits
-        codes = (self.n_neighbours, self._code_table, self._blank, self._unit_bits)
+        codes: tuple[Any, ...] = (self.n_neighbours, self._code_table, self._blank, self._unit_bits)
         fill_news(out, *place, last_rows, last_powers, slot, full_power_w, queued, *codes)
 
     def view(self, news: Array) -> News:

@@ -80,7 +80,7 @@ class Frame:
     @property
     def asleep(self) -> NDArray[np.bool_]:
         """(K,), the silent users, if there is traffic."""
-        return ~self.powers_w.any(axis=-1) & (self.backlog is not None)
+        return (self.powers_w.sum(axis=-1) == 0) & (self.backlog is not None)
 
     @property
     def headline(self) -> str:

@@ -9,10 +9,11 @@ import gymnasium
 import numpy as np
 import pytest
 
-from ee_baselines import TASKS, evaluate, get_task
+from ee_baselines import TASKS, evaluate, get_task, play, summarize
 from ee_gym import InputError
+from ee_train import SHIPPED_AGENTS
 from ee_train.agents import describe, shipped_runs
-from ee_train.learning.recipe import load_recipe
+from ee_train.learning.recipe import kinds_of, load_recipe
 from ee_train.learning.run_folder import read_run
 
 torch = pytest.importorskip("torch")
@@ -37,19 +38,24 @@ def observations_of(task):
 
 
 @pytest.mark.parametrize("name", TASKS)
-def test_shipped_agents_come_from_todays_recipe_and_the_best_on_tuning_seeds_is_first(name):
-    runs = [read_run(folder) for folder in shipped_runs(name)]
+@pytest.mark.parametrize("algo", ["ppo", "ppo-mlp"])
+def test_shipped_agents_come_from_todays_recipe_and_the_best_on_tuning_seeds_is_first(name, algo):
+    runs = [read_run(folder) for folder in shipped_runs(name, algo)]
     assert sorted(run.seed for run in runs) == [0, 1, 2]
     assert runs[0].tune_score == max(run.tune_score for run in runs)
     for run in runs:
-        assert run.recipe == load_recipe(name, "ppo", {})
-        assert run.command == f"ee-gym train --task {name} --algo ppo --seed {run.seed}"
-    agent = load_agent(shipped_runs(name)[0], name)
-    assert evaluate(agent, TASKS[name].replace(name, episode_length=20), 10, split="tune").score > 0.7
+        assert run.recipe == load_recipe(name, algo, {}, kinds_of(TASKS[name]))
+        assert run.command == f"ee-gym train --task {name} --algo {algo} --seed {run.seed}"
+    agent, last = load_agent(shipped_runs(name, algo)[0], name), runs[0].curve[-1]
+    again = play(agent, TASKS[name].training_task(), runs[0].recipe.curve_episodes, split="tune", probe=False)
+    assert summarize(again).score == pytest.approx(last["score"], abs=0.01)
+    if algo == "ppo" and not TASKS[name].has_traffic:
+        assert evaluate(agent, TASKS[name].replace(name, episode_length=20), 10, split="tune").score > 0.7
 
 
 def test_shipped_agents_fit_in_10_mb_and_are_described_without_pytorch():
-    assert sum(file.stat().st_size for name in TASKS for run in shipped_runs(name) for file in run.iterdir()) < 10e6
+    runs = [run for name in TASKS for policy in SHIPPED_AGENTS for run in shipped_runs(name, policy)]
+    assert sum(file.stat().st_size for run in runs for file in run.iterdir()) < 10e6
     code = "from ee_train.agents import *; import sys; describe(shipped_runs('d2d-gee-v0')[0]); print(*sys.modules)"
     assert "torch" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
     described = describe(shipped_runs("d2d-gee-v0")[0])
@@ -109,7 +115,7 @@ def test_shared_weights_play_more_users_than_they_were_trained_on():
 @pytest.mark.parametrize(
     ("file", "damage", "message"),
     [
-        ("run.json", lambda data: data.replace(b'"format_version": 1', b'"format_version": 2'), "version 2.*upgrade"),
+        ("run.json", lambda data: data.replace(b'"format_version": 1', b'"format_version": 3'), "version 3.*upgrade"),
         ("run.json", lambda data: data[:50], "not the record"),
         ("run.json", lambda data: b"[]", "not the record"),
         ("run.json", lambda data: data.replace(b'"width": 4', b'"width": 5'), "does not hold the network"),

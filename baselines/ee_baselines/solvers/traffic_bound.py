@@ -1,5 +1,6 @@
 """A proven floor on the cost of traffic: each user alone on the band, knowing the future. docs/traffic.md argues it."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -78,17 +79,12 @@ def traffic_bound(
     def solve(users: slice) -> list[float]:
         work = np.empty((7, _MOST_STEPS * resolution + 4))
         choices, tangents = np.empty(work.shape[1], np.int64), np.empty((3, max(_LEAST_TANGENTS, resolution // 2)))
-        return [
-            _least_cost(
-                *(part[user] for part in (*links, *slots, total_bits, due_bits, step_bits)),
-                price_j_per_bit,
-                modes,
-                work,
-                choices,
-                tangents,
-            )
-            for user in range(users.start, users.stop)
-        ]
+        episode, shared = (
+            (*links, *slots, total_bits, due_bits, step_bits),
+            (price_j_per_bit, modes, work, choices, tangents),
+        )
+        arguments = ([*(part[user] for part in episode), *shared] for user in range(users.start, users.stop))
+        return list(itertools.starmap(_least_cost, arguments))
 
     pieces = map_chunks(solve, len(total_bits), max(1, 2_000 // n_slots))
     return np.concatenate(pieces).reshape(arrived.shape[1:])

@@ -171,7 +171,7 @@ def _board_from(content: Any) -> Board:
 
 def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
     """Version 1 has no overview and fewer figures, and all its rows have the board's number of episodes."""
-    added = {"episodes": content.get("episodes"), "cautions": [], **dict.fromkeys(FIGURES_SINCE_2)}
+    added: dict[str, Any] = {"episodes": content.get("episodes"), "cautions": [], **dict.fromkeys(FIGURES_SINCE_2)}
     if isinstance(rows := content.get("rows"), list):
         content = content | {"rows": [added | row if isinstance(row, dict) else row for row in rows]}
     return content | {"overview": []}

@@ -136,7 +136,7 @@ def _news_inputs(news: News, view: LocalView, queue: QueueView | None) -> list[T
     signal, heard_here = gain * share, leak_in * share
     each = [sinr.log1p(), (share + 1e-5).log(), mu.log1p(), (leak_out / rest_there + 1e-2).log(), heard_here.log1p()]
     each.append((heard_here * (own_mu / own_gain)[..., None]).clamp(max=4).sqrt())
-    if queue is not None:
+    if queue is not None and news.backlog_bits is not None and news.pace_bits is not None:
         each += [
             tensor(bits / queue.bits_per_rate[..., None] / 8).log1p() for bits in (news.backlog_bits, news.pace_bits)
         ]
