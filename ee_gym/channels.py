@@ -61,13 +61,14 @@ class Channels:
         """The networks of `csi_delay` slots ago."""
         return self._past[self._oldest] if self.csi_delay else self.rows
 
-    def reset(self, copies: NDArray[np.intp], seeds: Sequence[int | None]) -> None:
-        """Start new episodes in `copies`, with one seed or None for each of them."""
+    def reset(self, copies: NDArray[np.intp], seeds: Sequence[int | None]) -> Words:
+        """Start new episodes in `copies`, with one seed or None for each. Return one more stream of each episode."""
         keys, episodes = self._keys[copies], self._episodes[copies] + np.uint64(1)
         for place, seed in enumerate(seeds):
             if seed is not None or not self.started:
                 keys[place], episodes[place] = seed_key(secrets.randbits(64) if seed is None else seed), 0
-        drop_states, states, past_states = branch(branch(keys, episodes), np.arange(3, dtype=np.uint64)[:, None])
+        streams = branch(branch(keys, episodes), np.arange(4, dtype=np.uint64)[:, None])
+        drop_states, states, past_states, spare_states = streams
 
         drop = self._draw_drop(drop_states)
         fading, slot = np.zeros((len(copies), self._fading.shape[1]), np.float32), np.zeros(len(copies), np.int64)
@@ -83,15 +84,12 @@ class Channels:
         self._fading[copies], self.slot[copies] = fading, 0
         if len(copies) == len(self.slot):
             self.rows, self.drop = rows, drop
-            return
+            return spare_states
         self.rows = self.rows.copy()
         self.rows[copies] = rows
         for name, values in drop.items():
             self.drop[name][copies] = values
-
-    def arrival_streams(self, copies: NDArray[np.intp]) -> Words:
-        """The states of one more stream for the present episode of each of `copies`."""
-        return branch(branch(self._keys[copies], self._episodes[copies]), np.full(1, 3, dtype=np.uint64))
+        return spare_states
 
     def advance(self) -> None:
         """Move every copy on by one slot."""

@@ -169,10 +169,10 @@ class Simulator:
             raise InputError(f"seeds must be a list with one seed or None for each of the {self.n_copies} copies.")
         chosen = [None if seeds[copy] is None else check_integer("seed", seeds[copy], 0) for copy in copies.tolist()]
         if chosen:
-            self._channels.reset(copies, chosen)
+            arrival_streams = self._channels.reset(copies, chosen)
             self._last_powers[copies] = 0.0
             if self.queues:
-                self.queues.reset(copies, self._channels.arrival_streams(copies))
+                self.queues.reset(copies, arrival_streams)
 
     def observe(self) -> Floats:
         """The central observations, (B, D)."""

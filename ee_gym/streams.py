@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ee_gym.compiling import compiled
+from ee_gym.compiling import compiled, compiled_with
 from ee_gym.formulas import Array
 
 Words = NDArray[np.uint64]
@@ -115,6 +115,14 @@ def _settle(layer: Any, value: float, state: Any) -> tuple[float, Any]:
     return value, state
 
 
+@compiled_with(forceinline=True)
+def _normal(word: Any, state: Any) -> tuple[float, Any]:
+    layer, value = _candidate(word)
+    if abs(value) >= _EDGES[layer + np.uint64(1)]:
+        return _settle(layer, value, state)
+    return value, state
+
+
 @compiled
 def blend_normals(states: Words, values: NDArray[np.float32], keep: float, fresh: float) -> None:
     """Set `values` (B, an even count) to keep × values + fresh × new standard normals, and advance `states`."""
@@ -123,10 +131,9 @@ def blend_normals(states: Words, values: NDArray[np.float32], keep: float, fresh
         for pair in range(values.shape[1] // 2):
             state += _STRIDE
             word = _scramble_one(state)
-            for half in range(2):
-                layer, value = _candidate(word >> np.uint64(32 * half))
-                if abs(value) >= _EDGES[layer + np.uint64(1)]:
-                    value, state = _settle(layer, value, state)
-                place = np.uint64(2 * pair + half)  # unsigned, to skip the test for a negative index
-                values[copy, place] = keep * values[copy, place] + fresh * value
+            first, state = _normal(word, state)
+            second, state = _normal(word >> np.uint64(32), state)
+            place, beside = np.uint64(2 * pair), np.uint64(2 * pair + 1)  # unsigned, to skip the test for a negative
+            values[copy, place] = keep * values[copy, place] + fresh * first
+            values[copy, beside] = keep * values[copy, beside] + fresh * second
         states[copy] = state

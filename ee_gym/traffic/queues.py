@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_gym import formulas
-from ee_gym.compiling import compiled
+from ee_gym.compiling import compiled_with
 from ee_gym.formulas import Array
 from ee_gym.limits import check_entries
 from ee_gym.packing import AMPLIFIER_EFFICIENCY, CIRCUIT_POWER, user_at
@@ -15,7 +15,8 @@ from ee_gym.scenario import Scenario, Slots
 from ee_gym.streams import Words, next_uniform
 from ee_gym.traffic.model import Traffic, silent_slot_cost
 
-_silent_slot_cost, _consumed_power = compiled(silent_slot_cost), compiled(formulas.consumed_power)
+_lean = compiled_with(_nrt=False)  # without reference counts, whose cost would show in a single step
+_silent_slot_cost, _consumed_power = _lean(silent_slot_cost), _lean(formulas.consumed_power)
 
 
 class Served(NamedTuple):
@@ -89,12 +90,12 @@ class Queues:
         if not keep:
             tries = len(powers) // len(bits)
             bits, silent_slots = np.tile(bits, (tries, 1, 1)), np.tile(silent_slots, (tries, 1))
-        out = np.empty((6, *silent_slots.shape))
+        out = np.empty((6, len(bits), bits.shape[1]))
         _serve(out, users, totals, bits, silent_slots, powers, rows, selfish, scale_j, *self._charges)
-        return Served(out[0], out[1], out[2], out[3], out[4], out[5])
+        return Served._make((out[0], out[1], out[2], out[3], out[4], out[5]))
 
 
-@compiled
+@_lean
 def _arrive(
     bits: Array, states: Words, slot: Slots, last_slot: int, fewest: int, distribution: Array, packet_bits: float
 ) -> None:
@@ -110,7 +111,7 @@ def _arrive(
                 bits[copy, k, -1] = (fewest + low) * packet_bits
 
 
-@compiled
+@_lean
 def _serve(
     out: Array,
     users: Array,
@@ -156,7 +157,7 @@ def _serve(
             users[3, copy, k] = objective / scale_j
 
 
-@compiled
+@_lean
 def _send(bits: Array, copy: Any, user: Any, room: float) -> tuple[float, float, float]:
     """Send up to `room` bits, oldest first, and age the rest. Return the bits sent and lost, and Σ bits × slots."""
     n_slots = bits.shape[2]
