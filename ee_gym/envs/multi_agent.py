@@ -63,11 +63,6 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
         self.observation_spaces = {name: copy.deepcopy(face.agent_observation_space) for name in self.possible_agents}
         self.action_spaces = {name: copy.deepcopy(face.agent_action_space) for name in self.possible_agents}
 
-    @property
-    def max_cycles(self) -> int:
-        """PettingZoo's name for the episode's length."""
-        return self.simulator.episode_length
-
     def observation_space(self, agent: str) -> Box:
         """The same layout for every agent."""
         return self.observation_spaces[agent]

@@ -129,7 +129,7 @@ def test_a_scenario_or_a_recording_takes_the_place_of_a_task(task, tmp_path, cap
     [
         ("[ppo]", ["--algo", "pop"], "Did you mean 'ppo'"),
         ("[sac]", [], "no [ppo] table"),
-        ("steps = 5", [], "belong in a [ppo] or [sac] table"),
+        ("steps = 5", [], "belong in a table such as [ppo] or [sac]"),
         ("[ppo", [], "Cannot read the recipe"),
         ("[ppo]\nlearning_rat = 1", [], "Did you mean 'learning_rate'"),
         ("[ppo]\nlearning_rate = nan", [], "learning_rate must be a finite number"),

@@ -57,6 +57,7 @@ def test_pettingzoo_checkers(env_id, objective):
     ],
     ids=["traffic", "levels", "all"],
 )
+@pytest.mark.filterwarnings("ignore:Action space for each agent probably")  # levels on several blocks are MultiDiscrete
 def test_every_checker_with_the_options(env_id, options):
     kwargs = keywords(env_id, episode_length=6, **options)
     check_env(gymnasium.make(env_id, **kwargs).unwrapped, skip_render_check=True)
