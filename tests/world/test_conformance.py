@@ -4,6 +4,7 @@ import concurrent.futures
 import multiprocessing
 import subprocess
 import sys
+import warnings
 
 import gymnasium
 import numpy as np
@@ -57,9 +58,10 @@ def test_pettingzoo_checkers(env_id, objective):
     ],
     ids=["traffic", "levels", "all"],
 )
-@pytest.mark.filterwarnings("ignore:Action space for each agent probably")  # levels on several blocks are MultiDiscrete
 def test_every_checker_with_the_options(env_id, options):
     kwargs = keywords(env_id, episode_length=6, **options)
+    if "power_levels" in options:  # on several blocks they are MultiDiscrete, which PettingZoo advises against
+        warnings.filterwarnings("ignore", "Action space for each agent probably should be")
     check_env(gymnasium.make(env_id, **kwargs).unwrapped, skip_render_check=True)
     zoo.api_test(ee_gym.aec_env(env_id, **kwargs), num_cycles=8)
     zoo.parallel_api_test(ee_gym.parallel_env(env_id, **kwargs), num_cycles=8)
