@@ -103,10 +103,10 @@ def test_a_task_that_changes_between_rows_fails_the_later_one(write):
 
 
 def test_a_task_and_a_policy_with_modules_of_one_name_are_refused(write, ee_gym_command):
-    write("a/world.py", "import config, ee_baselines\ntask = ee_baselines.TASKS['mimo-gee-v0']")
+    write("a/arena.py", "import config, ee_baselines\ntask = ee_baselines.TASKS['mimo-gee-v0']")
     write("b/entry.py", "def act(rows):\n    import config\n    return 0 * rows[:, :5] + config.LEVEL")
     write("a/config.py", "LEVEL = 0.25")
-    words = ["evaluate", "--task", "a/world.py:task", "--policy", "b/entry.py:act", "--episodes", 1]
+    words = ["evaluate", "--task", "a/arena.py:task", "--policy", "b/entry.py:act", "--episodes", 1]
     write("a/unused.py", ""), write("b/unused.py", "")
     assert ee_gym_command(*words).status == 0
     write("b/config.py", "LEVEL = 0.75")
@@ -126,14 +126,14 @@ def test_tasks_are_tuned_apart_and_never_from_the_store(write, ee_gym_command):
     for folder, dbm in (("a", 0), ("b", 20)):
         write(f"{folder}/config.py", f"DBM = {dbm}")
         write(
-            f"{folder}/world.py",
+            f"{folder}/arena.py",
             """
             import config, ee_baselines
             settings = {"episode_length": 1, "circuit_power_dbm": config.DBM}
             task = ee_baselines.TASKS["mimo-gee-v0"].replace(f"at {config.DBM}", **settings)
             """,
         )
-    tasks = ["--task", "a/world.py:task", "--task", "b/world.py:task"]
+    tasks = ["--task", "a/arena.py:task", "--task", "b/arena.py:task"]
     ran = ee_gym_command("tune", *tasks, "--policy", "wmmse", "--episodes", 2, "--jobs", 1, "--out", "t.json")
     assert ran.status == 0, ran.err
     tuned = json.loads(Path("t.json").read_text())["tasks"]
