@@ -10,7 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_gym.errors import InputError
-from ee_gym.files.options import Options, option
+from ee_gym.files.options import Options
+from ee_gym.files.questions import Question
 
 _UNSIGNED = r"(?:(?:\d+(?:[.,]\d+)*[.,]?(?<!,)|[.,]\d+)(?:[ed][+-]?\d+)?|inf(?:inity)?)"
 _NUMBER = re.compile(
@@ -18,12 +19,13 @@ _NUMBER = re.compile(
     rf"|\(?(?P<complex>(?:[+-]?{_UNSIGNED} ?(?=[+-]))?(?:[+-] ?-?)?{_UNSIGNED})\*?(?:i|j|im)\)?",
     re.IGNORECASE | re.ASCII,
 )
+_WHOLE = re.compile(r"[0-9]{1,20}(?:[.,]0+)?|[0-9][.,][0-9]+e\+0[0-9]", re.IGNORECASE)
 _UNHEARD = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "?"))
 _MISSING = _UNHEARD - {""} | {"nan", "-nan", "#num!", "#div/0!", "#value!"}
 _GROUPED = {mark: re.compile(rf"\+?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}
 _OTHER_MARK = {".": ",", ",": "."}
 _TYPED_TAIL = len(".00e-00")  # numbers that all have one longer form were written by a program
-NAN_HINT = f"If that stands for a link that was not heard, pass {option('nan_unheard')}"
+NAN_OFFER = ("NaN as a link that was not heard", {"nan_unheard": True})
 
 
 class Row(NamedTuple):
@@ -41,6 +43,12 @@ def is_value(cell: str) -> bool:
 def is_missing(cell: str) -> bool:
     """Whether a cell is empty or marks a missing value."""
     return not cell or cell.lower() in _MISSING
+
+
+def whole_number(cell: str) -> int | None:
+    """The cell's number, if it could count or name something: 7, 7.0 or 7.000e+00."""
+    number = float(cell.replace(",", ".")) if _WHOLE.fullmatch(cell) else math.nan
+    return int(number) if number.is_integer() else None
 
 
 def count_values(row: Row) -> int:
@@ -61,17 +69,16 @@ def decimal_mark(rows: Sequence[Row], delimiter: str) -> str:
                         return mark
                     (unsure if _GROUPED[mark].fullmatch(cell) else sure).setdefault(mark, f"{cell!r} on line {line}")
     if len(found := unsure | sure) == 2:
-        raise InputError(
-            f"{found['.']} and {found[',']} have different decimal marks. Use one, or if the other groups "
-            f"thousands, pass {option('decimal', '.')} or {option('decimal', ',')}."
-        )
+        raise _which_mark(f"{found['.']} and {found[',']} have different decimal marks.", next(iter(sure), "."))
     mark = next(iter(found), ".")
     if found and not sure and (mark == "," or delimiter == ";"):
-        raise InputError(
-            f"{found[mark]} is ambiguous: the mark may start decimals or group thousands. "
-            f"Pass {option('decimal', mark)} for decimals, or {option('decimal', _OTHER_MARK[mark])}."
-        )
+        raise _which_mark(f"{found[mark]} is ambiguous: the mark may start decimals or group thousands.", mark)
     return mark
+
+
+def _which_mark(problem: str, likelier: str) -> Question:
+    marks = (likelier, _OTHER_MARK[likelier])
+    return Question(problem, [(f"decimals after {mark!r}", {"decimal": mark}) for mark in marks])
 
 
 def parse_cell(cell: str, decimal: str, *, nan_unheard: bool = False) -> float | complex:
@@ -80,7 +87,7 @@ def parse_cell(cell: str, decimal: str, *, nan_unheard: bool = False) -> float |
     if match is None:
         if cell.lower() in _UNHEARD or (nan_unheard and cell.lower() in _MISSING):
             return math.nan
-        cause = f"marks a missing value (NaN). {NAN_HINT}" if cell.lower() in _MISSING else "is not a number"
+        cause = "marks a missing value (NaN)" if cell.lower() in _MISSING else "is not a number"
         raise ValueError(f"holds {cell[:40]!r}, which {cause}")
     digits, grouping = match["real"] or match["complex"], _OTHER_MARK[decimal]
     try:
@@ -109,7 +116,8 @@ def parse_rows(rows: Sequence[Row], columns: Sequence[int], delimiter: str, opti
             try:
                 values.append(parse_cell(cell, decimal, nan_unheard=options.nan_unheard))
             except ValueError as error:
-                raise InputError(f"line {line}, column {column + 1} {error}.") from None
+                problem = f"line {line}, column {column + 1} {error}."
+                raise Question(problem, [NAN_OFFER] if is_missing(cell) else []) from None
         matrix.append(np.array(values))
     return np.array(matrix)
 

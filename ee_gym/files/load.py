@@ -1,13 +1,13 @@
-"""Reading a Network from a file."""
+"""Reading a Network, or a radio map, from a file."""
 
 import os
 import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from dataclasses import fields as dataclass_fields
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -16,19 +16,22 @@ from ee_gym.errors import InputError, check_choice
 from ee_gym.files import readers
 from ee_gym.files.meaning.found import Found, stack, stacking_axis
 from ee_gym.files.meaning.network import Reading, build_network
+from ee_gym.files.meaning.radio_map import build_radio_map
 from ee_gym.files.meaning.tables import find_in_tables
 from ee_gym.files.meaning.variables import find_in_variables
 from ee_gym.files.meaning.words import natural_order
-from ee_gym.files.options import Options, listing
-from ee_gym.files.stored import Contents, Stored, Table
+from ee_gym.files.options import Options, named
+from ee_gym.files.questions import Keywords, Log, Question, blaming, listing, tried
+from ee_gym.files.stored import Stored, Table
 from ee_gym.limits import check_entries
 from ee_gym.network import FIELD_AXES, Network
 
 FileName = str | os.PathLike[str]
+_Built = TypeVar("_Built")
 
 _FIELDS = [name for name in FIELD_AXES if name not in ("alpha", "omega")]
-_NUMBERS = (*_FIELDS, "tx_power")
-_OPTIONS = [field.name for field in dataclass_fields(Options) if field.name != "notes"]
+_OPTIONS = [field.name for field in dataclass_fields(Options) if field.name not in ("given", "radio_map", "log")]
+_MAX_TRIALS, _MAX_TRIED_BYTES = 100, 2**24  # for the offers of one question
 
 
 def load_network(
@@ -45,7 +48,9 @@ def load_network(
     direction: str | None = None,
     columns: str | Sequence[str] | None = None,
     ignore: str | Sequence[str] = (),
+    add: str | Sequence[str] = (),
     nan_unheard: bool = False,
+    unheard: float | None = None,
     **fields: ArrayLike | None,
 ) -> Network:
     """Read one network, or a sequence with time as its first axis, from CSV, .xlsx, .mat, HDF5, NumPy or JSON.
@@ -66,17 +71,20 @@ def load_network(
         decimal: a table's decimal mark, "." or ",", where its numbers do not show it.
         tx_power: the numbers are received powers, of this many W sent: one number, or one a transmitter.
         direction: "uplink" or "downlink", for users × stations. Each user is served by its strongest station.
-        columns: names for the columns of a table of links, in order, such as "time,tx,rx,pathloss_db".
-        ignore: variables, sheets or columns to leave out.
+        columns: names for a table's columns, in order, such as "time,tx,rx,pathloss_db".
+        ignore: variables, sheets, columns or rows to leave out. Each must be there.
+        add: columns of a table of links with further losses in dB, such as the shadowing, to add to the loss.
         nan_unheard: NaN stands for a link that was not heard, as an empty cell does.
+        unheard: this number does, such as 0 or -999.
         **fields: any field of `Network` but alpha and omega, in W, bit/s/Hz and Hz, in place of the file's.
             A gain matrix needs `noise` and `max_power`; its `circuit_power` defaults to the paper's 10 mW.
 
     Raises:
-        InputError: the file is unreadable, incomplete, ambiguous or past a limit. The message names it and the cause.
+        InputError: the file is unreadable, incomplete, ambiguous or past a limit. The message names it and the
+            cause, and ends with the options that read it, if any do.
 
     Warns:
-        UserWarning: a reading is likely but not certain, or numeric variables were left unused.
+        UserWarning: a reading is likely but not certain, or columns or numeric variables were left unused.
     """
     arguments = locals()
     network, reading = read_network(path, **{name: arguments[name] for name in _OPTIONS}, **fields)
@@ -87,41 +95,72 @@ def load_network(
 
 def read_network(path: FileName | Sequence[FileName], **keywords: Any) -> tuple[Network, Reading]:
     """Like `load_network`, and also say how the file was read. Doubts go to `Reading.notes`, not to warnings."""
+    keywords = _checked(keywords, _FIELDS + _OPTIONS)
+    given = {name: Stored.of(keywords.pop(name)) for name in _FIELDS if name in keywords}
+    (network, reading), notes = _read(
+        path, keywords | {"given": given}, lambda found, options: build_network(found, given, options)
+    )
+    return network, replace(reading, notes=notes)
+
+
+def load_radio_map(path: FileName, **options: Any) -> dict[str, NDArray[np.float64]]:
+    """Read a table of points × stations, with the options, errors and warnings of `load_network` but `direction`.
+
+    Returns:
+        "gain": (points, stations) linear path gains, 0 where a station is not heard; and, if the table has columns
+        x and y, "points_m": (points, 2).
+    """
+    keywords = _checked(options, [name for name in _OPTIONS if name != "direction"])
+    radio_map, notes = _read(path, keywords | {"radio_map": True}, build_radio_map)
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return radio_map
+
+
+def _checked(keywords: Keywords, valid: list[str]) -> Keywords:
+    checked = {check_choice("keyword", name, valid): value for name, value in keywords.items() if value is not None}
+    for name in checked.keys() & {*_FIELDS, "tx_power"}:
+        try:
+            checked[name] = np.asarray(checked[name])
+        except ValueError as error:
+            raise InputError(f"{name} must be a rectangular array of numbers.") from error
+    return checked
+
+
+def _read(path: object, keywords: Keywords, build: Callable[[Found, Options], _Built]) -> tuple[_Built, list[str]]:
+    """What `build` makes of the files, and the notes."""
     paths = list(path) if isinstance(path, list | tuple) else [path]
     if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
         raise InputError(f"path must be a file name or a list of them, got {type(path).__name__}.")
-    names = [os.fspath(each) for each in paths]  # type: ignore[arg-type]
-    keywords = {
-        check_choice("keyword", name, _FIELDS + _OPTIONS): _array(name, value) if name in _NUMBERS else value
-        for name, value in keywords.items()
-        if value is not None
-    }
-    options = Options(**{name: value for name, value in keywords.items() if name in _OPTIONS})
-    given = {name: Stored.of(value) for name, value in keywords.items() if name in _FIELDS}
+    names = [os.fspath(each) for each in paths]
     title = names[0] if len(names) == 1 else listing(names)
-    with ExitStack() as open_files:
-        found = _find(names[0], given, options, open_files) if len(names) == 1 else _join(names, given, options)
-        with _blaming(title):
-            network, reading = build_network(found, given, options)
-    return network, replace(reading, notes=[f"{title}: {note}" for note in reading.notes])
 
+    def attempt(changes: Keywords, log: Log) -> _Built:
+        options = Options(**keywords | changes, log=log)
+        with ExitStack() as open_files:
+            found = _find(names[0], options, open_files) if len(names) == 1 else _join(names, options)
+            with blaming(title):
+                for name in options.ignore:
+                    named("name to ignore", name, log.names)
+                if options.add and not found.added:
+                    raise InputError("add goes with a table of links, whose further losses are columns.")
+                return build(found, options)
 
-def _array(name: str, value: ArrayLike) -> NDArray[Any]:
     try:
-        return np.asarray(value)
-    except ValueError as error:
-        raise InputError(f"{name} must be a rectangular array of numbers.") from error
+        return attempt({}, log := Log()), [f"{title}: {note}" for note in log.notes]
+    except Question as question:
+        size_bytes = sum(file.stat().st_size for name in names if (file := Path(name).expanduser()).exists())
+        raise tried(question, attempt, min(_MAX_TRIALS, _MAX_TRIED_BYTES // max(size_bytes, 1))) from None
 
 
-def _find(name: str, given: Contents, options: Options, open_files: ExitStack) -> Found:
-    with _blaming(name):
+def _find(name: str, options: Options, open_files: ExitStack) -> Found:
+    with blaming(name):
         source: dict[str, Any] = readers.read(Path(name).expanduser(), options.decimal or ".", open_files)
-        if any(isinstance(each, Table) for each in source.values()):
-            return find_in_tables(source, options)
-        return find_in_variables(source, given, options)
+        has_tables = any(isinstance(each, Table) for each in source.values())
+        return find_in_tables(source, options) if has_tables else find_in_variables(source, options)
 
 
-def _join(names: list[str], given: Contents, options: Options) -> Found:
+def _join(names: list[str], options: Options) -> Found:
     """A file for each block or slot. Each is read and closed in turn, as there may be more than can be open."""
     if names == sorted(names):  # as a shell lists them, with 10 before 2
         names = sorted(names, key=natural_order)
@@ -131,23 +170,8 @@ def _join(names: list[str], given: Contents, options: Options) -> Found:
     each, parts, entries = replace(options, axes=None if inner in ("", "KK") else inner), [], 0
     for name in names:
         with ExitStack() as open_files:
-            found = _find(name, given, each, open_files)
-            with _blaming(name):
+            found = _find(name, each, open_files)
+            with blaming(name):
                 check_entries(what, entries := entries + max(stored.size for stored in found.arrays.values()))
                 parts.append(replace(found, arrays={key: part.in_memory(key) for key, part in found.arrays.items()}))
     return stack(parts, axis, what, inner)
-
-
-@contextmanager
-def _blaming(name: str) -> Iterator[None]:
-    """Turn whatever goes wrong into an InputError that names the file."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error.__cause__
-    except (FileNotFoundError, PermissionError, NotADirectoryError) as error:
-        raise InputError(f"{name}: {error.strerror}.") from error
-    except ImportError:
-        raise
-    except Exception as error:  # zipfile, zlib, XML, NumPy, SciPy and HDF5 each fail in many ways on a damaged file
-        raise InputError(f"{name}: the file is cut off or damaged ({type(error).__name__}: {error}).") from error

@@ -1,18 +1,17 @@
 """What the caller says about a file."""
 
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from ee_gym.errors import InputError, check_choice
-
-_MAX_LISTED = 12
+from ee_gym.errors import InputError, check_choice, check_number, unknown_name
+from ee_gym.files.questions import Keywords, Log, listing
 
 
 @dataclass(frozen=True)
 class Options:
-    """The options of `load_network`, and the notes that reading leaves for the caller."""
+    """The options of `load_network`, then the fields that keywords give, what is being read, and the log."""
 
     db: bool = False
     path_loss: bool = False
@@ -23,10 +22,14 @@ class Options:
     decimal: str | None = None
     tx_power: Any = None
     direction: str | None = None
-    columns: str | Sequence[str] | None = None
-    ignore: str | Sequence[str] = ()
+    columns: Sequence[str] = ()
+    ignore: Sequence[str] = ()
+    add: Sequence[str] = ()
     nan_unheard: bool = False
-    notes: list[str] = field(default_factory=list)
+    unheard: float | None = None
+    given: Collection[str] = ()
+    radio_map: bool = False
+    log: Log = field(default_factory=Log)
 
     def __post_init__(self) -> None:
         if self.amplitude and self.in_db:
@@ -35,6 +38,8 @@ class Options:
             check_choice("decimal mark", self.decimal, ".,")
         if self.direction is not None:
             check_choice("direction", self.direction, ("uplink", "downlink"))
+        if self.unheard is not None:
+            check_number("unheard", self.unheard)
         if self.axes is not None:
             letters = re.sub(r"(?<=\w),(?=\w)", "", str(self.axes).upper())
             if "".join(sorted(letters)) not in ("KK", "KKN", "KKT", "KKNT"):
@@ -43,31 +48,63 @@ class Options:
                     f"one N for blocks and one T for time, such as 'KKT'; got {self.axes!r}."
                 )
             object.__setattr__(self, "axes", self.axes.upper())
-        for name in ("columns", "ignore"):
+        for name in ("columns", "ignore", "add"):
             names = getattr(self, name) or ()
             names = names.split(",") if isinstance(names, str) else names
             if not isinstance(names, Collection) or not all(isinstance(each, str) for each in names):
                 raise InputError(f"{name} must be names, in a list or between commas, got {names!r}.")
-            object.__setattr__(self, name, [each.strip() for each in names])
+            object.__setattr__(self, name, [each.strip() for each in names if each.strip() or name == "columns"])
 
     @property
     def in_db(self) -> bool:
         """Whether the gains are on a dB scale, of either sign."""
         return self.db or self.path_loss
 
+    @property
+    def stations(self) -> bool:
+        """Whether the gains are between users and stations, so that their matrix need not be square."""
+        return self.radio_map or self.direction is not None
+
     def note(self, text: str) -> None:
         """Tell the caller about a reading that is likely but not certain."""
-        if text not in self.notes:
-            self.notes.append(text)
+        if text not in self.log.notes:
+            self.log.notes.append(text)
+
+    def leave_out(self, names: Collection[str], advice: str = "", *, warn: bool = True) -> None:
+        """Account for what is not used. Only what cannot bear on the network, such as a total, needs no warning."""
+        self.log.unused.extend(name for name in names if name not in self.log.unused)
+        if names and warn:
+            self.note(f"not used: {listing(names)}. {advice}".strip())
+
+    def ignored(self, names: Collection[str]) -> set[str]:
+        """Those of the names that `ignore` leaves out."""
+        self.log.names.update(filter(None, names))
+        return {name for wanted in self.ignore for name in matching(wanted, names)}
+
+    def ignoring(self, *names: str) -> Keywords:
+        """The option that leaves these out as well."""
+        return {"ignore": joined([*self.ignore, *names])}
 
 
-def option(name: str, value: object = True) -> str:
-    """Spell an option for both Python and the command line."""
-    flag = "--" + name.replace("_", "-")
-    return f"{name}=True ({flag})" if value is True else f"{name}={value!r} ({flag} {value})"
+def matching(wanted: str, names: Collection[str]) -> list[str]:
+    """The name itself, or else those that differ in case, separators or a unit in brackets."""
+    if wanted in names:
+        return [wanted]
+    letters = _letters(wanted)
+    return [name for name in names if letters and letters in map(_letters, (name, re.sub(r"[(\[].*", "", name)))]
 
 
-def listing(names: Collection[str]) -> str:
-    """Join names for a message, the first few only."""
-    shown = [name[:60] if name.isprintable() else repr(name[:60]) for name in list(names)[:_MAX_LISTED]]
-    return ", ".join(shown) + (", …" if len(names) > _MAX_LISTED else "")
+def named(kind: str, wanted: str, names: Collection[str]) -> str:
+    """The name that an option means, which must be there."""
+    if found := matching(wanted, names):
+        return found[0]
+    raise unknown_name(kind, wanted, sorted(names)[:100])
+
+
+def joined(names: Iterable[str]) -> str:
+    """Names as one option takes them."""
+    return ",".join(name.replace(",", " ") for name in names)
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\W_]", "", name).casefold()

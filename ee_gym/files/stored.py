@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
@@ -24,10 +25,11 @@ class Stored:
     """One variable of a file.
 
     Attributes:
-        holds: what it is if it is not numbers, as in "text".
+        holds: what it is if it is not numbers, as in "text". Text may still load, as the labels of links.
         per_slot: the first axis is known to be time.
         stacked: the first axis runs over separate matrices, as in a cell array.
         column_major: it comes from MATLAB, which flattens a matrix column by column.
+        has_gaps: NaN stands for a value that the file declares missing.
         unit, axis_names: what the file notes beside it, as HDF5's attributes do.
     """
 
@@ -37,6 +39,7 @@ class Stored:
     per_slot: bool = False
     stacked: bool = False
     column_major: bool = False
+    has_gaps: bool = False
     unit: str = ""
     axis_names: tuple[str, ...] = ()
 
@@ -65,6 +68,11 @@ class Stored:
     def size(self) -> int:
         """The number of entries."""
         return math.prod(self.shape)
+
+    @property
+    def is_text(self) -> bool:
+        """Whether it is a name, a remark or a list of those."""
+        return (self.holds or "").startswith("text")
 
     def check(self, name: str) -> None:
         """Raise unless this is a usable array within the limits."""
@@ -121,6 +129,17 @@ def holds_of(dtype: np.dtype[Any]) -> str | None:
     if dtype.hasobject:
         return "Python objects, which are never loaded because that can run code. Use numpy.savez(file, **arrays)"
     return {"b": "true/false values", "U": "text", "S": "text"}.get(dtype.kind, f"{dtype.name} values")
+
+
+@contextmanager
+def damage() -> Iterator[None]:
+    """Around the decoding of a binary file, and nothing else: zipfile, XML, SciPy and HDF5 fail in many ways."""
+    try:
+        yield
+    except (InputError, ImportError):
+        raise
+    except Exception as error:
+        raise InputError(f"the file is cut off or damaged ({type(error).__name__}: {error}).") from error
 
 
 def cut_off() -> NoReturn:

@@ -111,7 +111,7 @@ def test_a_list_of_objects_is_a_sequence(load_json):
         (PLAIN | {"min_rate": [1, 2, 3]}, r"min_rate has shape \(3,\).*\(2,\)"),
         (PLAIN | {"min_rate": []}, "min_rate is empty"),
         (PLAIN | {"min_rates": 1}, "'min_rates' but no min_rate"),
-        (PLAIN | {"bandwidth_mhz": 1}, "'bandwidth_mhz' but no bandwidth"),
+        (PLAIN | {"bandwidth_rb": 1}, "'bandwidth_rb' but no bandwidth"),
         (PLAIN | {"alpha": [-80, -90]}, "--db"),
         (PLAIN | {"noise": -110}, "in W, not in dBm"),
         (PLAIN | {"gains": [[1, 0], [0, 1]]}, "both gains and alpha"),

@@ -81,7 +81,7 @@ SAME = [
     (links("tx,rx,Dämpfung", LOSSES), {"path_loss": True}),
     (links("i,j,x", LOSSES), {"columns": "tx,rx,loss_db"}),
     ("tx,rx,rssi,tx_power_dbm\n1,1,-70,20\n2,1,-80,30\n1,2,-100,20\n2,2,-70,30\n", {}),
-    ("tx,rx,tx_gain_db,loss_db\n1,1,3,90\n2,1,3,110\n1,2,3,120\n2,2,3,100\n", {}),
+    ("tx,rx,tx_gain_db,loss_db\n1,1,3,90\n2,1,3,110\n1,2,3,120\n2,2,3,100\n", {"ignore": "tx_gain_db"}),
     ("tx,rx,rsrp,loss_db\n1,1,3,90\n2,1,3,110\n1,2,3,120\n2,2,3,100\n", {"variable": "loss_db"}),
     ("time,tx,rx,loss_db\n1,1,1,90\n2,2,1,110\n3,1,2,120\n4,2,2,100\n", {"ignore": "time"}),
 ]

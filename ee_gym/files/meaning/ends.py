@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ee_gym.errors import InputError
 from ee_gym.files.meaning.found import Found
+from ee_gym.files.meaning.shapes import DIRECTIONS
 from ee_gym.files.meaning.words import OPPOSITE
-from ee_gym.files.options import Options, option
+from ee_gym.files.options import Options
+from ee_gym.files.questions import Question
 from ee_gym.files.stored import GAINS
 from ee_gym.limits import check_size
 
@@ -31,13 +32,12 @@ def ends_of(found: Found, options: Options) -> Ends:
     if end and kind:
         implied = "uplink" if (end == "tx") == (kind == "user") else "downlink"
         if direction not in (None, implied):
-            raise InputError(f"direction={direction!r} contradicts the file: {labels}, it is the {implied}.")
+            problem = f"direction={direction!r} contradicts the file: {labels}, it is the {implied}."
+            raise Question(problem, [(f"the {implied}", {"direction": implied})])
         direction = implied if oblong and (found.columns or not options.axes) else direction
     if direction is None and kind and not end and (found.columns or (oblong and not options.axes)):
-        raise InputError(
-            f"{labels}, the gains are between users and stations. Say who transmits, with "
-            f"{option('direction', 'uplink')} or {option('direction', 'downlink')}; "
-            f"each user is then served by its strongest station.{found.hint}"
+        raise Question(
+            f"{labels}, the gains are between users and stations, but nothing says who transmits.", DIRECTIONS
         )
     if direction and not end:
         rows = kind or ("station" if options.transpose else "user")
@@ -48,7 +48,9 @@ def ends_of(found: Found, options: Options) -> Ends:
         contradicted = end == "rx"
     if options.transpose and (contradicted or found.columns):
         said = "its columns name both ends" if found.columns else f"{labels}, the rows are {_PLURALS[rows]}"
-        raise InputError(f"{option('transpose')} contradicts the file: {said}. Leave it out.")
+        raise Question(
+            f"transpose (--transpose) contradicts the file: {said}.", [("what it says", {"transpose": False})]
+        )
     if found.columns:
         account = f"column {found.columns[end == 'tx']!r}"
     else:
@@ -71,6 +73,8 @@ def check_pairing(gains: NDArray[Any], options: Options) -> None:
     """Columns in another order give a valid matrix too, whose strong links lie off the diagonal."""
     totals = gains.sum(axis=(*range(gains.ndim - 3), -1))
     strongest, strayed = totals.argmax(axis=1), totals.max(axis=1) > 10 * totals.diagonal()
+    options.log.misfits += int(2 * (totals.max(axis=1) > totals.diagonal()).sum() > len(totals))
+    options.log.misfits += int(np.count_nonzero(totals) == len(totals) > 1)  # no interference at all
     if len(set(strongest)) == len(strongest) and strayed.sum() >= 2:
         user = int(strayed.argmax())
         options.note(

@@ -1,169 +1,130 @@
-"""What each column of a table of links holds, and getting those columns out of the table."""
+"""What each column of a table of links is used for."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from itertools import islice
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
+from ee_gym.files.meaning.fields import COORDINATES, TX_POWER, check_misspelt, field_of
+from ee_gym.files.meaning.found import picks
+from ee_gym.files.meaning.words import ROW_NUMBERS, Unit, joint_unit, kind_of, meanings, unit_of
+from ee_gym.files.options import Options, joined, named
+from ee_gym.files.questions import Keywords, Offer, Question, listing, spelt
 
-from ee_gym.errors import InputError, check_choice
-from ee_gym.files.cells import Row, check_last_number, count_values, decimal_mark, is_missing, parse_rows
-from ee_gym.files.meaning.units import field_in
-from ee_gym.files.meaning.words import SUMMARY, meanings, role_of, unit_of
-from ee_gym.files.options import Options, listing, option
-from ee_gym.files.stored import Column, Table
-
-_ROWS_AT_ONCE = 2**16
-_MAX_NAME_LENGTH = 8  # a longer text alone on its line is a remark, and no link that was cut off
-_PLAIN_FIELDS = ("min_rate", "bandwidth", "weights", "rate_weights", "amplifier_efficiency")
+_PAIRS = ("rx tx", "user station", "rx station", "user tx", "station tx", "rx user")
 
 
 class Plan(NamedTuple):
-    """Places among the columns."""
+    """The names of the columns, and the places of those that are used."""
 
-    ends: list[int]  # the receiver and the transmitter, or the user and the station
-    axes: dict[str, list[int]]  # of T and N; several count like the digits of a number
+    names: Sequence[str]
+    axes: dict[str, list[int]]  # T, K for the receiver or the user, J for the other end, and N
     gain: list[int]  # or its real and imaginary parts
+    unit: Unit
+    added: list[int]
     fields: dict[str, int]
+    unused: list[int]
 
     @property
     def labels(self) -> list[int]:
         """The columns that say which link a line is."""
-        return [*self.ends, *(column for columns in self.axes.values() for column in columns)]
+        return [column for columns in self.axes.values() for column in columns]
 
     @property
     def numbers(self) -> list[int]:
         """The columns that give its values."""
-        return [*self.gain, *self.fields.values()]
+        return [*self.gain, *self.added, *self.fields.values()]
 
 
-def end_columns(names: Sequence[str], options: Options) -> list[int] | None:
-    """The columns of a link's two ends, if the names have them."""
-    roles = [None if name in options.ignore else role_of(name) for name in names]
-    for pair in (
-        ("rx", "tx"),
-        ("user", "station"),
-        ("rx", "station"),
-        ("user", "tx"),
-        ("station", "tx"),
-        ("rx", "user"),
-    ):
-        if all(role in roles for role in pair):
-            return [roles.index(role) for role in pair]
-    return None
+def kinds_of(names: Sequence[str], options: Options) -> dict[int, str]:
+    """The kind of each column that is not ignored."""
+    ignored = options.ignored(names)
+    return {place: kind_of(name) for place, name in enumerate(names) if name not in ignored}
 
 
-def plan_for(names: Sequence[str], options: Options) -> Plan:
-    """Decide from the names which columns to read."""
-    if (ends := end_columns(names, options)) is None:
-        raise InputError(f"columns must name tx and rx, or user and station, but it has {listing(names)}.")
-    rest = {place: name for place, name in enumerate(names) if place not in ends and name not in ("", *options.ignore)}
-    for end in ends:
-        if twin := next((name for name in rest.values() if role_of(name) == role_of(names[end])), None):
-            options.note(f"the users are those of column {names[end]!r}, and {twin!r} is not used.")
-    axes = {axis: places for axis in "TN" if (places := [p for p, name in rest.items() if role_of(name) == axis])}
-    fields = {field: place for place, name in rest.items() if (field := _field(name))}
-    rest = {
-        place: name
-        for place, name in rest.items()
-        if not role_of(name) and not _field(name) and (options.variable == name or "other" not in meanings(name))
-    }
-    parts = [[place for place, name in rest.items() if part in meanings(name)] for part in ("real", "imaginary")]
-    named = [place for place, name in rest.items() if unit_of(name).quantity and not _is_of_one_end(name)]
+def end_columns(kinds: dict[int, str]) -> list[int]:
+    """The columns of a link's two ends, if both are named."""
+    first = {kind: place for place, kind in reversed(kinds.items())}
+    pairs = ([first[end] for end in pair.split()] for pair in _PAIRS if first.keys() >= set(pair.split()))
+    return next(pairs, [])
+
+
+def renaming(names: Sequence[str], changes: dict[int, str]) -> Keywords:
+    """The option that gives some columns other names."""
+    return {"columns": joined(changes.get(place, name) for place, name in enumerate(names))}
+
+
+def plan_for(names: Sequence[str], titles: Unit, options: Options) -> Plan:
+    """Give each column a use, or account for it as unused."""
+    kinds = kinds_of(names, options)
+    first, second = end_columns(kinds)
+    axes = {axis: [place for place, kind in kinds.items() if kind == axis] for axis in "TN"}
+    axes = {"T": axes["T"], "K": [first], "J": [second], "N": axes["N"]}
+    rest = {place: kind for place, kind in kinds.items() if not any(place in used for used in axes.values())}
+    spare = {names[place]: place for place in rest}
+    added = list(dict.fromkeys(spare[named("column to add", name, spare)] for name in options.add))
+    gain = _gain_columns(names, rest, added, options)
+    unit = unit_of(names[gain[0]])
+    if len(gain) == 1 and not unit.scale and "?" in meanings(names[gain[0]]):
+        unit = unit._replace(label=names[gain[0]], vague=True)
+    unit, added = joint_unit([unit, titles]), [place for place in added if place not in gain]
+    rest = {place: kind for place, kind in rest.items() if place not in (*gain, *added)}
+
+    fields: dict[str, int] = {}
+    for place in list(rest):
+        if field := field_of(names[place]):
+            if field.name in options.given or (field.name == TX_POWER and options.tx_power is not None):
+                del rest[place]  # a keyword stands in its place
+            elif field.name not in fields and _is_needed(field.name, unit, options):
+                fields[field.name] = place
+                del rest[place]
+    _account_for([names[place] for place in rest], fields, options)
+    return Plan(names, {axis: used for axis, used in axes.items() if used}, gain, unit, added, fields, list(rest))
+
+
+def _is_needed(field: str, unit: Unit, options: Options) -> bool:
+    return unit.quantity == "received" if field == TX_POWER else (field in COORDINATES) == options.radio_map
+
+
+def _gain_columns(names: Sequence[str], kinds: dict[int, str], added: list[int], options: Options) -> list[int]:
+    """The one column that can hold the gains, or the two parts of a complex channel."""
     if options.variable is not None:
-        gain = [list(names).index(check_choice("column", options.variable, rest.values()))]
-    elif not named and list(map(len, parts)) == [1, 1]:
-        return Plan(ends, axes, [*parts[0], *parts[1]], fields)
-    else:
-        gain = named or [
-            place for place, name in rest.items() if not name.lower().startswith(("unnamed", "id", "index"))
-        ]
-    if not gain:
-        raise InputError(
-            f"none of the columns {listing(names)} holds gains. Name them in order, as with "
-            f"{option('columns', 'tx,rx,gain')}."
-        )
-    if len(gain) > 1:
-        raise InputError(
-            f"any of the columns {listing([names[place] for place in gain])} could hold the gains. "
-            f"Pick one, as with {option('variable', names[gain[0]])}."
-        )
-    return Plan(ends, axes, gain, fields)
-
-
-def _field(name: str) -> str | None:
-    spelt = "_".join(name.lower().split()).removesuffix("_hz")
-    return field_in(name)[0] or (spelt if spelt in _PLAIN_FIELDS else None)
-
-
-def _is_of_one_end(name: str) -> bool:
-    """As tx_gain_db is an antenna's."""
-    return unit_of(name).quantity != "received" and len({"tx", "rx"} & set(meanings(name))) == 1
-
-
-def read_columns(table: Table, header: Row, plan: Plan, options: Options) -> dict[int, Column]:
-    """Return the plan's columns, from the rows below the header."""
-    check_last_number([row for row in table.unfinished if count_values(row)], plan.gain[-1:], options)
-    sample = list(_link_rows(table.head, header, plan))
-    if table.bulk and sample and (columns := _in_bulk(table, sample, plan, options)):
-        return columns
-    rows, decimal = _link_rows(table.rows(), header, plan), options.decimal
-    places: dict[int, dict[str, int]] = {column: {} for column in plan.labels}
-    pieces: dict[int, list[NDArray[Any]]] = {column: [] for column in (*plan.labels, *plan.numbers)}
-    while some := list(islice(rows, _ROWS_AT_ONCE)):
-        for column, known in places.items():
-            pieces[column].append(np.array([known.setdefault(row.cells[column], len(known)) for row in some]))
-        decimal = decimal or _decimal_mark(some, table, plan)
-        numbers = parse_rows(some, plan.numbers, table.delimiter, replace(options, decimal=decimal))
-        for place, column in enumerate(plan.numbers):
-            pieces[column].append(numbers[:, place] if column in plan.gain else numbers[:, place].real)
-    if not pieces[plan.gain[0]]:
-        raise InputError(f"the table holds no numbers below its header on line {header.line}.")
-    joined = {column: np.concatenate(parts) for column, parts in pieces.items()}
-    return {
-        column: (np.array(list(places[column]), dtype=object), values) if column in places else (values, None)
-        for column, values in joined.items()
+        places = {names[place]: place for place in kinds}
+        return [places[named("column", options.variable, places)]]
+    of_kind = {
+        kind: [place for place in kinds if kinds[place] == kind and place not in added]
+        for kind in ("gain", "real", "imaginary", "free")
     }
+    said = [place for place in of_kind["gain"] if "sight" not in meanings(names[place])] or of_kind["gain"]
+    said = said or [place for place in added if kinds[place] == "gain"][:1]
+    if not said and len(of_kind["real"]) == len(of_kind["imaginary"]) == 1:
+        return of_kind["real"] + of_kind["imaginary"]
+    rivals = sorted(of_kind["free"] + of_kind["real"] + of_kind["imaginary"])
+    if len(said) == 1 and "?" in meanings(names[said[0]]):  # as packet_loss, which is no path loss
+        said += [place for place in rivals if not (unit_of(names[said[0]]).scale and meanings(names[place]))]
+    if len(gain := said or rivals) == 1:
+        return gain
+    choices = [names[place] for place in gain or (place for place in kinds if kinds[place] == "other" and names[place])]
+    if not gain:
+        raise Question(
+            f"none of the columns {listing(names)} holds gains. Name them with columns (--columns).", picks(choices)
+        )
+    losses = [name for name in choices if unit_of(name)[:2] == ("loss", "db")]
+    total: list[Offer] = (
+        [("the sum of the losses", {"variable": losses[0], "add": joined([*options.add, *losses[1:]])})]
+        if losses[1:]
+        else []
+    )
+    raise Question(f"any of the columns {listing(choices)} could hold the gains.", picks(choices, total))
 
 
-def _link_rows(rows: Iterable[Row], header: Row, plan: Plan) -> Iterator[Row]:
-    """The rows that are links: no titles, rules, repeated headers or totals."""
-    labels, width = plan.labels, len(header.cells)
-    needed = max(*labels, *plan.numbers) + 1
-    for row in rows:
-        line, cells = row
-        if line <= header.line or cells == header.cells or SUMMARY.match(next(filter(None, cells))):
-            continue
-        blank = next((column for column in labels if column >= len(cells) or is_missing(cells[column])), None)
-        is_remark = blank is not None and not count_values(row) and len(max(cells, key=len)) > _MAX_NAME_LENGTH
-        if is_remark or not "".join(cells).strip("-=:"):
-            continue
-        if any(cells[width:]) or len(cells) < needed:
-            hint = " The file may be cut off." if len(cells) < needed else ""
-            raise InputError(f"line {line} has {len(cells)} cells, but there are {width} columns.{hint}")
-        if blank is not None:
-            raise InputError(f"line {line}, column {blank + 1} ({header.cells[blank]}) is empty or missing.")
-        yield row
-
-
-def _decimal_mark(rows: list[Row], table: Table, plan: Plan) -> str | None:
-    """The mark, once some number has one."""
-    numbers = [Row(row.line, [row.cells[column] for column in plan.numbers]) for row in rows]
-    marked = any("." in cell or "," in cell for row in numbers for cell in row.cells)
-    return decimal_mark(numbers, table.delimiter) if marked else None
-
-
-def _in_bulk(table: Table, sample: list[Row], plan: Plan, options: Options) -> dict[int, Column] | None:
-    """The columns, if the whole table is as regular as a library needs it. Only the slow way can name a fault."""
-    try:
-        decimal = options.decimal or _decimal_mark(sample, table, plan) or ("," if table.delimiter == ";" else ".")
-    except InputError:
-        return None
-    parse_rows(sample, plan.numbers, table.delimiter, replace(options, decimal=decimal))
-    columns = table.bulk(sample[0], plan.labels, plan.numbers, decimal) if table.bulk else None
-    texts = [values for values, codes in (columns or {}).values() if codes is not None]
-    if any(is_missing(text.strip()) or SUMMARY.match(text) or text[0] in "#%/`" for values in texts for text in values):
-        return None
-    return columns
+def _account_for(unused: list[str], fields: dict[str, int], options: Options) -> None:
+    if not options.radio_map:
+        check_misspelt({name: name for name in unused if not field_of(name)}, [*fields, "alpha", "omega"], options)
+    # To pick the gains is to leave out their rivals.
+    passed_over = [name for name in unused if options.variable and kind_of(name) == "gain"]
+    options.leave_out(
+        [name for name in unused if name and (ROW_NUMBERS.fullmatch(name) or name in passed_over)], warn=False
+    )
+    unused = [name for name in unused if not ROW_NUMBERS.fullmatch(name) and name not in passed_over]
+    in_db = [name for name in unused if "db" in meanings(name)]
+    advice = f"To add further losses in dB to the loss, pass {spelt(add=joined([*options.add, *in_db]))}."
+    options.leave_out(unused, advice if in_db else "")

@@ -1,55 +1,56 @@
-"""A matrix of gains among whatever titles and labels surround it."""
+"""A matrix of gains among whatever titles surround it, and what its labels say of its rows and its unit."""
 
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
-from itertools import combinations, product, takewhile
-from typing import Any
+from dataclasses import replace
+from itertools import product, takewhile
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ee_gym.errors import InputError
 from ee_gym.files.cells import Row, check_last_number, count_values, is_value, parse_rows
+from ee_gym.files.meaning.fields import COORDINATES, field_of
 from ee_gym.files.meaning.found import Found
-from ee_gym.files.meaning.labels import Grid, pairing, rows_said, strip_labels
-from ee_gym.files.meaning.words import Unit, joint_unit, meanings, unit_of
-from ee_gym.files.options import Options, option
-from ee_gym.files.stored import GAINS, Stored, Table
+from ee_gym.files.meaning.grid import Grid, grid_of, is_corner
+from ee_gym.files.meaning.words import OPPOSITE, Unit, clash, ends_named, joint_unit, kind_of, meanings, unit_of
+from ee_gym.files.options import Options
+from ee_gym.files.questions import Question, listing
+from ee_gym.files.stored import GAINS, Contents, Stored, Table
 
-_LINKS_HINT = f"If each line is one link, name the columns in order, as with {option('columns', 'tx,rx,gain')}"
 _NEARLY_A_NUMBER = re.compile(r"[+-]?\d+[.,]\d")
 _LINK_LABEL = re.compile(r"(\D*)(?:(\d+)(\D+)(\d+)|(\d)()(\d))(\D*)")
+_END_FIRST = re.compile(r"(tx|transmitter)s?\b", re.IGNORECASE)
+_SENTENCE = re.compile(r"\b(row|col)(?:umn)?s?\W+(?:(?:is|are|the|a|an|index)\W+)*([a-z]+)", re.IGNORECASE)
+_MAX_CORNER_WORDS = 3  # a longer text is a title
 
 
 def matrix_in(rows: list[Row], table: Table, options: Options) -> Found:
     """Return the numbers of the rows as one array, which need not be square."""
     first, last = _body(rows, options)
-    header = rows[first - 1] if first else None
-    places = link_places(header.cells) if header else None
-    grid = strip_labels(header, rows[first : last + 1], options, flat=places is not None)
-    body, columns = grid.body, grid.columns
+    header = rows[first - 1] if first and not is_sentence(rows[first - 1], table) else None
+    flat = header is not None and link_places(header.cells) is not None
+    square = not (flat or options.stations) and re.fullmatch(r"|KK\w*", options.axes or "") is not None
+    grid = grid_of(header, rows[first : last + 1], options, square=square)
+    body, columns, across = grid.body, grid.columns, grid.across
     if table.unfinished and rows[last].cells == table.unfinished[-1].cells:
         check_last_number(table.unfinished[-min(3, len(body)) :], columns, options)
     values = parse_rows(body, columns, table.delimiter, options)
-    if len(body) != len(columns) or options.direction:
+    if len(body) != len(columns) or options.stations:
         _check_edges([*rows[:first][-1:], *rows[last + 1 :][:1]], columns)
     titles = [row.cells for row in (*table.comments, *reversed(rows[:first]), *rows[last + 1 :])]
-    source, unit = f"lines {body[0].line} to {body[-1].line}", _unit(grid, titles)
-    if places and (places := link_places(grid.across)):
-        order, said = places
-        n_users = math.isqrt(len(order))
-        gains = Stored.of(values[:, order].reshape(-1, n_users, n_users))
-        axes = "NKK" if "N" in (options.axes or "") else "TKK"
-        return Found({GAINS: gains}, f"{source}, a matrix each", unit, said, grid.across[0], axes, has_gaps=True)
-    across = grid.across
-    if len(body) == len(columns) and not options.direction and "," not in (options.axes or ""):
-        if options.axes is None and _lists_links(values):
-            raise InputError(
-                f"{source} may be a matrix or a list of links. {_LINKS_HINT}; else pass {option('axes', 'KK')}."
-            )
-        order = pairing(grid.down, across) or list(range(len(columns)))
+    source = f"lines {body[0].line} to {body[-1].line}" + (f", columns {listing(across)}" if across else "")
+    unit, (said, said_by), axes = _unit(grid, titles, options), _rows_said(grid, titles), None
+    understood = is_corner(grid.corner) or is_value(grid.corner) or grid.corner in said_by or unit_of(grid.corner).label
+    if not understood and "?" in meanings(grid.corner) and len(grid.corner.split()) <= _MAX_CORNER_WORDS:
+        options.note(f"{grid.corner!r} is taken for the name of the rows' labels, and is not understood.")
+    if flat and (places := link_places(across)):
+        (order, said), said_by, axes = places, across[0], "NKK" if "N" in (options.axes or "") else "TKK"
+        options.leave_out([label for place, label in enumerate(across) if place not in order])
+        values = values[:, order].reshape(len(body), math.isqrt(len(order)), -1)
+        source += ", a matrix each"
+    elif len(body) == len(columns) and not options.stations and "," not in (options.axes or ""):
+        order = _pairing(grid.down, across) or list(range(len(columns)))
         values, across = values[:, order], [across[place] for place in order] if across else []
         for user in np.flatnonzero(np.isnan(values.diagonal()))[:1]:
             cell = body[user].cells[column := columns[order[user]]]
@@ -57,9 +58,15 @@ def matrix_in(rows: list[Row], table: Table, options: Options) -> Found:
                 f"line {body[user].line}, column {column + 1} {f'holds {cell!r}' if cell else 'is empty'}, "
                 "but it is on the diagonal, which holds each user's own gain."
             )
-    said, said_by = rows_said(grid, titles)
-    names = (tuple(grid.down), tuple(across))
-    return Found({GAINS: Stored.of(values)}, source, unit, said, said_by, None, names, True, hint=_hint(grid))
+    arrays = {GAINS: replace(Stored.of(values), has_gaps=True)} | _coordinates(grid, table, options)
+    return Found(arrays, source, unit, said, said_by, axes, ((), ()) if axes else (grid.down, across))
+
+
+def is_sentence(row: Row, table: Table) -> bool:
+    """Whether spaces have cut a title such as "Path loss in dB" into what looks like a header."""
+    return table.delimiter == " " and any(
+        re.fullmatch(r"(?i)\W*(path|channel|in|of|by|matrix|dbm?)\W*", c) for c in row.cells
+    )
 
 
 def mostly_values(row: Row, widest: int) -> bool:
@@ -70,18 +77,18 @@ def mostly_values(row: Row, widest: int) -> bool:
 
 def link_places(labels: Sequence[str]) -> tuple[list[int], frozenset[str]] | None:
     """For headers that each name a link, as h12 or tx1_rx2 do: their order in a matrix, and what its rows are."""
-    links = [match for label in labels if (match := _LINK_LABEL.fullmatch(label[:60]))]
-    pairs = [(int(match[2] or match[5]), int(match[4] or match[7])) for match in links]
-    users = sorted({first for first, _ in pairs})
-    if len(users) < 2 or len(pairs) != len(users) ** 2 or sorted(pairs) != list(product(users, users)):
+    links = {place: match for place, label in enumerate(labels) if (match := _LINK_LABEL.fullmatch(label[:60]))}
+    pairs = {place: (int(match[2] or match[5]), int(match[4] or match[7])) for place, match in links.items()}
+    users = sorted({first for first, _ in pairs.values()})
+    if len(users) < 2 or len(pairs) != len(users) ** 2 or sorted(pairs.values()) != list(product(users, users)):
         return None
-    said = {meanings(match[1]) for match in links}
-    if len(said) > 1 or not links[0][1] or {"?", "user", "station", "other"} & set(words := said.pop()):
+    said, link = {meanings(match[1]) for match in links.values()}, next(iter(links.values()))
+    if len(said) > 1 or not link[1] or {"?", "user", "station", "other"} & set(words := said.pop()):
         return None
-    ends = frozenset({"tx", "rx"} & set(words[-1:]) if {"tx", "rx"} & set(meanings(links[0][3] or "")) else ())
+    ends = frozenset({"tx", "rx"} & set(words[-1:]) if {"tx", "rx"} & set(meanings(link[3] or "")) else ())
     if {"tx", "rx"} & set(words) and not ends:  # Rx11 is one user
         return None
-    return sorted(range(len(pairs)), key=pairs.__getitem__), ends
+    return sorted(pairs, key=pairs.__getitem__), ends
 
 
 def _body(rows: list[Row], options: Options) -> tuple[int, int]:
@@ -110,7 +117,7 @@ def _body(rows: list[Row], options: Options) -> tuple[int, int]:
     if (top, bottom) == (first, last):
         return first, last
     (height, width), (_, wider) = shape(first, last), shape(top, bottom)
-    whole_already = height == width == wider and not options.direction and (options.axes or "KK").startswith("KK")
+    whole_already = height == width == wider and not options.stations and (options.axes or "KK").startswith("KK")
     return (first, last) if whole_already else (top, bottom)
 
 
@@ -125,33 +132,85 @@ def _check_edges(beside: list[Row], columns: list[int]) -> None:
                 )
 
 
-def _unit(grid: Grid, titles: list[list[str]]) -> Unit:
+def _coordinates(grid: Grid, table: Table, options: Options) -> Contents:
+    """A map's x and y. Any other column beside the gains is not used."""
+    fields = {column: field_of(name) for column, name in grid.others.items() if options.radio_map}
+    places = {field.name: (column, field) for column, field in fields.items() if field and field.name in COORDINATES}
+    used = dict(places.values()) if len(places) == len(COORDINATES) else {}
+    options.leave_out([name for column, name in grid.others.items() if column not in used])
+    values = parse_rows(grid.body, list(used), table.delimiter, options).real.T if used else []
+    return {field.name: Stored.of(field.convert(each)) for field, each in zip(used.values(), values, strict=True)}
+
+
+def _unit(grid: Grid, titles: list[list[str]], options: Options) -> Unit:
     """What the cells, the corner, the headers and the titles say, in that order."""
     cells = (row.cells[column] for row in grid.body for column in grid.columns)
     suffixes = {cell[-3:].strip(" .,0123456789") for cell in cells if cell[-1:] in ("b", "B", "m", "M")}
-    across = {unit_of(label)[:2] for label in grid.across}
+    across = {label: unit_of(re.sub(r"\d+", " ", label))._replace(label="") for label in grid.across}
+    units = [unit._replace(label=label) for label, unit in across.items() if any(unit)]
+    if labels := clash(units):
+        groups = {unit[:3]: [other.label for other in units if other[:3] != unit[:3]] for unit in units}
+        offers = [(f"the gains without {listing(names)}", options.ignoring(*names)) for names in groups.values()]
+        raise Question(f"the columns differ in unit: {labels}.", offers)
     clauses = [clause for cells in titles[:64] for clause in re.split(r"[,;]|\. ", " ".join(filter(None, cells)))]
+    headers = units if 2 * len(units) >= len(across) else []
     return joint_unit(
         [
-            *map(unit_of, sorted(suffixes)),
-            unit_of(grid.corner),
-            *([unit_of(grid.across[0])] if len(across) == 1 else []),
+            *map(unit_of, [*sorted(suffixes), grid.corner]),
+            *headers[:1],
             *(unit_of(clause, title=True) for clause in clauses),
         ]
     )
 
 
-def _lists_links(values: NDArray[Any]) -> bool:
-    """Whether two of the first columns run evenly through all pairs of some whole numbers, as a link's ends do."""
-    whole = [column.tolist() for column in values.real.T[:10] if (column == column.round()).all()]
-    for left, right in combinations(whole, 2):
-        users, pairs = set(left), Counter(zip(left, right, strict=True))
-        if len(pairs) == len(users) ** 2 > 1 and set(right) == users and len(set(pairs.values())) == 1:
-            return len(np.unique(values)) > len(users) + 1  # or it is a pattern of a few gains
-    return False
+def _rows_said(grid: Grid, titles: list[list[str]]) -> tuple[frozenset[str], str]:
+    """What the rows are (tx or rx, user or station), and the label that says so."""
+    down, across = (ends_named(labels if len(labels) > 1 else []) for labels in (grid.down, grid.across))
+    # Some files name rows and columns alike; only labels that differ say which is which.
+    claims = [(down - across, grid.down), ({OPPOSITE[kind] for kind in across - down}, grid.across)]
+    claims.append((_corner_says(grid.corner), [grid.corner]))
+    for cells in titles:
+        for sentence in _SENTENCE.finditer(" ".join(cells)):
+            if (kind := kind_of(sentence[2])) in OPPOSITE and sentence[2].lower() not in ("to", "from"):
+                claims.append(({kind if sentence[1].lower() == "row" else OPPOSITE[kind]}, [sentence[0]]))
+    rows: set[str] = set()
+    said_by = []
+    for kinds, labels in claims:
+        if new := {kind for kind in kinds if OPPOSITE[kind] not in rows | kinds} - rows:
+            rows |= new
+            said_by.append(labels[0])
+    return frozenset(rows), ", ".join(said_by)
 
 
-def _hint(grid: Grid) -> str:
-    if len(grid.body) < len(grid.columns):
-        return " The file may be cut off."
-    return f" {_LINKS_HINT}." if len(grid.columns) <= 8 else ""
+def _corner_says(corner: str) -> set[str]:
+    r"""A corner names the rows first, as in Tx\Rx, unless it points along the columns or describes the numbers."""
+    first, *others = re.split(r"[\\/|]", re.sub(r"(?<=\w)\s*[(\[].*?[)\]]", "", corner))
+    said = meanings(first)
+    kinds = [kind for kind in said if kind in OPPOSITE]
+    plain = len(kinds) == len(said) or (others and not unit_of(first).quantity and set(said) <= {*kinds, "?", "#"})
+    if not (plain or (_END_FIRST.match(first) and set(said[1:]) == {"?"})):
+        return set()
+    pointed = re.search(r"→|->", first) and (others or len(kinds) == 1)
+    return {OPPOSITE[kind] if pointed else kind for kind in kinds[:1]}
+
+
+def _pairing(down: Sequence[str], across: Sequence[str]) -> list[int] | None:
+    """The order of the columns that puts each user's own gain on the diagonal, if it is another."""
+    down_ids, across_ids = [_user_id(label) for label in down], [_user_id(label) for label in across]
+    if sorted(down) == sorted(across):
+        down_ids, across_ids = list(down), list(across)
+    if across_ids == down_ids or sorted(across_ids) != sorted(down_ids):
+        return None
+    if len(set(down_ids)) < len(down_ids) or "station" in ends_named(down) ^ ends_named(across):
+        place = next(index for index, label in enumerate(across_ids) if label != down_ids[index])
+        raise InputError(
+            f"rows and columns list the users in different orders ({down[place]!r} meets {across[place]!r} on the "
+            "diagonal, which holds each user's own gain). Sort them alike, or remove the labels if that is meant."
+        )
+    places = {label: place for place, label in enumerate(across_ids)}
+    return [places[label] for label in down_ids]
+
+
+def _user_id(label: str) -> str:
+    number = re.search(r"\d+", label)
+    return number[0].lstrip("0") if number else label.casefold()

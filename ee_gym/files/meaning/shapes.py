@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from ee_gym.errors import InputError
 from ee_gym.files.meaning.found import Found
-from ee_gym.files.options import option
+from ee_gym.files.options import Options
+from ee_gym.files.questions import Offer, Question
 from ee_gym.files.stored import GAINS, Stored
 from ee_gym.limits import check_size
 from ee_gym.network import FIELD_AXES
@@ -28,7 +29,11 @@ _FOLDED = {  # several matrices in one table; a comma parts the axes that are st
     "{}K,K": "matrices one above the other",
     "K,{}K": "matrices side by side",
 }
-_MEANINGS = {"K": "user", "N": "block"}
+_MEANINGS = {"K": "user", "N": "block", "T": "slot"}
+_ORDERS = ("TKK", "NKK", "KKT", "KKN", "TKKN", "KKNT", "TNKK", "KKTN", "NTKK")
+DIRECTIONS: list[Offer] = [
+    (f"users and the stations that serve them, in the {way}", {"direction": way}) for way in ("uplink", "downlink")
+]
 
 
 @dataclass(frozen=True)
@@ -93,23 +98,22 @@ class Axes:
         return [axis for axis in axes if self.sizes[axis] > 1]
 
 
-def axes_of_gains(found: Found, letters: str | None, *, square: bool) -> tuple[Axes, Stored, str]:
+def axes_of_gains(found: Found, options: Options, *, square: bool) -> tuple[Axes, Stored, str]:
     """The axes of a gain array, the array with that shape, and how it was folded if it was.
 
     With more than two axes, only the caller or a label knows which are blocks and which is time.
     """
-    gains = found.arrays[GAINS]
+    gains, letters = found.arrays[GAINS], options.axes
     if found.axes and letters and set(found.axes) - set(letters) - {","}:
-        raise InputError(
-            f"axes={letters!r} contradicts the file, whose gains have the axes {found.axes}. Leave it out."
-        )
+        problem = f"axes={letters!r} contradicts the file, whose gains have the axes {found.axes}."
+        raise Question(problem, [("what the file says", {"axes": None})])
     letters = found.axes or letters or ("TKKN" if gains.per_slot else None)
     lengths = tuple(size for size in gains.shape if size > 1) or (1, 1)
     if letters and gains.stacked and len(letters) == len(gains.shape) == 3 and lengths[-1] == lengths[-2]:
         letters = letters.replace("K", "") + "KK"  # a matrix a cell, wherever MATLAB's cat would put the cells
     if letters is None and (axes := _named(gains.shape if len(gains.shape) == 2 else lengths, "KK", square)):
         return axes, gains, ""
-    if letters and "," not in letters and (axes := _named(gains.shape, letters, square)):
+    if letters and "," not in letters and (axes := _fitted(gains.shape, letters, square)):
         return axes, gains, ""
     layouts = {layout.format(axis): text for layout, text in _FOLDED.items() for axis in "TN"}
     folded = {layout: fit for layout in {*layouts, letters or ""} if (fit := _unfolded(gains, layout)) is not None}
@@ -118,25 +122,47 @@ def axes_of_gains(found: Found, letters: str | None, *, square: bool) -> tuple[A
         how = layouts.get(told[0], f"axes {told[0]}")
         how += f", flattened by {'columns' if gains.column_major else 'rows'}" if "KK" in told[0] else ""
         return _as_told("the gains", folded[told[0]].shape, told[0].replace(",", "")), folded[told[0]], how
-    guesses = ("TKK", "NKK", "KKT", "KKN", "TKKN", "KKNT", "TNKK", "KKTN", "NTKK")
-    fitting = [guess for guess in guesses if len(guess) == len(gains.shape) and _named(gains.shape, guess, square)]
-    fitting = [guess for guess in fitting if not gains.stacked or guess.endswith("KK")] or fitting
-    choices = [option("axes", guess) for guess in fitting] + [
-        f"{option('axes', layout)} for {text}, {'as blocks' if 'N' in layout else 'in time'}"
+    fitting = [
+        each for each in _ORDERS if len(each) in (len(gains.shape), len(lengths)) and _fitted(gains.shape, each, square)
+    ]
+    fitting = [order for order in fitting if not gains.stacked or order.endswith("KK")] or fitting
+    offers = [_order_offer(order) for order in fitting] + [
+        (f"{text}, {'as blocks' if 'N' in layout else 'in time'}", {"axes": layout})
         for layout, text in layouts.items()
         if layout in (told or folded) and min(folded[layout].shape[axis] for axis in _places(layout)) > 1
     ]
-    if len(gains.shape) in (2, 3) and not told and not fitting and square:
-        choices.append(f"{option('direction', 'uplink')} or downlink for users and the stations that serve them")
     if told or (fitting and not letters):
-        problem = f"the gains, of shape {gains.shape}, are ambiguous."
-    elif letters and letters != "KK":
+        raise Question(f"the gains, of shape {gains.shape}, are ambiguous.", offers)
+    if len(gains.shape) in (2, 3) and not fitting and square:
+        offers += DIRECTIONS
+        for meaning, way in DIRECTIONS * (len(gains.shape) == 2 and not found.axes):
+            offers.append(
+                (
+                    meaning.replace("users and the stations that serve them", "slots × users at one station"),
+                    way | {"axes": "TKK"},
+                )
+            )
+    if letters and letters != "KK":
         problem = f"the gain matrix has shape {gains.shape}, which does not fit the axes {letters}, square in K."
-    else:
-        size = f"{' × '.join(map(str, gains.shape)) or 1} numbers"
-        problem = f"the gain matrix must be square, but there are {size} in {found.source}.{found.hint}"
-    advice = f" With K for users, N for blocks and T for time, it can be read with: {'; '.join(choices)}."
-    raise InputError(problem + (advice if choices else ""))
+        raise Question(problem, offers)
+    wide = len(gains.shape) == 2 and gains.shape[0] < gains.shape[1]
+    extra = found.names[1][-1:] if wide and gains.shape[0] + 1 == gains.shape[1] else []
+    raise Question(
+        f"the gain matrix must be square, but there are {' × '.join(map(str, gains.shape)) or 1} numbers in "
+        f"{found.source}.{' The file may be cut off.' * wide}",
+        [*((f"a matrix without {name!r}", options.ignoring(name)) for name in extra), *offers],
+    )
+
+
+def _order_offer(letters: str) -> Offer:
+    return " × ".join(f"{_MEANINGS[letter]}s" for letter in letters), {"axes": letters}
+
+
+def _fitted(shape: tuple[int, ...], letters: str, square: bool) -> Axes | None:
+    """The axes as they are, or else without those of length 1, which a simulator's output is full of."""
+    lengths = tuple(size for size in shape if size > 1)
+    spare = len(shape) > len(letters) and (len(lengths) == len(letters) or letters in ("KKN", "KKT"))
+    return _named(shape, letters, square) or (_named(lengths, letters, square) if spare else None)
 
 
 def _places(layout: str) -> list[int]:
@@ -172,15 +198,18 @@ def axes_of_fields(alpha: Stored, omega: Stored, letters: str | None) -> list[Ax
     options = [_as_told("omega", omega.shape, letters)] if letters else list(_usual_axes(alpha, omega))
     if fitting := [axes for axes in options if axes.readings("alpha", alpha) and axes.readings("omega", omega)]:
         return fitting
-    if len(set(omega.shape)) == len(omega.shape):
-        raise InputError(f"omega must be square in its users, (K, K, N), but its shape is {omega.shape}.{AXES_HINT}")
-    raise InputError(
-        f"alpha, of shape {alpha.shape}, does not fit omega, of shape {omega.shape}: they must be (K, N) and "
-        f"(K, K, N) for K users and N blocks, with time first in a sequence.{AXES_HINT}"
+    problem = (
+        f"omega must be square in its users, (K, K, N), but its shape is {omega.shape}."
+        if len(set(omega.shape)) == len(omega.shape)
+        else f"alpha, of shape {alpha.shape}, does not fit omega, of shape {omega.shape}: they must be (K, N) and "
+        "(K, K, N) for K users and N blocks, with time first in a sequence."
     )
+    raise Question(problem, orders_of(omega))
 
 
-AXES_HINT = f" For axes in another order, name those of omega, as with {option('axes', 'KKNT')}."
+def orders_of(omega: Stored) -> list[Offer]:
+    """Offers of the orders that omega's axes may have."""
+    return [_order_offer(order) for order in _ORDERS if len(order) == len(omega.shape)]
 
 
 def _usual_axes(alpha: Stored, omega: Stored) -> Iterator[Axes]:

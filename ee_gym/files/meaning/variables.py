@@ -1,119 +1,74 @@
-"""Finding the fields of a Network among the variables of a file."""
+"""Finding the gains and the other fields of a Network among the variables of a file."""
 
-import difflib
 import re
-from collections.abc import Collection
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ee_gym.errors import InputError, unknown_name
-from ee_gym.files.meaning.found import Found, stack, stacking_axis
-from ee_gym.files.meaning.links import links_in_arrays
-from ee_gym.files.meaning.units import field_in, to_watts
-from ee_gym.files.meaning.words import OPPOSITE, axis_of, joint_unit, natural_order, role_of, unit_of
-from ee_gym.files.options import Options, listing, option
-from ee_gym.files.stored import FORMAT_VERSION, GAINS, VERSION_NAME, Contents
+from ee_gym.files.cells import NAN_OFFER
+from ee_gym.files.meaning.fields import Field, check_misspelt, field_of, letters_of
+from ee_gym.files.meaning.found import AXIS_MEANINGS, Found, picks, stack, stacking_axis
+from ee_gym.files.meaning.link_columns import end_columns, kinds_of, plan_for
+from ee_gym.files.meaning.link_ends import MAX_LINK_COLUMNS, name_ends
+from ee_gym.files.meaning.links import pivot
+from ee_gym.files.meaning.words import OPPOSITE, Unit, axis_of, joint_unit, kind_of, natural_order, unit_of
+from ee_gym.files.options import Options, matching
+from ee_gym.files.questions import Offer, Question, listing
+from ee_gym.files.stored import FORMAT_VERSION, GAINS, VERSION_NAME, Column, Contents, Stored
+from ee_gym.limits import check_entries
 from ee_gym.network import FIELD_AXES
 
 _NAMES = {name.replace("_", ""): name for name in (*FIELD_AXES, GAINS, VERSION_NAME)}
+_GAIN_WITH_UNIT = re.compile(r"(alpha|omega|phi)[(\[]?(db|linear)[)\]]?")
+_SAMPLE_LINKS = 4096
 
 
-def canonical(name: str) -> str | None:
-    """Return the field that a variable's name spells, whatever its struct, case and separators."""
-    return _NAMES.get(_letters(name))
-
-
-def find_in_variables(contents: Contents, given: Collection[str], options: Options) -> Found:
-    """Return `gains` or else `alpha` and `omega`, and the other fields. Those `given` need no variable."""
+def find_in_variables(contents: Contents, options: Options) -> Found:
+    """Return `gains` or else `alpha` and `omega`, and the other fields."""
     if not contents:
         raise InputError("the file is empty: it holds no variables.")
     _check_version(contents)
-    if options.columns:
-        raise InputError("columns goes with a text table or a sheet, but this file holds arrays. Leave it out.")
-    contents = {name: stored for name, stored in contents.items() if not _is_ignored(name, options)}
-    if links := links_in_arrays(contents, options):
-        return links
-    contents, chosen = _narrow(contents, options.variable)
-    contents = _with_powers_in_watts(contents)
+    contents = _without_ignored(contents, options)
+    links, contents = _links_in(contents, options)
+    contents, chosen = (contents, None) if links else _narrow(contents, options.variable)
+    fields, unit = _fields_in(contents)
     # In a workspace, a lone alpha or omega is an exponent or a frequency.
-    fields = [(canonical(name), stored) for name, stored in contents.items()]
-    named = any(field == GAINS or (field in ("alpha", "omega") and stored.size > 1) for field, stored in fields)
-    matrices = [chosen] if chosen else [] if named else _matrices(contents, options)
-    passed_over = (GAINS, "alpha", "omega", "phi") if chosen else ("alpha", "omega") if matrices else ()
+    named = any(f.name == GAINS or (f.name in ("alpha", "omega") and contents[n].size > 1) for n, f in fields.items())
+    matrices = [chosen] if chosen else [] if named or links else _matrices(contents, fields, options)
+    passed_over = (GAINS, "alpha", "omega", "phi") if chosen or links else ("alpha", "omega") if matrices else ()
     names: dict[str, str] = {}
-    for name in contents:
-        if (field := canonical(name)) in (None, VERSION_NAME, *given, *passed_over) or name in matrices:
-            continue
-        if names.setdefault(str(field), name) != name:
-            advice = f"Pick a struct with {option('variable', name.rpartition('.')[0])}" if "." in name else "Keep one"
-            raise InputError(f"both {names[str(field)]!r} and {name!r} could be {field}. {advice}.")
+    for name, (field, _) in fields.items():
+        wanted = field not in (VERSION_NAME, *options.given, *passed_over) and name not in matrices
+        if wanted and names.setdefault(field, name) != name:
+            structs = [each.rpartition(".")[0] for each in (names[field], name)]
+            offers = [(f"the fields of {struct!r}", {"variable": struct}) for struct in structs if struct]
+            raise Question(f"both {names[field]!r} and {name!r} could be {field}.", offers)
     if GAINS in names and names.keys() & {"alpha", "omega"}:
-        raise InputError(
-            f"it holds both gains and alpha or omega. Keep one, or pass {option('variable', names[GAINS])}."
-        )
-    used = {*names.values(), *matrices}
-    unused = [name for name in contents if name not in used and canonical(name) not in (VERSION_NAME, *given)]
-    _check_unused(contents, unused, [field for field in FIELD_AXES if field not in (*names, *given)], matrices, options)
-    arrays = {field: contents[name] for field, name in names.items()}
-    if matrices or GAINS in names:
-        found = _gains_in({name: contents[name] for name in matrices or [names[GAINS]]}, options)
+        raise Question("it holds both gains and alpha or omega.", picks([names[GAINS]]))
+    replaced = [name for name, field in fields.items() if field.name in (VERSION_NAME, *options.given)]
+    unused = [name for name in contents if name not in (*names.values(), *matrices, *replaced)]
+    labels = {name: _label(name, contents[name]) for name in unused if name not in fields and not options.radio_map}
+    check_misspelt(labels, [*names, *(("alpha", "omega") if passed_over else ())], options)
+    options.leave_out([name for name in unused if not contents[name].is_text])
+    options.leave_out(unused, warn=False)
+
+    arrays = {field: _converted(contents[name], fields[name], name) for field, name in names.items()}
+    if links or matrices or GAINS in names:
+        found = links or _gains_in({name: contents[name] for name in matrices or [names[GAINS]]}, options)
         return replace(found, arrays=arrays | found.arrays, workspace=bool(matrices))
     if missing := [name for name in ("alpha", "omega") if name not in names]:
-        raise InputError(
-            f"{' and '.join(missing)} {'is' if len(missing) == 1 else 'are'} missing; the file holds "
-            f"{listing(contents)}. If one is a whole gain matrix, name it, as with {option('variable', 'NAME')}."
+        problem = (
+            f"{' and '.join(missing)} {'are' if missing[1:] else 'is'} missing; the file holds {listing(contents)}."
         )
-    return Found(arrays, f"variables {names['alpha']!r} and {names['omega']!r}")
-
-
-def _gains_in(matrices: Contents, options: Options) -> Found:
-    parts = []
-    for name, stored in matrices.items():
-        unit = joint_unit([unit_of(stored.unit), unit_of(name.rpartition(".")[2])])
-        roles = [role_of(label) for label in stored.axis_names]
-        axes = "".join("K" if role in OPPOSITE else role or "?" for role in roles)
-        labelled = len(axes) == len(stored.shape) and "".join(sorted(axes)) in ("KK", "KKN", "KKT", "KKNT")
-        rows = frozenset([str(roles[axes.index("K")])] if labelled and len(set(roles)) == len(roles) else [])
-        said = (rows, ", ".join(stored.axis_names), axes) if labelled else ()
-        parts.append(Found({GAINS: stored}, f"variable {name!r}", unit, *said))
-    if len(parts) == 1:
-        return parts[0]
-    what = f"the variables {listing(matrices)}"
-    axis = stacking_axis(what, list(matrices), options)
-    return stack(parts, axis, what, (options.axes or "").replace(axis, "").strip(","))
-
-
-def _is_ignored(name: str, options: Options) -> bool:
-    return any(f".{other.strip('/').replace('/', '.')}." in f".{name}." for other in options.ignore)
-
-
-def _with_powers_in_watts(contents: Contents) -> Contents:
-    """Turn noise_dbm into noise, and so on, unless the file has that too."""
-    present, converted = set(map(canonical, contents)), {}
-
-    def in_watts(name: str, scale: str) -> Any:
-        return to_watts(contents[name].read(name), scale)
-
-    for name, stored in contents.items():
-        field, scale = field_in(f"{name.rpartition('.')[2]} {stored.unit}")
-        if scale and field in FIELD_AXES and (field not in present or field == canonical(name)):
-            outer, dot, _ = name.rpartition(".")
-            converted[f"{outer}{dot}{field}"] = replace(stored, load=partial(in_watts, name, scale))
-        else:
-            converted[name] = stored
-    return converted
-
-
-def _letters(name: str) -> str:
-    return re.sub(r"[\s_-]", "", name.rpartition(".")[2]).lower()
+        raise Question(problem, picks([name for name, stored in contents.items() if len(stored.shape) > 1]))
+    return Found(arrays, f"variables {names['alpha']!r} and {names['omega']!r}", unit)
 
 
 def _check_version(contents: Contents) -> None:
     for name, stored in contents.items():
-        if canonical(name) != VERSION_NAME:
-            continue
-        for version in stored.read(name).ravel():
+        for version in stored.read(name).ravel() if _NAMES.get(letters_of(name)) == VERSION_NAME else ():
             if version.real > FORMAT_VERSION:
                 raise InputError(
                     f"it has format version {version:g}, and this ee-gym reads up to {FORMAT_VERSION}. Upgrade ee-gym."
@@ -122,47 +77,125 @@ def _check_version(contents: Contents) -> None:
                 raise InputError(f"{name} must be a whole number from 1, got {version:g}.")
 
 
+def _without_ignored(contents: Contents, options: Options) -> Contents:
+    """`ignore` may name a variable, a struct, or a member of any struct, also as HDF5 spells its path."""
+    paths = {}
+    for name in contents:
+        parts = name.split(".")
+        paths[name] = {".".join(parts[start:end]) for end in range(len(parts) + 1) for start in range(end)}
+    ignored = options.ignored(set().union(*paths.values()))
+    return {name: stored for name, stored in contents.items() if not paths[name] & ignored}
+
+
+def _links_in(contents: Contents, options: Options) -> tuple[Found | None, Contents]:
+    """The gains, if the variables are the columns of a table of links, as a JSON list gives them; and the rest."""
+    vectors = {name: stored for name, stored in contents.items() if stored.size > 1}
+    names, arrays = list(options.columns) or [name.rpartition(".")[2] for name in vectors], list(vectors.values())
+    is_table = len({(stored.size, max(stored.shape)) for stored in arrays}) == 1 and len(names) == len(arrays) > 2
+    is_table = is_table and arrays[0].size == max(arrays[0].shape) and "omega" not in map(letters_of, names)
+    if is_table and not end_columns(kinds_of(names, options)):
+        few = len(names) <= MAX_LINK_COLUMNS and all(stored.is_text or not stored.holds for stored in arrays)
+        cells = [[str(cell) for cell in _values(*each)[:_SAMPLE_LINKS]] for each in vectors.items() if few]
+        is_table = bool(names := (few and name_ends(names, cells, options)) or [])
+    if not is_table:
+        if options.columns:
+            raise InputError("columns must name the columns of a table of links, both ends among them.")
+        return None, contents
+    names = [f"{name} ({stored.unit})" if stored.unit else name for name, stored in zip(names, arrays, strict=True)]
+    plan = plan_for(names, Unit(), options)
+    columns: dict[int, Column] = {}
+    for place in (*plan.labels, *plan.numbers):
+        name, stored = names[place], arrays[place]
+        if stored.is_text and place in plan.labels:
+            columns[place] = np.unique(_values(name, stored), return_inverse=True)
+        elif np.isnan(values := stored.read(name).ravel()).any() and not (
+            place in plan.gain and (options.nan_unheard or stored.has_gaps)
+        ):
+            raise Question(f"{name}[{np.isnan(values).argmax()}] is NaN.", [NAN_OFFER] * (place in plan.gain))
+        else:
+            columns[place] = values, None
+    return pivot(columns, plan, options), {name: stored for name, stored in contents.items() if name not in vectors}
+
+
+def _values(name: str, stored: Stored) -> Any:
+    check_entries(name, stored.size)
+    return np.ravel(stored.load()).astype(str) if stored.is_text else stored.read(name).ravel()
+
+
 def _narrow(contents: Contents, variable: str | None) -> tuple[Contents, str | None]:
     """Apply `variable`, which names a struct to look in or the array of gains."""
     if variable is None or variable in contents:
         return contents, variable
-    if (variable := variable.strip("/").replace("/", ".")) in contents:  # a path, as HDF5 spells it
-        return contents, variable
-    if members := {name: stored for name, stored in contents.items() if name.startswith(f"{variable}.")}:
-        return members, None
+    variable = variable.strip("/").replace("/", ".")  # a path, as HDF5 spells it
+    if variable not in contents and (members := [name for name in contents if name.startswith(f"{variable}.")]):
+        return {name: contents[name] for name in members}, None
+    if len(found := matching(variable, contents)) == 1:
+        return contents, found[0]
     raise unknown_name("variable", variable, contents)
 
 
-def _matrices(contents: Contents, options: Options) -> list[str]:
+def _label(name: str, stored: Stored) -> str:
+    return f"{name.rpartition('.')[2]} {stored.unit}".strip()
+
+
+def _fields_in(contents: Contents) -> tuple[dict[str, Field], Unit]:
+    """The field that each variable spells, and the unit of alpha and omega. An alias such as pmax needs its unit."""
+    fields, gain_units = {}, {}
+    bare = {_NAMES.get(letters_of(name)) for name in contents}
+    for name, stored in contents.items():
+        exact, field = _NAMES.get(letters_of(name)), field_of(_label(name, stored))
+        field = field or (None if exact else field_of(name.rpartition(".")[2]))  # the unit is in the name as well
+        if field and field.name in FIELD_AXES and (exact or (field.unit != "" and field.name not in bare)):
+            fields[name] = field
+        elif (match := _GAIN_WITH_UNIT.fullmatch(letters_of(_label(name, stored)))) and (exact or match[1] not in bare):
+            gain_units[name] = match
+        elif exact and (not stored.unit or field_of(exact) is None):
+            fields[name] = Field(exact, "")
+    units = {match[2] for match in gain_units.values()} | {
+        "linear" for f in fields.values() if f.name in ("alpha", "omega", "phi")
+    }
+    spelt = {match[1] for match in gain_units.values()} | bare
+    if {"alpha", "omega"} <= spelt and len(units) > 1:
+        raise InputError(f"alpha, omega and phi must share a unit, but only {listing(gain_units)} have it in dB.")
+    fields |= {n: Field(m[1], "") for n, m in gain_units.items() if m[1] in bare or {"alpha", "omega"} <= spelt}
+    return fields, Unit("gain", "db", label=listing(gain_units)) if units == {"db"} else Unit()
+
+
+def _converted(stored: Stored, field: Field, name: str) -> Stored:
+    return replace(stored, load=lambda: field.convert(stored.read(name))) if field.unit else stored
+
+
+def _matrices(contents: Contents, fields: dict[str, Field], options: Options) -> list[str]:
     """The name of the one array that can be a gain matrix, whatever it is called, or those of a numbered series."""
-    unknown = {name: stored for name, stored in contents.items() if canonical(name) is None}
+    unknown = {name: stored for name, stored in contents.items() if name not in fields}
     if len(contents) == 1 and unknown:
         return list(unknown)
-    matrices = [name for name, stored in unknown.items() if sum(size > 1 for size in stored.shape) >= 2]
+    matrices = [
+        name for name, stored in unknown.items() if sum(size > 1 for size in stored.shape) >= 2 and not stored.is_text
+    ]
     plain = [name for name in matrices if not unknown[name].stacked]
     if len(plain) == 1 and len(set(shape := unknown[plain[0]].shape)) < len(shape):
         return plain  # a square array goes before cell arrays
     is_series = len({(re.sub(r"\d+", "0", name), unknown[name].shape) for name in matrices}) == 1
     if len(matrices) > 1 and not (is_series and (options.axes or axis_of(matrices))):
-        join = f" To join them, pass {option('axes', 'NKK')} for blocks or {option('axes', 'TKK')} for a sequence."
-        raise InputError(
-            f"alpha and omega are missing, and any of {listing(matrices)} could be a gain matrix. "
-            f"Pick one, as with {option('variable', matrices[0])}.{join if is_series else ''}"
-        )
+        joins: list[Offer] = [(text, {"axes": f"{axis}KK"}) for axis, text in AXIS_MEANINGS.items() if is_series]
+        problem = f"alpha and omega are missing, and any of {listing(matrices)} could be a gain matrix."
+        raise Question(problem, joins + picks(matrices))
     return sorted(matrices, key=natural_order)
 
 
-def _check_unused(contents: Contents, unused: list[str], absent: list[str], gains: list[str], options: Options) -> None:
-    """A misspelt field must not fall back on its default unnoticed."""
-    absent_by_letters = {_letters(field): field for field in absent}
-    for name in unused:
-        letters = _letters(name)
-        near = difflib.get_close_matches(letters, absent_by_letters, n=1, cutoff=0.8)
-        near += [start for start in absent_by_letters if len(start) > 3 and letters.startswith(start)]
-        if near and canonical(name) is None and not (gains and near[0] in ("alpha", "omega")):
-            raise InputError(
-                f"it has {name!r} but no {absent_by_letters[near[0]]}. Rename it if that is meant (powers are in W, "
-                f"rates in bit/s/Hz, the bandwidth in Hz), or else pass {option('ignore', name)}."
-            )
-    if numeric := [name for name in unused if contents[name].holds is None]:
-        options.note(f"not used: {listing(numeric)}.")
+def _gains_in(matrices: Contents, options: Options) -> Found:
+    parts = []
+    for name, stored in matrices.items():
+        unit = joint_unit([unit_of(stored.unit), unit_of(name.rpartition(".")[2])])
+        roles = [kind_of(label) for label in stored.axis_names]
+        axes = "".join("K" if role in OPPOSITE else role for role in roles)
+        labelled = len(axes) == len(stored.shape) and "".join(sorted(axes)) in ("KK", "KKN", "KKT", "KKNT")
+        rows = frozenset([roles[axes.index("K")]] if labelled and len(set(roles)) == len(roles) else [])
+        said = (rows, ", ".join(stored.axis_names), axes) if labelled else ()
+        parts.append(Found({GAINS: stored}, f"variable {name!r}", unit, *said))
+    if len(parts) == 1:
+        return parts[0]
+    what = f"the variables {listing(matrices)}"
+    axis = stacking_axis(what, list(matrices), options)
+    return stack(parts, axis, what, (options.axes or "").replace(axis, "").strip(","))

@@ -5,85 +5,116 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from ee_gym.errors import InputError
+from ee_gym.files.meaning.fields import field_of, watts_exponent
 
 _MEANINGS = {
     # What a column or an axis runs over.
     "tx": "tx transmitter transmit sender source src from interferer",
     "rx": "rx receiver receive received destination dst dest to target sink victim",
-    "user": "ue user ms mobile terminal device",
+    "user": "ue user ms mobile terminal device imsi point",
     "station": "bs station basestation cell ap gnb enb site sector",
     "T": "time t timestamp timeslot slot step frame subframe tti date datetime sample snapshot drop trial run episode "
     "realization realisation instance network iteration epoch seed",
     "N": "block rb prb subcarrier subband subchannel band carrier frequency freq tone",
-    # What the numbers are, and in which unit.
+    # What the numbers are, and on which scale.
     "gain": "gain pathgain",
     "loss": "loss pathloss pl attenuation mcl",
     "received": "rsrp rssi rss prx",
-    "amplitude": "amplitude magnitude",
+    "amplitude": "amplitude magnitude mag abs",
     "real": "re real",
     "imaginary": "im imag imaginary",
     "db": "db decibel",
     "dbm": "dbm",
     "dbw": "dbw",
-    "w": "w watt",
-    "mw": "mw",
     "linear": "linear lin",
     "power": "power pwr",
     # Numbers that are not the gains.
     "other": "noise distance dist d x y z lat lon latitude longitude height antenna angle phase delay exponent model "
-    "shadowing penetration max min circuit budget bandwidth rate los squared",
-    "": "id idx index no nr num number name node base resource path channel link coupling matrix h g in of the all "
-    "are is value unit scale s sec hz khz mhz ghz",
+    "shadowing penetration max min circuit budget bandwidth rate squared serving unnamed",
+    "sight": "los nlos",
+    "": "id idx index no nr num number name node base resource path channel link coupling matrix h g beta in of the "
+    "all are is value unit scale s sec hz khz mhz ghz",
 }
 _MEANING_OF = {word: meaning for meaning, words in _MEANINGS.items() for word in words.split()}
-_AS_ONE_WORD = re.compile(r"dB[mW]?|(?<![a-z])(?:mW|[ge]NB)")
+_PHRASES = {
+    r"dB[mW]?|(?<![a-z])(?:[fpnuµμmk]W|[kMG]Hz|[ge]NB)": lambda symbol: f" {symbol[0].lower()} ",
+    r"(?<=[a-z])(?=[A-Z])": " ",
+    r"(?i)(over|to)[ _-]noise([ _-]ratio)?": "",  # a gain still
+    r"(?i)access[ _-]point": " ap ",
+    r"(?i)\|h\|(?![²^*2])": " amplitude ",
+}
 _MAX_LABEL_LENGTH = 200
 _QUANTITIES = ("gain", "loss", "received", "amplitude")
-_SCALES = ("db", "dbm", "dbw", "w", "mw", "linear")
+_SCALES = ("db", "dbm", "dbw", "linear", "watts")
 OPPOSITE = {"tx": "rx", "rx": "tx", "user": "station", "station": "user"}
 SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)\b", re.IGNORECASE)
+ROW_NUMBERS = re.compile(r"|unnamed\W*0|index|row labels", re.IGNORECASE)
 
 
 class Unit(NamedTuple):
-    """What a label says of the numbers: one of `_QUANTITIES`, one of `_SCALES`, or None where it is silent."""
+    """What a label says of the numbers: one of `_QUANTITIES` and one of `_SCALES`, or None where it is silent.
+
+    Watts are times 10 to the `exponent`. A `vague` label has an unknown word, and no scale to settle its meaning.
+    """
 
     quantity: str | None = None
     scale: str | None = None
+    exponent: int = 0
     label: str = ""
+    vague: bool = False
+
+
+def _words(label: str) -> list[str]:
+    label = label[:_MAX_LABEL_LENGTH]
+    for phrase, plain in _PHRASES.items():
+        label = re.sub(phrase, plain, label)  # type: ignore[call-overload]
+    return re.findall(r"[^\W\d_]+|\d+", label if not label.isupper() else label.lower())
 
 
 @lru_cache(4096)
 def meanings(label: str) -> tuple[str, ...]:
     """The meaning of each word that has one: "#" for a number, and "?" for a word that is not known."""
-    spaced = _AS_ONE_WORD.sub(lambda unit: f" {unit[0].lower()} ", label[:_MAX_LABEL_LENGTH])
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", spaced).lower()
-    words = re.findall(r"[^\W\d_]+|\d+", re.sub(r"(over|to)[ _-]noise([ _-]ratio)?", "", spaced))  # a gain still
-    return tuple(meaning for word in words for meaning in _word_meanings(word) if meaning)
+    return tuple(meaning for word in _words(label) for meaning in _word_meanings(word.lower()) if meaning)
 
 
 def _word_meanings(word: str) -> list[str]:
-    if word.isdecimal():
-        return ["#"]
+    if word.isdecimal() or watts_exponent(word) is not None:
+        return ["#" if word.isdecimal() else "watts"]
     for stem in (word, word.removesuffix("s"), word.removesuffix("es")):
         if stem in _MEANING_OF and (stem == word or len(stem) > 1):
             return [_MEANING_OF[stem]]
     halves = ((word[:cut], word[cut:]) for cut in range(2, len(word) - 1))  # as in pathlossdb and txid
-    return next(([_MEANING_OF[a], _MEANING_OF[b]] for a, b in halves if a in _MEANING_OF and b in _MEANING_OF), ["?"])
+    known = (pair for pair in halves if pair[0] in _MEANING_OF and (pair[1] in _MEANING_OF or pair[1] == "mw"))
+    return next(([_MEANING_OF[a], _MEANING_OF.get(b, "watts")] for a, b in known), ["?"])
 
 
-def role_of(label: str) -> str | None:
-    """What a column of that name runs over: tx, rx, user, station, T or N."""
-    said = set(meanings(re.sub(r"(?<=.)[\W_]+[mnuµ]s\W*$", "", label)))  # time in ms is no mobile station
-    if len(ends := said & {"tx", "rx"}) == 1 and said <= OPPOSITE.keys():
+@lru_cache(4096)
+def kind_of(label: str) -> str:
+    """What a column of that name is.
+
+    It runs over "tx", "rx", "user", "station", "T" or "N"; or it holds the "gain", its "real" or "imaginary" part,
+    a "field", or numbers that are known to be "other" than gains. Else its name is "free".
+    """
+    said = set(meanings(re.sub(r"(?<=.)[\W_]+[mnuµμ]s\W*$", "", label)))  # time in ms is no mobile station
+    ends, quantity = said & {"tx", "rx"}, unit_of(label).quantity
+    if len(ends) == 1 and said <= OPPOSITE.keys():
         return ends.pop()
-    return said.pop() if len(said) == 1 and said <= {*OPPOSITE, "T", "N"} else None
+    if len(said) == 1 and said <= {*OPPOSITE, "T", "N"}:
+        return said.pop()
+    if field_of(label):
+        return "field"
+    of_one_end = len(ends) == 1 and quantity != "received" and "#" not in said  # as tx_gain_db is an antenna's
+    if "other" in said or (of_one_end and (quantity or "power" in said)) or ("sight" in said and not quantity):
+        return "other"
+    if re.fullmatch(r"(?i)|(id|index)([\W_].*)?", label):
+        return "other"
+    return "gain" if quantity else next((part for part in ("real", "imaginary") if part in said), "free")
 
 
-def kinds_of(labels: Iterable[str]) -> set[str]:
+def ends_named(labels: Iterable[str]) -> set[str]:
     """Which of tx, rx, user and station all of the labels name, as Tx1, Tx2 do."""
-    said = [set(meanings(label)) for label in labels]
-    return set(OPPOSITE).intersection(*said) if said else set()
+    stems = {re.sub(r"\d+", "0", label) for label in labels}
+    return set(OPPOSITE).intersection(*map(meanings, stems)) if stems else set()
 
 
 def axis_of(names: Iterable[str]) -> str | None:
@@ -102,36 +133,37 @@ def unit_of(label: str, *, title: bool = False) -> Unit:
     quantity = next((word for word in said if word in _QUANTITIES), None)
     scales = {word for word in said if word in _SCALES}
     scale = scales.pop() if len(scales) == 1 else None
-    plain = set(said) <= {*_QUANTITIES, *_SCALES, *OPPOSITE, "power"}
-    if (quantity == "amplitude" or (title and not (quantity and scale))) and not plain:
+    plain = set(said) <= {*_QUANTITIES, *_SCALES, *OPPOSITE, "power", "sight"}
+    if title and not (plain or (quantity in _QUANTITIES[:3] and scale)):
         return Unit()
-    if quantity is None and scale in ("w", "mw", "linear") and ("power" not in said or not plain):
+    if quantity is None and scale in ("watts", "linear") and ("power" not in said or not plain):
         return Unit()
-    if quantity == "loss" and scale == "dbm":  # a common slip
-        scale = "db"
-    if scale in ("dbm", "dbw", "w", "mw"):
-        quantity = "received"
-    return Unit(quantity, scale, label[:60]) if quantity or scale else Unit()
+    vague = "?" in said and quantity in _QUANTITIES[1:] and (not scale or (quantity, scale) == ("received", "db"))
+    if quantity == "amplitude" and not plain:  # it may be squared already
+        quantity = None
+    if quantity == "loss" and scale in ("dbm", "watts"):  # a common slip, and the north-west
+        scale = "db" if scale == "dbm" else None
+    exponents = [watts_exponent(word) for word in _words(label)] if scale == "watts" else []
+    exponent = next((each for each in exponents if each is not None), -3 if exponents else 0)
+    quantity = "received" if scale in ("dbm", "dbw", "watts") else quantity
+    return Unit(quantity, scale, exponent, label[:60], vague) if quantity or scale or vague else Unit()
 
 
 def joint_unit(units: Iterable[Unit]) -> Unit:
     """What several labels say together. The first to name a quantity or a scale decides it."""
-    said = [unit for unit in units if unit.quantity or unit.scale]
+    said = [unit for unit in units if unit.label]
     quantity = next((unit.quantity for unit in said if unit.quantity), None)
-    scale = next((unit.scale for unit in said if unit.scale), None)
-    labels = dict.fromkeys(unit.label for unit in said)
-    return Unit(quantity, scale, ", ".join(list(labels)[:2]))
+    scaled = next((unit for unit in said if unit.scale), Unit(vague=any(unit.vague for unit in said)))
+    return scaled._replace(quantity=quantity, label=", ".join(list(dict.fromkeys(unit.label for unit in said))[:2]))
 
 
-def same_unit(units: Iterable[Unit]) -> Unit:
-    """The unit of parts that must share one."""
+def clash(units: Iterable[Unit]) -> str:
+    """Name two labels that differ in unit, if any do."""
     joint = joint_unit(units := list(units))
-    for unit in units:
-        if unit.quantity not in (None, joint.quantity) or unit.scale not in (None, joint.scale):
-            raise InputError(
-                f"its parts differ in unit: {joint_unit(units[: units.index(unit)]).label!r} and {unit.label!r}."
-            )
-    return joint
+    for place, unit in enumerate(units):
+        if unit.quantity not in (None, joint.quantity) or (unit.scale and unit[1:3] != joint[1:3]):
+            return f"{joint_unit(units[:place]).label!r} and {unit.label!r}"
+    return ""
 
 
 def natural_order(label: str) -> list[tuple[int, str]]:

@@ -150,15 +150,17 @@ def _bulk(
                     **exact,
                 )
             break
-        except (ValueError, OverflowError):
+        except (ValueError, OverflowError, TypeError):  # the last if the labels of two chunks differ in type
             continue
     else:
         return None
     has_gaps = any(frame[column].hasnans for column in numbers)
     if has_gaps and (delimiter == " " or text.count(delimiter, start) != frame.size - len(frame)):
         return None  # pandas pads a short row with NaN, where only an empty cell is in order
-    return {
-        column: (values.cat.categories.to_numpy(), values.cat.codes.to_numpy())
+    if any(frame[column].hasnans for column in labels):
+        return None
+    return {  # from pandas 3.1, categories that look like numbers or booleans are no longer text
+        column: (values.cat.categories.astype(str).to_numpy(), values.cat.codes.to_numpy())
         if (values := frame[column]).dtype == "category"
         else (values.to_numpy(), None)
         for column in (*labels, *numbers)

@@ -15,6 +15,7 @@ from ee_gym.files.stored import Contents, Stored, holds_of
 from ee_gym.limits import check_entries
 
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint")
+_FILL_NAMES = ("_FillValue", "missing_value")  # netCDF's, for an entry that was never written
 _MAX_DEPTH = 8
 
 
@@ -41,7 +42,7 @@ def _members(group: h5py.Group, outer: tuple[str, ...], matlab: bool, seen: set[
             contents[full_name] = replace(_matlab_array(node), column_major=True)
         elif isinstance(node, h5py.Dataset):
             unit, axis_names = _text(node, "units") or _text(node, "unit"), tuple(_texts(node, "DIMENSION_LABELS"))
-            contents[full_name] = replace(_dataset(node), unit=unit, axis_names=axis_names)
+            contents[full_name] = replace(_without_fill(node), unit=unit, axis_names=axis_names)
             contents |= _attributes(node, (*outer, name))
         elif isinstance(node, h5py.Group) and len(outer) < _MAX_DEPTH and node.id not in seen:
             contents |= _members(node, (*outer, name), matlab, seen)
@@ -53,7 +54,7 @@ def _attributes(node: Any, outer: tuple[str, ...]) -> Contents:
     return {
         ".".join((*outer, name)): Stored(found.shape, partial(node.attrs.get, name))
         for name, found in numeric.items()
-        if found.shape is not None and not name.startswith("_")
+        if found.shape is not None and not name.startswith(("_", *_FILL_NAMES))
     }
 
 
@@ -71,10 +72,27 @@ def _dataset(dataset: h5py.Dataset) -> Stored:
         return Stored.of(np.empty(0))
     if dataset.external or dataset.is_virtual:
         return Stored.other("a link to another file")
+    if h5py.check_string_dtype(dataset.dtype):
+        return Stored(dataset.shape, lambda: dataset.asstr(errors="replace")[()], "text")
     if dataset.dtype.hasobject:
-        return Stored.other("text or references")
+        return Stored.other("references")
     dtype = dataset.dtype["real"] if dataset.dtype.names == ("real", "imag") else dataset.dtype
     return Stored(dataset.shape, partial(_values, dataset), holds_of(dtype))
+
+
+def _without_fill(dataset: h5py.Dataset) -> Stored:
+    stored = _dataset(dataset)
+    fills = [fill for name in _FILL_NAMES for fill in np.ravel(dataset.attrs.get(name, [])) if np.isreal(fill)]
+    if stored.holds or not fills:
+        return stored
+
+    def load() -> Any:
+        values = stored.load()
+        return np.where(
+            np.isin(values, np.array(fills, values.dtype if values.dtype.kind == "f" else None)), np.nan, values
+        )
+
+    return replace(stored, load=load, has_gaps=True)
 
 
 def _matlab_array(node: Any, *, in_cell: bool = False) -> Stored:

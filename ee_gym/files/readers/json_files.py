@@ -13,7 +13,6 @@ from ee_gym.errors import InputError
 from ee_gym.files.readers.text import read_text
 from ee_gym.files.stored import GAINS, Contents, Stored
 
-_ENTRY = "entry {} of the list"
 _HOLDS = {type(None): "null (MATLAB writes NaN and Inf so)", bool: "true/false values", dict: "objects"}
 
 
@@ -21,13 +20,17 @@ def read_json(path: Path) -> Contents:
     """Return the document's arrays by name."""
     document = _parse(read_text(path))
     if isinstance(document, list) and document and all(isinstance(item, dict) for item in document):
-        return _sequence([_members(item) for item in document])
-    return _members(document) if isinstance(document, dict) else {GAINS: _stored(document)}
+        slots = [_members(item) for item in document]
+        return {name: _in_turn(name, slots) for name in dict.fromkeys(chain.from_iterable(slots))}
+    members = _members(document) if isinstance(document, dict) else {GAINS: document}
+    return {name: _stored(value) for name, value in members.items()}
 
 
 def _parse(text: str) -> Any:
     try:
         return json.loads(text, object_pairs_hook=_without_repeats, parse_int=float)
+    except RecursionError as error:
+        raise InputError("the JSON is nested too deeply.") from error
     except json.JSONDecodeError as error:
         if not any(end in text[error.pos :] for end in "]}") and error.pos and error.msg != "Extra data":
             raise InputError(f"the file is cut off: the JSON stops at line {error.lineno}.") from error
@@ -45,14 +48,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return members
 
 
-def _members(document: dict[str, Any], outer: str = "") -> Contents:
-    contents: Contents = {}
+def _members(document: dict[str, Any], outer: str = "") -> dict[str, Any]:
+    members = {}
     for name, value in document.items():
-        if isinstance(value, dict) and value:
-            contents |= _members(value, f"{outer}{name}.")
-        else:
-            contents[outer + name] = _stored(value)
-    return contents
+        members |= _members(value, f"{outer}{name}.") if isinstance(value, dict) and value else {outer + name: value}
+    return members
 
 
 def _stored(value: Any) -> Stored:
@@ -68,20 +68,16 @@ def _stored(value: Any) -> Stored:
     for kind, holds in _HOLDS.items():
         if kind in types:
             return Stored.other(holds)
-    for place, entry in enumerate(entries if str in types else []):
+    for entry in entries if str in types else []:
         try:
-            entries[place] = float(entry)
+            float(entry)
         except ValueError:
-            return Stored.other(f"the text {entry[:40]!r}")
+            return Stored(tuple(shape), lambda: np.array(entries, dtype=object), f"text, such as {entry[:40]!r}")
     return Stored(tuple(shape), lambda: np.array(entries, dtype=np.float64))
 
 
-def _sequence(slots: list[Contents]) -> Contents:
-    contents: Contents = {}
-    for name in dict.fromkeys(chain.from_iterable(slots)):
-        odd = next((number for number, slot in enumerate(slots) if (name in slot) != (name in slots[0])), None)
-        if odd is None:
-            contents[name] = replace(Stored.stack([slot[name] for slot in slots], _ENTRY), per_slot=True)
-        else:
-            contents[name] = Stored.other(f"a gap: entries 0 and {odd} of the list differ, and only one has {name}")
-    return contents
+def _in_turn(name: str, slots: list[dict[str, Any]]) -> Stored:
+    """One member of all the objects of a list."""
+    if odd := next((number for number, slot in enumerate(slots) if (name in slot) != (name in slots[0])), None):
+        return Stored.other(f"a gap: entries 0 and {odd} of the list differ, and only one has {name}")
+    return replace(_stored([slot[name] for slot in slots]), per_slot=True)

@@ -14,7 +14,7 @@ import openpyxl
 from ee_gym.errors import InputError
 from ee_gym.files.cells import Row
 from ee_gym.files.readers.text import plain_characters
-from ee_gym.files.stored import HEAD_ROWS, MAX_CELLS, Table
+from ee_gym.files.stored import HEAD_ROWS, MAX_CELLS, Table, damage
 
 MAX_INFLATED_BYTES = 2**28  # room for the largest matrix, or a full sheet of links
 _MAX_ROWS = 2**20  # Excel's own limit
@@ -42,9 +42,10 @@ def read_workbook(path: Path, archive: zipfile.ZipFile, decimal: str, open_files
 
 def _rows(book: Callable[[bool], Any], name: str, decimal: str) -> Iterator[Row]:
     def cells_from(first_line: int, saved_values: bool) -> Iterator[Any]:
-        sheet = book(saved_values)[name]
-        sheet.reset_dimensions()  # writers declare them wrongly
-        return sheet.iter_rows(min_row=first_line)
+        with damage():
+            sheet = book(saved_values)[name]
+            sheet.reset_dimensions()  # writers declare them wrongly
+            yield from sheet.iter_rows(min_row=first_line)
 
     saved_rows, count = None, 0
     for line, cells in enumerate(cells_from(1, False), start=1):

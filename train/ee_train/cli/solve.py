@@ -2,6 +2,7 @@
 
 import json
 import math
+import shlex
 from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Any
@@ -33,6 +34,7 @@ def _field(help: str, metavar: str) -> Any:
 
 
 def solve(
+    context: typer.Context,
     files: Annotated[
         list[Path],
         typer.Argument(metavar="FILE...", help="Gains in CSV, .xlsx, .mat, HDF5, NumPy or JSON; or a file a block."),
@@ -86,9 +88,15 @@ def solve(
         str | None, _reading(help="The array, struct, sheet or column to read.", metavar="NAME")
     ] = None,
     columns: Annotated[
-        str | None, _reading(help="Names for the columns of a table of links.", metavar="tx,rx,gain")
+        str | None, _reading(help="Names for a table's columns, in order.", metavar="tx,rx,gain")
     ] = None,
-    ignore: Annotated[str | None, _reading(help="Variables, sheets or columns to leave out.", metavar="A,B")] = None,
+    ignore: Annotated[
+        str | None, _reading(help="Variables, sheets, columns or rows to leave out.", metavar="A,B")
+    ] = None,
+    add: Annotated[
+        str | None, _reading(help="Columns of further losses in dB, to add to the loss.", metavar="A,B")
+    ] = None,
+    unheard: Annotated[float | None, _reading(help="This number is a link that was not heard.", metavar="X")] = None,
     nan_unheard: Annotated[bool, _reading("--nan-unheard", help="NaN is a link that was not heard.")] = False,
     decimal: Annotated[str | None, _reading(help="A table's decimal mark, . or ,", metavar="MARK")] = None,
     noise_dbm: Annotated[str | None, _field("Noise power on one block.", "DBM")] = None,
@@ -103,6 +111,7 @@ def solve(
 ) -> None:
     """Find the powers for your own network, or for each one of a recorded sequence."""
     from ee_gym.files import read_network, save_network
+    from ee_gym.files.questions import Question
     from ee_gym.network import OBJECTIVES
     from ee_train.cli.solve_report import answer_for, print_answer, print_reading, strict, weights_note
 
@@ -112,8 +121,7 @@ def solve(
     for file in files:
         if save is not None and save.exists() and file.exists() and save.samefile(file):
             raise InputError(f"--save would replace {file}, the file being read. Choose another name.")
-    net, reading = read_network(
-        files,
+    keywords: dict[str, Any] = dict(  # noqa: C408
         db=db,
         path_loss=path_loss,
         amplitude=amplitude,
@@ -125,6 +133,8 @@ def solve(
         direction=direction,
         columns=columns,
         ignore=ignore,
+        add=add,
+        unheard=unheard,
         nan_unheard=nan_unheard,
         noise=_watts("--noise", noise_dbm, noise_w),
         max_power=_watts("--max-power", max_power_dbm, max_power_w),
@@ -133,6 +143,11 @@ def solve(
         bandwidth=_numbers("--bandwidth-hz", bandwidth_hz),
         rate_weights=_numbers("--rate-weights", rate_weights),
     )
+    try:
+        net, reading = read_network(files, **keywords)
+    except Question as question:
+        commands = [f"\n\n  # {meaning}\n  {_command(context, changes)}" for meaning, changes in question.offers]
+        raise InputError(f"{question.args[0]} It can be read as:{''.join(commands)}") from None
     reading.notes.extend(weights_note(net, objective))
     for text in reading.notes:
         note(f"Note: {text}")
@@ -149,6 +164,17 @@ def solve(
     else:
         print_reading(reading)
         print_answer(net, answer)
+
+
+def _command(context: typer.Context, changes: dict[str, Any]) -> str:
+    """The command that is running, with some options of the reader changed."""
+    taken_back = {"tx_power_dbm": None, "tx_power_w": None} if "tx_power" in changes else {}
+    values, words = context.params | taken_back | changes, ["ee-gym", "solve", *context.params["files"]]
+    for option in context.command.params:
+        value = values[option.name]
+        if option.name != "files" and value is not None and value != option.default:
+            words += [option.opts[0]] if value is True else [option.opts[0], value]
+    return shlex.join(map(str, words))
 
 
 def _settings(method: str, **options: float | None) -> dict[str, Any]:

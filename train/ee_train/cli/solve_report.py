@@ -11,7 +11,7 @@ import ee_baselines
 from ee_baselines.solvers.best_effort import best_effort
 from ee_gym import Network
 from ee_gym.files import Reading
-from ee_gym.files.options import listing
+from ee_gym.files.questions import listing
 from ee_gym.formulas import Array
 from ee_gym.rendering.frame import ee_unit, watts_to_dbm
 from ee_train.progress import progress_bar
