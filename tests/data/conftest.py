@@ -1,3 +1,4 @@
+import shlex
 import sys
 from typing import NamedTuple
 
@@ -108,7 +109,7 @@ def command(capsys, tmp_path, monkeypatch):
 
     def run(line):
         with pytest.raises(SystemExit) as exit_:
-            main(line.split())
+            main(shlex.split(line))
         return Ran(exit_.value.code, *capsys.readouterr())
 
     return run

@@ -68,10 +68,8 @@ def grid_of(header: Row | None, body: list[Row], options: Options, *, square: bo
         keep = _members(across, down or [""] * len(body), options, square=square)
         others |= {column: names[column] for column, kept in zip(columns, keep, strict=True) if not kept}
         columns, across = _only(keep, columns, across)
-    if down and options.stations and "station" in ends_named(down[:2]) | ends_named(down[-2:]):
-        keep = _members(down, across, options, square=False)
-        options.leave_out([label for label, kept in zip(down, keep, strict=True) if not kept])
-        body, down = _only(keep, body, down)
+    if down and options.stations:
+        body, down = _only(_member_rows(down, options), body, down)
     others = {c: name for c, name in others.items() if not (c in numbered and ROW_NUMBERS.fullmatch(names[c]))}
     if not square:
         _doubt_whole_numbers(body, columns, across, options)
@@ -98,9 +96,13 @@ def _check_row_lengths(body: list[Row], lengths: dict[int, int], last_column: in
 
 def _members(labels: list[str], opposite: list[str], options: Options, *, square: bool) -> list[bool]:
     """Which labels are the matrix's: a series such as BS1, BS2, or those that the other axis repeats, or else all."""
-    if set(labels) <= set(opposite) or all(len(label) == 1 and label.isalpha() for label in labels):
+    if set(labels) <= set(opposite):
         return [True] * len(labels)
-    known = [label for label in labels if label in opposite or kind_of(label) in _MAY_BE_GAINS] or labels
+    letters = {label.lower() for label in labels if len(label) == 1}  # after c, d is no distance
+    lettered = {letter for letter in letters if chr(ord(letter) - 1) in letters and (letter < "x" or "w" in letters)}
+    known = [
+        label for label in labels if kind_of(label) in _MAY_BE_GAINS or label in opposite or label.lower() in lettered
+    ] or labels
     sizes = Counter(filter(None, map(_family, known)))
     likely = [family for family, size in sizes.items() if size > 1 or unit_of(family).quantity]
     main = max(likely, key=lambda family: (bool(ends_named([family])), sizes[family]), default=None)
@@ -116,9 +118,24 @@ def _members(labels: list[str], opposite: list[str], options: Options, *, square
         raise Question(f"{series[0]!r} names gains, and {listing(rivals)} may hold gains or not.", offers)
     marked = [label for label in known if label in opposite or (_family(label) and ends_named([label]))]
     sure = series if series[1:] else marked or known
-    if doubtful := [label for label in chosen if label not in sure and not (square and len(series) == 1)]:
-        options.note(f"{listing(doubtful)} is read as gains, although it is not named like {sure[0]!r}.")
-    return list(map(set(chosen).__contains__, labels))
+    if not (len(series) == 1 and not any(opposite)):  # or a title has a comma
+        _doubt_names([label for label in chosen if label not in sure], sure[0], options)
+    return [label in chosen for label in labels]
+
+
+def _member_rows(labels: list[str], options: Options) -> list[bool]:
+    """Among a series of rows, one that is named otherwise may be a user still, unless its name says that it is not."""
+    counted = [label for label in labels if _family(label)]
+    odd = [label for label in labels if not _family(label)] if 2 * len(counted) > len(labels) else []
+    others = [label for label in odd if kind_of(label) in ("other", "field")]
+    options.leave_out(others)
+    _doubt_names([label for label in odd if label not in others], "".join(counted[:1]), options)
+    return [label not in others for label in labels]
+
+
+def _doubt_names(odd: list[str], usual: str, options: Options) -> None:
+    if odd:
+        options.note(f"{listing(odd)} is read as gains, although it is not named like {usual!r}.")
 
 
 def _family(label: str) -> str:
@@ -180,7 +197,7 @@ def _is_header(body: list[Row], columns: list[int], named: bool, options: Option
         if (is_corner(labels[0]) and (apart or not fits)) or (apart and (counts or _has_fractions(below, columns))):
             return True
     if not (square and len(body) == len(across) + 1):
-        return counts and (across[0] == "0" or len(across) < len(cells)) and len(across) > 1 and not fits
+        return counts and (across[0] == "0" or len(across) < len(cells)) and len(across) > 1 and not (fits or named)
     return _are_user_numbers(across, below, columns, f"line {body[0].line}", options)
 
 

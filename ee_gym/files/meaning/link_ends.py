@@ -7,7 +7,7 @@ from typing import Any
 
 from ee_gym.files.cells import is_value, whole_number
 from ee_gym.files.meaning.link_columns import kinds_of, renaming
-from ee_gym.files.meaning.words import OPPOSITE, ROW_NUMBERS, ends_named
+from ee_gym.files.meaning.words import OPPOSITE, PARTS, ROW_NUMBERS, ends_named
 from ee_gym.files.options import Options
 from ee_gym.files.questions import Offer, Question, listing
 
@@ -17,7 +17,8 @@ Ids = list[Any]
 
 def name_ends(names: Sequence[str], cells: Sequence[Sequence[str]], options: Options) -> list[str] | None:
     """Given each column's name and cells, return names under which they list links, or ask. None if they do not."""
-    kinds, labels = kinds_of(names, options), [_as_ids(column) for column in cells]
+    kinds = {place: "free" if kind in PARTS else kind for place, kind in kinds_of(names, options).items()}
+    labels = [_as_ids(column) for column in cells]
     free = [place for place, kind in kinds.items() if kind == "free"]
     # Above names or row numbers, a word for gains is a matrix's corner.
     gains = [place for place, kind in kinds.items() if kind == "gain" and not _counts(labels[place])]

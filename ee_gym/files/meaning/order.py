@@ -92,12 +92,14 @@ def _sorted(column: Column, letter: str) -> Axis:
 
 
 def _starts_again(axis: Axis) -> bool:
-    """Whether a counter runs up, falls far back once, and runs on."""
+    """Whether a counter seems to run up, fall far back once, and run on."""
     labels, start = axis.labels, axis.places[0]
-    if start == 0 or not np.array_equal(_order_in_file(axis), np.roll(np.arange(len(labels)), -start)):
-        return False
-    leap = labels[start] - labels[start - 1]
-    return bool(labels[-1] == _LAST_FRAME or (len(labels) > 2 and leap > 0.9 * (labels[-1] - labels[0])))
+    leaps = len(labels) > 1 and np.diff(labels).max() > 0.9 * (labels[-1] - labels[0])
+    is_frame = labels[0] == 0 and labels[-1] == _LAST_FRAME
+    if (is_frame and leaps) or start == 0:
+        return bool(is_frame and leaps)
+    turned = np.array_equal(_order_in_file(axis), np.roll(np.arange(len(labels)), -start))
+    return turned and bool(is_frame or (leaps and len(labels) > 2))
 
 
 def _numbers(texts: list[str]) -> list[float] | None:

@@ -184,6 +184,7 @@ def _key_column(rows: Sequence[Row]) -> tuple[int, int, str] | None:
     # In a square table, such a word is a user's name or the corner, unless its column repeats.
     height = sum(count_values(row) > 1 for row in rows[first:][: len(header) + HEAD_ROWS])
     square = height in (len(header), len(header) - 1) and not link_places(header)
+    square = square and (ends_named(header[1:]) != {"user"} or top[0] in header)
     for column, (label, cell) in enumerate(zip(header, top, strict=False)):
         repeats = any(row.cells[column:][:1] == [cell] for row in rows[first + 1 : first + 2])
         if (

@@ -46,6 +46,7 @@ _PHRASES = {
 _MAX_LABEL_LENGTH = 200
 _QUANTITIES = ("gain", "loss", "received", "amplitude")
 _SCALES = ("db", "dbm", "dbw", "linear", "watts")
+PARTS = ("real", "imaginary")
 OPPOSITE = {"tx": "rx", "rx": "tx", "user": "station", "station": "user"}
 SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)\b", re.IGNORECASE)
 ROW_NUMBERS = re.compile(r"|unnamed\W*0|index|row labels", re.IGNORECASE)
@@ -108,7 +109,7 @@ def kind_of(label: str) -> str:
         return "other"
     if re.fullmatch(r"(?i)|(id|index)([\W_].*)?", label):
         return "other"
-    return "gain" if quantity else next((part for part in ("real", "imaginary") if part in said), "free")
+    return "gain" if quantity else next((part for part in PARTS if part in said), "free")
 
 
 def ends_named(labels: Iterable[str]) -> set[str]:
