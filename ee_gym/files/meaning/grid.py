@@ -12,7 +12,8 @@ from ee_gym.files.options import Options
 from ee_gym.files.questions import Question, listing
 
 _MAY_BE_GAINS = ("free", "gain", "real", "imaginary")
-_CORNER = re.compile(r"link|id|(rx|tx|receiver|transmitter)(\W.*)?", re.IGNORECASE)
+_LETTER = re.compile(r"\b[a-wA-W]\b")
+_CORNER = re.compile(r"link|id|name|(rx|tx|receiver|transmitter)(\W.*)?", re.IGNORECASE)
 
 
 class Grid(NamedTuple):
@@ -72,7 +73,7 @@ def grid_of(header: Row | None, body: list[Row], options: Options, *, square: bo
         body, down = _only(_member_rows(down, options), body, down)
     others = {c: name for c, name in others.items() if not (c in numbered and ROW_NUMBERS.fullmatch(names[c]))}
     if not square:
-        _doubt_whole_numbers(body, columns, across, options)
+        _doubt_labels(body, columns, across, options)
     corner = index_name or (names[side] if across and side is not None else "")
     return Grid(body, columns, corner, down, across, others)
 
@@ -98,11 +99,9 @@ def _members(labels: list[str], opposite: list[str], options: Options, *, square
     """Which labels are the matrix's: a series such as BS1, BS2, or those that the other axis repeats, or else all."""
     if set(labels) <= set(opposite):
         return [True] * len(labels)
-    letters = {label.lower() for label in labels if len(label) == 1}  # after c, d is no distance
-    lettered = {letter for letter in letters if chr(ord(letter) - 1) in letters and (letter < "x" or "w" in letters)}
-    known = [
-        label for label in labels if kind_of(label) in _MAY_BE_GAINS or label in opposite or label.lower() in lettered
-    ] or labels
+    stems = {label: _LETTER.sub("", label) for label in labels}  # after "cell C", "cell D" is no distance
+    plain = {stems[label] for label in labels if kind_of(label) in _MAY_BE_GAINS or label in opposite}
+    known = [label for label in labels if stems[label] in plain] or labels
     sizes = Counter(filter(None, map(_family, known)))
     likely = [family for family, size in sizes.items() if size > 1 or unit_of(family).quantity]
     main = max(likely, key=lambda family: (bool(ends_named([family])), sizes[family]), default=None)
@@ -197,7 +196,7 @@ def _is_header(body: list[Row], columns: list[int], named: bool, options: Option
         if (is_corner(labels[0]) and (apart or not fits)) or (apart and (counts or _has_fractions(below, columns))):
             return True
     if not (square and len(body) == len(across) + 1):
-        return counts and (across[0] == "0" or len(across) < len(cells)) and len(across) > 1 and not (fits or named)
+        return counts and (across[0] == "0" or len(across) < len(cells)) and len(across) > 1 and not fits
     return _are_user_numbers(across, below, columns, f"line {body[0].line}", options)
 
 
@@ -221,8 +220,9 @@ def _label_columns(
     if not rest:
         return []
     if not all(names[column] for column in rest):
-        if square and len(columns) == len(body) + 1:
-            return [first] * _are_user_numbers(down, body, rest, f"column {first + 1}", options)
+        spare = square and len(columns) == len(body) + 1
+        if spare and _are_user_numbers(down, body, rest, f"column {first + 1}", options):
+            return [first]
         if counted := len(body) > 2 and _first_count(down) in (0, 1) and not (square and len(columns) == len(body)):
             options.note(f"column {first + 1} is taken for row numbers, not gains.")
         return [first] * counted
@@ -240,19 +240,15 @@ def _label_columns(
     return labels if len(labels) < len(columns) else []
 
 
-def _doubt_whole_numbers(body: list[Row], columns: list[int], across: list[str], options: Options) -> None:
-    """Where no square shape tells, ids may pass for gains. Among fractions, they stand out."""
-    if (
-        len(body) < 3
-        or not _has_fractions(body, columns)
-        or (len(set(map(_family, across))) == 1 < len(across) and _family(across[0]))
-    ):
+def _doubt_labels(body: list[Row], columns: list[int], across: list[str], options: Options) -> None:
+    """Where no square shape tells, labels may pass for gains. They count, or they alone are whole numbers."""
+    if across[1:] and len(families := set(map(_family, across))) == 1 and families != {""}:
         return
-    lines = {
-        f"line {body[0].line}": [] if across or len(columns) < 2 else [body[0].cells[column] for column in columns]
-    }
-    for place, column in enumerate(columns):
-        lines[f"column {across[place] if across else column + 1!r}"] = [row.cells[column] for row in body]
+    lines = {} if across else {f"line {body[0].line}": [body[0].cells[column] for column in columns]}
+    for name, column in zip(across or [column + 1 for column in columns], columns, strict=True):
+        lines[f"column {name!r}"] = [row.cells[column] for row in body]
+    among_fractions = len(body) > 2 and _has_fractions(body, columns)
     for name, cells in lines.items():
-        if cells and all(map(str.isdecimal, cells)) and set(cells) != {"0"}:
-            options.note(f"{name} is read as gains, although it alone holds whole numbers, as labels do.")
+        whole = all(map(str.isdecimal, cells)) and set(cells) != {"0"}
+        if whole and (among_fractions or (cells[1:] and _first_count(cells) is not None)):
+            options.note(f"{name} is read as gains, although its whole numbers look like labels.")

@@ -1,5 +1,6 @@
 """What each column of a table of links is used for."""
 
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -98,8 +99,9 @@ def _gain_columns(names: Sequence[str], kinds: dict[int, str], added: list[int],
     if not said and len(of_kind["real"]) == len(of_kind["imaginary"]) == 1:
         return of_kind["real"] + of_kind["imaginary"]
     rivals = sorted(of_kind["free"] + of_kind["real"] + of_kind["imaginary"])
-    if len(said) == 1 and "?" in meanings(names[said[0]]):  # as packet_loss, which is no path loss
-        said += [place for place in rivals if not (unit_of(names[said[0]]).scale and meanings(names[place]))]
+    rivals = [place for place in rivals if not re.search(r"(?i)^id|^index|[\W_]id$", names[place])]
+    if len(said) == 1 and "?" in meanings(name := names[said[0]]):  # as packet_loss, which is no path loss
+        said += [place for place in rivals if unit_of(name).vague or not meanings(names[place])]
     if len(gain := said or rivals) == 1:
         return gain
     choices = [names[place] for place in gain or (place for place in kinds if kinds[place] == "other" and names[place])]
@@ -118,7 +120,8 @@ def _gain_columns(names: Sequence[str], kinds: dict[int, str], added: list[int],
 
 def _account_for(unused: list[str], fields: dict[str, int], options: Options) -> None:
     if not options.radio_map:
-        check_misspelt({name: name for name in unused if not field_of(name)}, [*fields, "alpha", "omega"], options)
+        with_unit = {name: name for name in unused if re.search(r"(?i)[(\[]|bit|bps|hz$", name) and not field_of(name)}
+        check_misspelt(with_unit, [*fields, "alpha", "omega"], options)
     # To pick the gains is to leave out their rivals.
     passed_over = [name for name in unused if options.variable and kind_of(name) == "gain"]
     options.leave_out(

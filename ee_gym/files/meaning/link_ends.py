@@ -12,6 +12,7 @@ from ee_gym.files.options import Options
 from ee_gym.files.questions import Offer, Question, listing
 
 MAX_LINK_COLUMNS = 32  # of a table that is searched for two ends
+_LEAST_LOSS_DB = 30
 Ids = list[Any]
 
 
@@ -31,7 +32,8 @@ def name_ends(names: Sequence[str], cells: Sequence[Sequence[str]], options: Opt
     if len(kinds) < 3 or (len(gains) != 1 and sum(bool(ends_named([names[place]])) for place in free) > 1):
         return None
     square = not options.stations and abs(len(cells[0]) - sum(is_value(column[-1]) for column in cells)) <= 1
-    pairs = [(a, b) for a, b in combinations(ids, 2) if _are_ends(ids[a], ids[b], len(gains) == 1, square)]
+    strict = square or all(_is_small(labels[place]) for place in free + gains if is_value(cells[place][0]))
+    pairs = [(a, b) for a, b in combinations(ids, 2) if _are_ends(ids[a], ids[b], len(gains) == 1, strict)]
     if not pairs or len(set().union(*cells)) < 4:  # or it is a pattern of a few gains
         return None
     pairs.sort(key=lambda pair: (-sum(kinds[place] != "free" for place in pair), pair[1] - pair[0], -pair[1]))
@@ -74,8 +76,15 @@ def _counts(labels: Ids) -> bool:
     return bool(labels) and (isinstance(labels[0], str) or min(labels) <= 1)
 
 
-def _are_ends(left: Ids, right: Ids, one_gain: bool, square: bool) -> bool:
-    """Beside one column of gains, any two of numbers are ends. Else they must run through pairs, as losses do not."""
+def _is_small(labels: Ids) -> bool:
+    return bool(labels) and max(labels) < _LEAST_LOSS_DB
+
+
+def _are_ends(left: Ids, right: Ids, one_gain: bool, strict: bool) -> bool:
+    """Beside one column of gains, any two of numbers are ends. Else they must run through pairs, as losses do not.
+
+    In a table that is square, or has small whole numbers only, that happens by chance, so the test is `strict`.
+    """
     repeat, lefts, rights = _repeats(left) and _repeats(right), set(left), set(right)
     if one_gain:
         return repeat or not any(isinstance(each[0], str) for each in (left, right))
@@ -83,8 +92,8 @@ def _are_ends(left: Ids, right: Ids, one_gain: bool, square: bool) -> bool:
         return False
     counts = Counter(zip(left, right, strict=True))
     if len(counts) == len(lefts) * len(rights) and len(set(counts.values())) == 1:
-        return lefts == rights or not square
-    return len(counts) == len(left) and _counts(left) and _counts(right) and not square
+        return lefts == rights or not strict
+    return len(counts) == len(left) and _counts(left) and _counts(right) and not strict
 
 
 def _roles(left: set[Any], right: set[Any], options: Options) -> Iterator[tuple[str, str]]:

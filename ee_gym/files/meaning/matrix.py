@@ -22,6 +22,7 @@ _NEARLY_A_NUMBER = re.compile(r"[+-]?\d+[.,]\d")
 _LINK_LABEL = re.compile(r"(\D*)(?:(\d+)(\D+)(\d+)|(\d)()(\d))(\D*)")
 _END_FIRST = re.compile(r"(tx|transmitter)s?\b", re.IGNORECASE)
 _SENTENCE = re.compile(r"\b(row|col)(?:umn)?s?\W+(?:(?:is|are|the|a|an|index)\W+)*([a-z]+)", re.IGNORECASE)
+_PROSE = re.compile(r"\W*(path|channel|in|on|of|by|the|matrix|dbm?)\W*|.*[,:]", re.IGNORECASE)
 _MAX_CORNER_WORDS = 3  # a longer text is a title
 
 
@@ -64,9 +65,7 @@ def matrix_in(rows: list[Row], table: Table, options: Options) -> Found:
 
 def is_sentence(row: Row, table: Table) -> bool:
     """Whether spaces have cut a title such as "Path loss in dB" into what looks like a header."""
-    return table.delimiter == " " and any(
-        re.fullmatch(r"(?i)\W*(path|channel|in|of|by|matrix|dbm?)\W*", c) for c in row.cells
-    )
+    return table.delimiter == " " and any(map(_PROSE.fullmatch, row.cells))
 
 
 def mostly_values(row: Row, widest: int) -> bool:

@@ -120,12 +120,13 @@ def _numbers(texts: list[str]) -> list[float] | None:
 def _instants(texts: list[str]) -> list[Any] | None:
     """Keys that sort ISO dates, a few hours of a clock, or one word with a count, as t9 and t10."""
     with suppress(ValueError):
-        moments = [datetime.fromisoformat(text.removesuffix(" UTC")) for text in texts]
+        moments = [datetime.fromisoformat(text) for text in texts]
         return moments if len({moment.tzinfo is None for moment in moments}) == 1 else None
     if all(re.fullmatch(r"\d\d?:\d\d(:\d\d([.,]\d+)?)?", text) for text in texts):
         clocks = [[float(part) for part in text.replace(",", ".").split(":")] for text in texts]
         return clocks if max(clocks)[0] - min(clocks)[0] < _MAX_CLOCK_SPAN_H else None
     stems = {re.sub(r"\d+", "0", text) for text in texts}
-    if len(stems) == 1 and re.fullmatch(r"(?!-)[^0]*0[^0]*", stems.pop()):
-        return [natural_order(text) for text in texts]
+    is_date = all(re.fullmatch(r"\d{4}-\d\d(-\d\d[ T][\d:.]+ (?![AP]M)[A-Z]+)?", text) for text in texts)
+    if len(stems) == 1 and (is_date or re.fullmatch(r"(?!-)[^0]*0[^0]*", stems.pop())):
+        return texts if is_date else [natural_order(text) for text in texts]
     return None
