@@ -19,7 +19,7 @@ _NUMBER = re.compile(
     rf"|\(?(?P<complex>(?:[+-]?{_UNSIGNED} ?(?=[+-]))?(?:[+-] ?-?)?{_UNSIGNED})\*?(?:i|j|im)\)?",
     re.IGNORECASE | re.ASCII,
 )
-_WHOLE = re.compile(r"[0-9]{1,20}(?:[.,]0+)?|[0-9][.,][0-9]+e\+0[0-9]", re.IGNORECASE)
+_WHOLE = re.compile(r"[0-9]{1,20}(?:[.,]0+)?|[0-9](?:[.,][0-9]+)?e\+?0?[0-9]", re.IGNORECASE)
 _UNHEARD = frozenset(("", "na", "n/a", "#n/a", "null", "none", "-", "?"))
 _MISSING = _UNHEARD - {""} | {"nan", "-nan", "#num!", "#div/0!", "#value!"}
 _GROUPED = {mark: re.compile(rf"\+?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+") for mark in ".,"}

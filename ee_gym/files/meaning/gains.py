@@ -25,16 +25,21 @@ def linear_gains(raw: Arrays, found: Found, axes: Axes, rows_transmit: bool, opt
     unit = units.choose_unit(found.unit, raw, options, knows_tx_power=(sent or options.tx_power) is not None)
     gains = dict(units.power_gains(raw, unit, options))
     if found.added:
-        added_db = axes.arrange(GAINS, found.arrays[ADDED_LOSS_DB])
-        if (lacking := np.isnan(added_db) & ~np.isnan(gains[GAINS])).any():
-            raise InputError(f"{first_marked(GAINS, lacking)} has no value in {listing(found.added)}.")
+        added_db = _beside(gains[GAINS], axes.arrange(GAINS, found.arrays[ADDED_LOSS_DB]), listing(found.added))
         gains[GAINS] = gains[GAINS] * 10.0 ** (added_db / -10.0)
         if unit != units.LOSS_DB:
             options.note(
                 f"beside a {unit}, a positive number in {listing(found.added)} is a loss, unless named a gain."
             )
     if unit in units.RECEIVED:
-        gains[GAINS] = gains[GAINS] / _sent_w(axes, sent, rows_transmit, options)
+        sent_w = (
+            _beside(gains[GAINS], axes.arrange(GAINS, sent), TX_POWER)
+            if sent
+            else _sent_w(axes, rows_transmit, options)
+        )
+        if np.iscomplexobj(sent_w) or not ((sent_w > 0) & (sent_w < np.inf)).all():
+            raise InputError("tx_power must be positive and finite, in W.")
+        gains[GAINS] = gains[GAINS] / sent_w
     for name, values in gains.items():
         if (gaps := np.isnan(values)).any():
             _check_gaps(name, gaps & ~marked.get(name, np.False_), found, options)
@@ -55,18 +60,16 @@ def _check_gaps(name: str, gaps: NDArray[np.bool_], found: Found, options: Optio
     options.note(f"{np.count_nonzero(gaps):,} of {gaps.size:,} links have no value, and are taken as not heard.")
 
 
-def _sent_w(axes: Axes, column: Stored | None, rows_transmit: bool, options: Options) -> NDArray[Any]:
-    """The power behind each received one, in the layout of the gains."""
-    if column is not None:
-        sent_w = axes.arrange(GAINS, column)
-        sent_w = np.where(np.isnan(sent_w), 1.0, sent_w)  # as the links that were not heard
-    else:
-        sent_w, count = Stored.of(options.tx_power).read(TX_POWER).ravel(), axes.sizes["K" if rows_transmit else "J"]
-        if len(sent_w) not in (1, count):
-            raise InputError(
-                f"tx_power must be one number, or one for each of {count} transmitters; got {len(sent_w)}."
-            )
-        sent_w = sent_w[:, None, None] if rows_transmit else sent_w[:, None]
-    if np.iscomplexobj(sent_w) or not ((sent_w > 0) & (sent_w < np.inf)).all():
-        raise InputError("tx_power must be positive and finite, in W.")
-    return sent_w
+def _beside(gains: NDArray[Any], column: NDArray[Any], name: str) -> NDArray[Any]:
+    """Another column of the links, which needs a value wherever the gains have one."""
+    if (lacking := np.isnan(column) & ~np.isnan(gains)).any():
+        raise InputError(f"{first_marked(GAINS, lacking)} has no value in {name}.")
+    return np.where(np.isnan(column), 1.0, column)
+
+
+def _sent_w(axes: Axes, rows_transmit: bool, options: Options) -> NDArray[Any]:
+    """The option `tx_power`, in the layout of the gains."""
+    sent_w, count = Stored.of(options.tx_power).read(TX_POWER).ravel(), axes.sizes["K" if rows_transmit else "J"]
+    if len(sent_w) not in (1, count):
+        raise InputError(f"tx_power must be one number, or one for each of {count} transmitters; got {len(sent_w)}.")
+    return sent_w[:, None, None] if rows_transmit else sent_w[:, None]

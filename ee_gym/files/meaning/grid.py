@@ -64,7 +64,8 @@ def grid_of(header: Row | None, body: list[Row], options: Options, *, square: bo
         body, down = _only([label not in ignored for label in down], body, down)
     across = [names[column] for column in columns] if all(names[column] for column in columns) else []
 
-    others = {c: names[c] or f"column {c + 1}" for c in texts if c != side and any(row.cells[c] for row in body)}
+    filled = [column for column in texts if any(row.cells[column] for row in body)]
+    others = {c: names[c] or f"column {c + 1}" for c in texts if c != side and (c in filled or (across and names[c]))}
     if across:
         keep = _members(across, down or [""] * len(body), options, square=square)
         others |= {column: names[column] for column, kept in zip(columns, keep, strict=True) if not kept}
@@ -74,7 +75,8 @@ def grid_of(header: Row | None, body: list[Row], options: Options, *, square: bo
     others = {c: name for c, name in others.items() if not (c in numbered and ROW_NUMBERS.fullmatch(names[c]))}
     if not square:
         _doubt_labels(body, columns, across, options)
-    corner = index_name or (names[side] if across and side is not None else "")
+    is_named = 2 * sum(bool(names[column]) for column in columns) > len(columns)  # or the line is a title
+    corner = index_name or (names[side] if is_named and side is not None else "")
     return Grid(body, columns, corner, down, across, others)
 
 
@@ -102,6 +104,8 @@ def _members(labels: list[str], opposite: list[str], options: Options, *, square
     stems = {label: _LETTER.sub("", label) for label in labels}  # after "cell C", "cell D" is no distance
     plain = {stems[label] for label in labels if kind_of(label) in _MAY_BE_GAINS or label in opposite}
     known = [label for label in labels if stems[label] in plain] or labels
+    if not plain and not square and not all(map(_family, labels)):
+        options.note(f"{listing(labels)} is read as gains, although it is named as something else.")
     sizes = Counter(filter(None, map(_family, known)))
     likely = [family for family, size in sizes.items() if size > 1 or unit_of(family).quantity]
     main = max(likely, key=lambda family: (bool(ends_named([family])), sizes[family]), default=None)

@@ -23,7 +23,6 @@ _LINK_LABEL = re.compile(r"(\D*)(?:(\d+)(\D+)(\d+)|(\d)()(\d))(\D*)")
 _END_FIRST = re.compile(r"(tx|transmitter)s?\b", re.IGNORECASE)
 _SENTENCE = re.compile(r"\b(row|col)(?:umn)?s?\W+(?:(?:is|are|the|a|an|index)\W+)*([a-z]+)", re.IGNORECASE)
 _PROSE = re.compile(r"\W*(path|channel|in|on|of|by|the|matrix|dbm?)\W*|.*[,:]", re.IGNORECASE)
-_MAX_CORNER_WORDS = 3  # a longer text is a title
 
 
 def matrix_in(rows: list[Row], table: Table, options: Options) -> Found:
@@ -43,7 +42,8 @@ def matrix_in(rows: list[Row], table: Table, options: Options) -> Found:
     source = f"lines {body[0].line} to {body[-1].line}" + (f", columns {listing(across)}" if across else "")
     unit, (said, said_by), axes = _unit(grid, titles, options), _rows_said(grid, titles), None
     understood = is_corner(grid.corner) or is_value(grid.corner) or grid.corner in said_by or unit_of(grid.corner).label
-    if not understood and "?" in meanings(grid.corner) and len(grid.corner.split()) <= _MAX_CORNER_WORDS:
+    is_title = any(map(_PROSE.fullmatch, re.findall(r"\w+", grid.corner)[1:-1]))
+    if "?" in meanings(grid.corner) and not (understood or is_title):
         options.note(f"{grid.corner!r} is taken for the name of the rows' labels, and is not understood.")
     if flat and (places := link_places(across)):
         (order, said), said_by, axes = places, across[0], "NKK" if "N" in (options.axes or "") else "TKK"

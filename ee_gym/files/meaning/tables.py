@@ -78,7 +78,8 @@ def _link_header(table: Table, options: Options) -> Row | None:
         if below and not any(character.isdigit() for cell in below[0].cells for character in cell):
             units = [*below[0].cells, *[""] * len(row.cells)]  # a second line of headers
             if any(unit_of(f"gain {unit}").scale for unit in units) or all(units[end] in "-" for end in ends):
-                row = Row(below.pop(0).line, [f"{a} {b}".strip(" -") for a, b in zip(row.cells, units, strict=False)])
+                names = [a if f"({b})" in a else f"{a} {b}".strip(" -") for a, b in zip(row.cells, units, strict=False)]
+                row = Row(below.pop(0).line, names)
         cells = next((other.cells for other in below if count_values(other)), row.cells)
         if all(cells[end:] and not _FRACTION.fullmatch(cells[end]) for end in ends):  # or it is a title above gains
             return row

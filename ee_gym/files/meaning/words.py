@@ -37,6 +37,7 @@ _MEANINGS = {
 }
 _MEANING_OF = {word: meaning for meaning, words in _MEANINGS.items() for word in words.split()}
 _PHRASES = {
+    r"(?i)(?<![a-z])(d) (b)|(?<![a-z])([fpnuµμmk]) (w)\b": lambda symbol: symbol[0].replace(" ", "").lower(),
     r"dB[mW]?|(?<![a-z])(?:[fpnuµμmk]W|[kMG]Hz|[ge]NB)": lambda symbol: f" {symbol[0].lower()} ",
     r"(?<=[a-z])(?=[A-Z])": " ",
     r"(?i)(over|to)[ _-]noise([ _-]ratio)?": "",  # a gain still

@@ -21,6 +21,7 @@ _BULK_LENGTH = 2**19  # below it, importing pandas takes longer than parsing wit
 _COMMENT_MARKS = ("# ", "%", "//", "```")
 _DECLARED_DELIMITER = re.compile(r'"?sep=(.)"?', re.IGNORECASE)
 _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?")
+_BROKEN_CELL = re.compile(r'(?<![^,;\t|\n])"[^"\n,;\t|][^"\n]*\n[^"]{0,200}"(?![^,;\t|\n]).*')
 _OPENING = re.compile(r"\s*(?:\w+\s*=\s*)?(?:[\w.]*array\()?\[+\s*(?=[-+.\d]|$)")
 
 Line = tuple[int, str]
@@ -29,6 +30,8 @@ Line = tuple[int, str]
 def read_delimited(path: Path) -> Table:
     """Return the file's table. Rows are split when they are asked for."""
     text = read_text(path)
+    if len(text) <= _BULK_LENGTH:  # the line after a cell that is broken over two keeps its number
+        text = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " ") + "\n" * cell[0].count("\n"), text)
     first_lines = list(islice(_lines(text), HEAD_ROWS))
     pasted = any(_OPENING.match(line) for _, line in first_lines)
 
