@@ -87,7 +87,9 @@ def _sorted(column: Column, letter: str) -> Axis:
         present = np.bincount(shifted := values - low if low else values) > 0
         axis = Axis(np.flatnonzero(present) + low, shifted if present.all() else (present.cumsum() - 1)[shifted])
     else:
-        axis = Axis(*np.unique(values.real, return_inverse=True))
+        starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])  # a time stays for many lines: sort it once
+        labels, places = np.unique(values.real[starts], return_inverse=True)
+        axis = Axis(labels, places.repeat(np.diff(starts, append=len(values))))
     return axis._replace(understood=not (letter == "T" and _starts_again(axis)))
 
 

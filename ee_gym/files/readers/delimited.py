@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ee_gym.errors import InputError
-from ee_gym.files.cells import Row, count_values
+from ee_gym.files.cells import Row, count_values, is_value
 from ee_gym.files.readers.text import read_text
 from ee_gym.files.stored import HEAD_ROWS, Column, Table
 
@@ -138,8 +138,8 @@ def _bulk(
         start = text.index("\n", start) + 1
     # Before pandas 3.1 the default parser drops digits, and all of them after 17 leading zeros.
     exact: dict[str, Any] = {"float_precision": "round_trip"} if _version(pd.__version__) < (3, 1) else {}
-    types = {column: "int64" if first.cells[column].isdecimal() else "category" for column in labels}
-    for label_types in (types, dict.fromkeys(labels, "category")):
+    texts = [column for column in labels if not is_value(first.cells[column])]
+    for categories in (texts, labels):  # the second, if a column of labels only starts with numbers
         try:
             with warnings.catch_warnings(action="ignore"):  # of mixed types, in columns that are not used
                 frame = pd.read_csv(
@@ -147,16 +147,15 @@ def _bulk(
                     sep=r"\s+" if delimiter == " " else delimiter,
                     decimal=decimal,
                     header=None,
-                    dtype=label_types | dict.fromkeys(numbers, "float64"),
+                    dtype=dict.fromkeys(categories, "category") | dict.fromkeys(numbers, "float64"),
                     keep_default_na=False,
                     na_values={column: [""] for column in numbers},
                     **exact,
                 )
-            break
         except (ValueError, OverflowError, TypeError):  # the last if the labels of two chunks differ in type
-            continue
-    else:
-        return None
+            return None
+        if all(frame[column].dtype.kind in "iuf" for column in labels if column not in categories):
+            break
     has_gaps = any(frame[column].hasnans for column in numbers)
     if has_gaps and (delimiter == " " or text.count(delimiter, start) != frame.size - len(frame)):
         return None  # pandas pads a short row with NaN, where only an empty cell is in order
