@@ -127,7 +127,7 @@ def _checked(keywords: Keywords, valid: list[str]) -> Keywords:
     return checked
 
 
-def _read(path: object, keywords: Keywords, build: Callable[[Found, Options], _Built]) -> tuple[_Built, list[str]]:
+def _read(path: Any, keywords: Keywords, build: Callable[[Found, Options], _Built]) -> tuple[_Built, list[str]]:
     """What `build` makes of the files, and the notes."""
     paths = list(path) if isinstance(path, list | tuple) else [path]
     if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
@@ -149,13 +149,13 @@ def _read(path: object, keywords: Keywords, build: Callable[[Found, Options], _B
     try:
         return attempt({}, log := Log()), [f"{title}: {note}" for note in log.notes]
     except Question as question:
-        size_bytes = sum(file.stat().st_size for name in names if (file := Path(name).expanduser()).exists())
+        size_bytes = sum(file.stat().st_size for name in names if (file := Path(os.path.expanduser(name))).exists())
         raise tried(question, attempt, min(_MAX_TRIALS, _MAX_TRIED_BYTES // max(size_bytes, 1))) from None
 
 
 def _find(name: str, options: Options, open_files: ExitStack) -> Found:
     with blaming(name):
-        source: dict[str, Any] = readers.read(Path(name).expanduser(), options.decimal or ".", open_files)
+        source: dict[str, Any] = readers.read(Path(os.path.expanduser(name)), options.decimal or ".", open_files)
         has_tables = any(isinstance(each, Table) for each in source.values())
         return find_in_tables(source, options) if has_tables else find_in_variables(source, options)
 

@@ -192,6 +192,13 @@ def save(columns, form, folder, dialect):
     return path
 
 
+def read_or_error(path, options):
+    try:
+        return read_network(path, **options)
+    except InputError as error:
+        return error
+
+
 @pytest.mark.parametrize("change", [rename_a_header, add_a_column, change_a_prefix, respell_the_times])
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_a_change_never_gives_another_network_in_silence(tmp_path, name, change):
@@ -207,13 +214,13 @@ def test_a_change_never_gives_another_network_in_silence(tmp_path, name, change)
         if (changed := change(columns, rng)) is None:
             continue
         path = save(changed[0], form, tmp_path / f"{seed}b", dialect)
-        try:
-            after, reading = read_network(path, **options)
-        except InputError as error:
-            assert change is not respell_the_times, f"seed {seed}: {error}"
-            for _, changes in error.offers if isinstance(error, Question) else []:
+        outcome = read_or_error(path, options)
+        if isinstance(outcome, InputError):
+            assert isinstance(outcome, Question), f"seed {seed}: {outcome}"
+            for _, changes in outcome.offers:
                 read_network(path, **options | changes)
             continue
+        after, reading = outcome
         same = before.alpha.shape == after.alpha.shape and all(
             np.allclose(values, getattr(after, field), rtol=1e-9, atol=0) for field, values in before.fields().items()
         )

@@ -275,7 +275,7 @@ def damaged(text, rng):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("name", [name for name in LAYOUTS if not re.search("each|hdf5|cell|matlab", name)])
 def test_damaged_text_gives_a_network_or_a_message_of_our_own(tmp_path, save_mat, name):
-    """An exception that we did not foresee would be reported as damage, with its type in brackets."""
+    """Text is never called damaged, and an exception that we did not foresee would pass through."""
     messages, most_bytes = [], 0
     for seed in range(SEEDS // 2):
         rng = np.random.default_rng(seed)

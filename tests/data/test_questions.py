@@ -126,6 +126,7 @@ WARNED = [
     (wide("foo,BS1,BS2", ["17,", "4,", "30,"]), SERVED, UP, "not used: foo"),
     (wide("north,mast,distance", after=[",7.5"] * 3), SERVED, UP, "not used: distance"),
     (wide("BS1,BS2", ["gateway,", *USERS[1:]]).replace("BS1", ",BS1"), SERVED, UP, "gateway is read as gains"),
+    (wide("# x y BS1 BS2", ["1.5,2.5,"] * 3).replace(",", " "), SERVED, UP, "not used: x, y"),
     (wide("BS1,mast"), SERVED, UP, "mast is read as gains"),
     (",UE1,UE2,UE3\nBS1,91.2,96.4,118.9\nBS2,114.7,108.3,89.5\nheight,1.5,1.5,2\n", SERVED, UP, "not used: height"),
     (",a1,b,foo\na1,90,110,5\nb,120,100,7\n", {"path_loss": True}, G, "not used: foo"),

@@ -55,7 +55,7 @@ def field_of(label: str) -> Field | None:
     """The field that a label such as "Noise (dBm)" or "bandwidth_mhz" names, if all of the label is understood."""
     text = re.sub(r"[^\w%]|_", "", label.lower() if label.isupper() else label)
     for name, (spelling, base) in _SPELLINGS.items():
-        if match := re.fullmatch(f"(?:{spelling})(?:in)?(.*)", text, re.IGNORECASE):
+        if match := re.fullmatch(f"(?:{spelling})(?:in(?=.))?(.*)", text, re.IGNORECASE):
             if not match[1] or (name in POWERS and match[1].lower() in ("dbm", "dbw")):
                 return Field(name, match[1].lower())
             percent = match[1].lower() in ("%", "percent") and base == _NO_UNIT

@@ -12,7 +12,8 @@ from ee_gym.errors import InputError
 from ee_gym.files.cells import Row, check_last_number, count_values, is_value, parse_rows
 from ee_gym.files.meaning.fields import COORDINATES, field_of
 from ee_gym.files.meaning.found import Found
-from ee_gym.files.meaning.grid import Grid, grid_of, is_corner
+from ee_gym.files.meaning.grid import Grid, grid_of
+from ee_gym.files.meaning.numbering import is_corner
 from ee_gym.files.meaning.words import OPPOSITE, Unit, clash, ends_named, joint_unit, kind_of, meanings, unit_of
 from ee_gym.files.options import Options
 from ee_gym.files.questions import Question, listing
@@ -137,8 +138,10 @@ def _coordinates(grid: Grid, table: Table, options: Options) -> Contents:
     places = {field.name: (column, field) for column, field in fields.items() if field and field.name in COORDINATES}
     used = dict(places.values()) if len(places) == len(COORDINATES) else {}
     options.leave_out([name for column, name in grid.others.items() if column not in used])
-    values = parse_rows(grid.body, list(used), table.delimiter, options).real.T if used else []
-    return {field.name: Stored.of(field.convert(each)) for field, each in zip(used.values(), values, strict=True)}
+    return {
+        field.name: Stored.of(field.convert(parse_rows(grid.body, [column], table.delimiter, options).real[:, 0]))
+        for column, field in used.items()
+    }
 
 
 def _unit(grid: Grid, titles: list[list[str]], options: Options) -> Unit:

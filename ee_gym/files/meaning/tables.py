@@ -1,5 +1,6 @@
 """Choosing a table's layout: links, one matrix, or several. A table that fits none for certain is a question."""
 
+import math
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from ee_gym.files.meaning.link_ends import MAX_LINK_COLUMNS, name_ends
 from ee_gym.files.meaning.link_rows import read_columns
 from ee_gym.files.meaning.links import pivot
 from ee_gym.files.meaning.matrix import is_sentence, link_places, matrix_in, mostly_values
+from ee_gym.files.meaning.members import family
 from ee_gym.files.meaning.words import SUMMARY, axis_of, ends_named, joint_unit, kind_of, meanings, unit_of
 from ee_gym.files.options import Options, matching, named
 from ee_gym.files.questions import Log, blaming, listing
@@ -129,8 +131,8 @@ def _links(table: Table, header: Row, options: Options) -> Found:
 
 def _all_rows(table: Table, options: Options) -> tuple[list[Row], str]:
     """All the rows but rules, under the header that `columns` gives; or the first of them, and the limit they pass."""
-    several = options.axes or options.radio_map or any(link_places(row.cells) for row in table.head)
-    several = several or _key_column(table.head) or options.columns
+    may_be_large = (options.axes, options.radio_map, options.columns, _key_column(table.head))
+    several = any(may_be_large) or any(link_places(row.cells) for row in table.head)
     several = several or any(axis_of([" ".join(row.cells)]) for row in (*table.head, *table.comments))
     rows, count, limit = [], 0, ""
     for row in table.rows():
@@ -147,7 +149,15 @@ def _all_rows(table: Table, options: Options) -> tuple[list[Row], str]:
         if any(len(row.cells) > len(header.cells) and row.cells[-1] for row in rows[-1:]):
             raise InputError(f"columns has {len(header.cells)} names, but there are {len(rows[-1].cells)} columns.")
         rows = sorted([header, *(row for row in rows if row.line != header.line)])
+    elif rows and count_values(rows[0]):  # as numpy.savetxt writes a header
+        above = [row for row in table.comments if row.line < rows[0].line and len(row.cells) == len(rows[0].cells)]
+        rows = [row for row in above[-1:] if _is_header(row)] + rows
     return rows, limit
+
+
+def _is_header(comment: Row) -> bool:
+    stems = [family(cell) for cell in comment.cells if any(map(str.isdigit, cell))]
+    return not count_values(comment) and (len(set(stems)) < len(stems) or {"x", "y"} <= set(comment.cells))
 
 
 def _by_key_column(rows: list[Row], table: Table, options: Options) -> Found | None:
@@ -166,11 +176,11 @@ def _by_key_column(rows: list[Row], table: Table, options: Options) -> Found | N
         return stack(parts, axis, f"the {len(parts)} matrices by {header.cells[column]!r}")
     flat = matrix_in([*above, *(group[0] for group in groups.values())], table, replace(options, axes=f"{axis},KK"))
     users, gains = flat.names[1], flat.arrays[GAINS]
-    if flat.axes or not (ends_named(users) == {"user"} or len(users) ** 0.5 % 1):
+    if flat.axes or not (ends_named(users) == {"user"} or math.isqrt(len(users)) ** 2 != len(users)):
         return replace(flat, axes=f"{axis}KK" if flat.axes else f"{axis},KK")
     at_one_station = {GAINS: replace(Stored.of(gains.load()[..., None]), has_gaps=True)}
-    rows_said = {"rows": frozenset({"user"}), "rows_said_by": users[0], "names": (users, ["the station"])}
-    return replace(flat, arrays=at_one_station, axes=f"{axis}KK", **rows_said)  # type: ignore[arg-type]
+    served = replace(flat, rows=frozenset({"user"}), rows_said_by=users[0], names=(users, ["the station"]))
+    return replace(served, arrays=at_one_station, axes=f"{axis}KK")
 
 
 def _key_column(rows: Sequence[Row]) -> tuple[int, int, str] | None:

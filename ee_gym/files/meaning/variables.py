@@ -2,27 +2,19 @@
 
 import re
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
 
 from ee_gym.errors import InputError, unknown_name
-from ee_gym.files.cells import NAN_OFFER
 from ee_gym.files.meaning.fields import Field, check_misspelt, field_of, letters_of
 from ee_gym.files.meaning.found import AXIS_MEANINGS, Found, picks, stack, stacking_axis
-from ee_gym.files.meaning.link_columns import end_columns, kinds_of, plan_for
-from ee_gym.files.meaning.link_ends import MAX_LINK_COLUMNS, name_ends
-from ee_gym.files.meaning.links import pivot
+from ee_gym.files.meaning.link_arrays import links_in
 from ee_gym.files.meaning.words import OPPOSITE, Unit, axis_of, joint_unit, kind_of, natural_order, unit_of
 from ee_gym.files.options import Options, matching
 from ee_gym.files.questions import Offer, Question, listing
-from ee_gym.files.stored import FORMAT_VERSION, GAINS, VERSION_NAME, Column, Contents, Stored
-from ee_gym.limits import check_entries
+from ee_gym.files.stored import FORMAT_VERSION, GAINS, VERSION_NAME, Contents, Stored
 from ee_gym.network import FIELD_AXES
 
 _NAMES = {name.replace("_", ""): name for name in (*FIELD_AXES, GAINS, VERSION_NAME)}
-_GAIN_WITH_UNIT = re.compile(r"(alpha|omega|phi)[(\[]?(db|linear)[)\]]?")
-_SAMPLE_LINKS = 4096
+_GAIN_FIELD = re.compile(r"(alpha|omega|phi)[(\[]?(db|linear)?[)\]]?")
 
 
 def find_in_variables(contents: Contents, options: Options) -> Found:
@@ -31,9 +23,10 @@ def find_in_variables(contents: Contents, options: Options) -> Found:
         raise InputError("the file is empty: it holds no variables.")
     _check_version(contents)
     contents = _without_ignored(contents, options)
-    links, contents = _links_in(contents, options)
+    links, contents = links_in(contents, options)
     contents, chosen = (contents, None) if links else _narrow(contents, options.variable)
-    fields, unit = _fields_in(contents)
+    contents, unit = _without_gain_units(contents)
+    fields = _fields_in(contents)
     # In a workspace, a lone alpha or omega is an exponent or a frequency.
     named = any(f.name == GAINS or (f.name in ("alpha", "omega") and contents[n].size > 1) for n, f in fields.items())
     matrices = [chosen] if chosen else [] if named or links else _matrices(contents, fields, options)
@@ -87,41 +80,6 @@ def _without_ignored(contents: Contents, options: Options) -> Contents:
     return {name: stored for name, stored in contents.items() if not paths[name] & ignored}
 
 
-def _links_in(contents: Contents, options: Options) -> tuple[Found | None, Contents]:
-    """The gains, if the variables are the columns of a table of links, as a JSON list gives them; and the rest."""
-    vectors = {name: stored for name, stored in contents.items() if stored.size > 1}
-    names, arrays = list(options.columns) or [name.rpartition(".")[2] for name in vectors], list(vectors.values())
-    is_table = len({(stored.size, max(stored.shape)) for stored in arrays}) == 1 and len(names) == len(arrays) > 2
-    is_table = is_table and arrays[0].size == max(arrays[0].shape) and "omega" not in map(letters_of, names)
-    if is_table and not end_columns(kinds_of(names, options)):
-        few = len(names) <= MAX_LINK_COLUMNS and all(stored.is_text or not stored.holds for stored in arrays)
-        cells = [[str(cell) for cell in _values(*each)[:_SAMPLE_LINKS]] for each in vectors.items() if few]
-        is_table = bool(names := (few and name_ends(names, cells, options)) or [])
-    if not is_table:
-        if options.columns:
-            raise InputError("columns must name the columns of a table of links, both ends among them.")
-        return None, contents
-    names = [f"{name} ({stored.unit})" if stored.unit else name for name, stored in zip(names, arrays, strict=True)]
-    plan = plan_for(names, Unit(), options)
-    columns: dict[int, Column] = {}
-    for place in (*plan.labels, *plan.numbers):
-        name, stored = names[place], arrays[place]
-        if stored.is_text and place in plan.labels:
-            columns[place] = np.unique(_values(name, stored), return_inverse=True)
-        elif np.isnan(values := stored.read(name).ravel()).any() and not (
-            place in plan.gain and (options.nan_unheard or stored.has_gaps)
-        ):
-            raise Question(f"{name}[{np.isnan(values).argmax()}] is NaN.", [NAN_OFFER] * (place in plan.gain))
-        else:
-            columns[place] = values, None
-    return pivot(columns, plan, options), {name: stored for name, stored in contents.items() if name not in vectors}
-
-
-def _values(name: str, stored: Stored) -> Any:
-    check_entries(name, stored.size)
-    return np.ravel(stored.load()).astype(str) if stored.is_text else stored.read(name).ravel()
-
-
 def _narrow(contents: Contents, variable: str | None) -> tuple[Contents, str | None]:
     """Apply `variable`, which names a struct to look in or the array of gains."""
     if variable is None or variable in contents:
@@ -135,30 +93,42 @@ def _narrow(contents: Contents, variable: str | None) -> tuple[Contents, str | N
 
 
 def _label(name: str, stored: Stored) -> str:
-    return f"{name.rpartition('.')[2]} {stored.unit}".strip()
+    return f"{name.rpartition('.')[2]} {stored.unit * (stored.unit not in ('linear', '1', '-'))}".strip()
 
 
-def _fields_in(contents: Contents) -> tuple[dict[str, Field], Unit]:
-    """The field that each variable spells, and the unit of alpha and omega. An alias such as pmax needs its unit."""
-    fields, gain_units = {}, {}
-    bare = {_NAMES.get(letters_of(name)) for name in contents}
-    for name, stored in contents.items():
-        exact, field = _NAMES.get(letters_of(name)), field_of(_label(name, stored))
-        field = field or (None if exact else field_of(name.rpartition(".")[2]))  # the unit is in the name as well
-        if field and field.name in FIELD_AXES and (exact or (field.unit != "" and field.name not in bare)):
-            fields[name] = field
-        elif (match := _GAIN_WITH_UNIT.fullmatch(letters_of(_label(name, stored)))) and (exact or match[1] not in bare):
-            gain_units[name] = match
-        elif exact and (not stored.unit or field_of(exact) is None):
-            fields[name] = Field(exact, "")
-    units = {match[2] for match in gain_units.values()} | {
-        "linear" for f in fields.values() if f.name in ("alpha", "omega", "phi")
+def _without_gain_units(contents: Contents) -> tuple[Contents, Unit]:
+    """Take a unit off the names of alpha, omega and phi, which must share it."""
+    matches = {name: _GAIN_FIELD.fullmatch(letters_of(_label(name, stored))) for name, stored in contents.items()}
+    bare = {match[1] for name, match in matches.items() if match and match[1] == letters_of(name)}
+    spelt = {
+        name: match
+        for name, match in matches.items()
+        if match and (match[1] == letters_of(name) or match[1] not in bare)
     }
-    spelt = {match[1] for match in gain_units.values()} | bare
-    if {"alpha", "omega"} <= spelt and len(units) > 1:
-        raise InputError(f"alpha, omega and phi must share a unit, but only {listing(gain_units)} have it in dB.")
-    fields |= {n: Field(m[1], "") for n, m in gain_units.items() if m[1] in bare or {"alpha", "omega"} <= spelt}
-    return fields, Unit("gain", "db", label=listing(gain_units)) if units == {"db"} else Unit()
+    if not {"alpha", "omega"} <= {match[1] for match in spelt.values()}:
+        return contents, Unit()
+    in_db = [name for name, match in spelt.items() if match[2] == "db"]
+    if 0 < len(in_db) < len(spelt):
+        raise InputError(f"alpha, omega and phi must share a unit, but only {listing(in_db)} is in dB.")
+    names = {name: name[: name.rfind(".") + 1] + match[1] for name, match in spelt.items() if match[1] not in bare}
+    unit = Unit("gain", "db", label=listing(in_db)) if in_db else Unit()
+    return {names.get(name, name): stored for name, stored in contents.items()}, unit
+
+
+def _fields_in(contents: Contents) -> dict[str, Field]:
+    """The field that each variable spells. An alias such as pmax needs its unit, and gives way to the plain name."""
+    fields: dict[str, Field] = {}
+    plain = {name: _NAMES.get(letters_of(name)) for name in contents}
+    for name, stored in contents.items():
+        field = field_of(_label(name, stored))
+        if exact := plain[name]:
+            field = field if field_of(exact) else Field(exact, "")
+        else:
+            field = field or field_of(name.rpartition(".")[2])  # the unit may stand in both places
+            is_alias = field and field.name in FIELD_AXES and field.unit != "" and field.name not in plain.values()
+            field = field if is_alias else None
+        fields |= {name: field} if field else {}
+    return fields
 
 
 def _converted(stored: Stored, field: Field, name: str) -> Stored:

@@ -49,7 +49,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _members(document: dict[str, Any], outer: str = "") -> dict[str, Any]:
-    members = {}
+    members: dict[str, Any] = {}
     for name, value in document.items():
         members |= _members(value, f"{outer}{name}.") if isinstance(value, dict) and value else {outer + name: value}
     return members
