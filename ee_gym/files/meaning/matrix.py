@@ -38,7 +38,8 @@ def matrix_in(rows: list[Row], table: Table, options: Options) -> Found:
         check_last_number(table.unfinished[-min(3, len(body)) :], columns, options)
     values = parse_rows(body, columns, table.delimiter, options)
     if len(body) != len(columns) or options.stations:
-        _check_edges([*rows[:first][-1:], *rows[last + 1 :][:1]], columns)
+        above = [] if grid.corner and is_corner(grid.corner) else rows[:first][-1:]
+        _check_edges([*above, *rows[last + 1 :][:1]], columns)
     titles = [row.cells for row in (*table.comments, *reversed(rows[:first]), *rows[last + 1 :])]
     source = f"lines {body[0].line} to {body[-1].line}" + (f", columns {listing(across)}" if across else "")
     unit, (said, said_by), axes = _unit(grid, titles, options), _rows_said(grid, titles), None
@@ -46,6 +47,10 @@ def matrix_in(rows: list[Row], table: Table, options: Options) -> Found:
     is_title = any(map(_PROSE.fullmatch, re.findall(r"\w+", grid.corner)[1:-1]))
     if "?" in meanings(grid.corner) and not (understood or is_title):
         options.note(f"{grid.corner!r} is taken for the name of the rows' labels, and is not understood.")
+    if unit.scale == "watts" and across:  # each column may have a prefix of its own
+        values = values * [
+            10.0 ** (each.exponent - unit.exponent) if each.scale else 1 for each in map(_column_unit, across)
+        ]
     if flat and (places := link_places(across)):
         (order, said), said_by, axes = places, across[0], "NKK" if "N" in (options.axes or "") else "TKK"
         options.leave_out([label for place, label in enumerate(across) if place not in order])
@@ -144,18 +149,23 @@ def _coordinates(grid: Grid, table: Table, options: Options) -> Contents:
     }
 
 
+def _column_unit(label: str) -> Unit:
+    """The number in a header such as "BS1 (dB)" is no setting."""
+    unit = unit_of(re.sub(r"\d+", " ", label))
+    return unit._replace(label=label) if unit.label else unit
+
+
 def _unit(grid: Grid, titles: list[list[str]], options: Options) -> Unit:
     """What the cells, the corner, the headers and the titles say, in that order."""
     cells = (row.cells[column] for row in grid.body for column in grid.columns)
     suffixes = {cell[-3:].strip(" .,0123456789") for cell in cells if cell[-1:] in ("b", "B", "m", "M")}
-    across = {label: unit_of(re.sub(r"\d+", " ", label))._replace(label="") for label in grid.across}
-    units = [unit._replace(label=label) for label, unit in across.items() if any(unit)]
-    if labels := clash(units):
-        groups = {unit[:3]: [other.label for other in units if other[:3] != unit[:3]] for unit in units}
+    units = [unit for unit in map(_column_unit, grid.across) if unit.label]
+    if labels := clash(unit._replace(exponent=0) for unit in units):
+        groups = {unit[:2]: [other.label for other in units if other[:2] != unit[:2]] for unit in units}
         offers = [(f"the gains without {listing(names)}", options.ignoring(*names)) for names in groups.values()]
         raise Question(f"the columns differ in unit: {labels}.", offers)
     clauses = [clause for cells in titles[:64] for clause in re.split(r"[,;]|\. ", " ".join(filter(None, cells)))]
-    headers = units if 2 * len(units) >= len(across) else []
+    headers = units if 2 * len(units) >= len(grid.across) else []
     return joint_unit(
         [
             *map(unit_of, [*sorted(suffixes), grid.corner]),

@@ -54,8 +54,8 @@ def is_header(body: list[Row], columns: list[int], named: bool, options: Options
         return False
     counts = _first_count(across) in (0, 1)
     if has_corner:
-        alike = (counts and _first_count(down) in (0, 1)) or (ids == _ids(down) and len(ids) > 1)
-        word = not is_missing(corner) and (is_corner(corner) or kind_of(corner) == "field")
+        alike = (counts and _first_count(down) in (0, 1)) or (set(ids) <= set(_ids(down)) and len(ids) > 1)
+        word = not is_missing(corner) and (is_corner(corner) or kind_of(corner) in ("field", "gain"))
         listed = _first_count(down) in (0, 1) or (bool(_ids(down)) and _has_fractions(below, columns))
         return alike or word or (counts and not fits) or (listed and not square)
     labels = [row.cells[columns[0] - 1] for row in body] if columns[0] else [""]
