@@ -17,7 +17,7 @@ from numba.core.compiler import Compiler, compile_result
 from numba.core.registry import CPUDispatcher
 from numba.core.typed_passes import NativeLowering
 
-from ee_gym.compiling.lowering import LeanLowering
+from ee_gym.compiling.lowering import PartLowering
 from ee_gym.compiling.references import as_passed
 
 
@@ -62,7 +62,7 @@ class _PartLibrary(_WholeLibrary):
 class _Pipeline(Compiler):
     def define_pipelines(self) -> list[Any]:
         [pipeline] = super().define_pipelines()
-        pipeline.passes = [(LeanLowering if step is NativeLowering else step, name) for step, name in pipeline.passes]
+        pipeline.passes = [(PartLowering if step is NativeLowering else step, name) for step, name in pipeline.passes]
         pipeline.finalize()
         return [pipeline]
 

@@ -71,6 +71,32 @@ def test_indexing_means_what_it_does_in_numpy(layout):
     np.testing.assert_array_equal(ours, numpys)
 
 
+def last_use_in_a_branch(size, flag):
+    ones = np.ones(size)
+    view, total = ones[:], 0.0
+    if flag:
+        total = ones[0]
+    sevens = np.full(size, 7.0)  # would take the place of ones that were freed too early
+    return view[0] + 0 * sevens[0] + 0 * total
+
+
+def last_use_in_a_loop(size, flag):
+    ones = np.ones(size)
+    view, total = ones[:], 0.0
+    for i in range(size):
+        if flag and i:
+            break
+        total += ones[i]
+    sevens = np.full(size, 7.0)
+    return view[0] + 0 * sevens[0] + 0 * total
+
+
+@pytest.mark.parametrize("function", [last_use_in_a_branch, last_use_in_a_loop])
+def test_an_array_lives_as_long_as_a_view_of_it(function):
+    kernel = compiled(function)
+    assert {kernel(4, flag) for flag in (True, False) * 500} == {1.0}
+
+
 def test_a_tuple_passed_by_reference_shares_its_arrays_and_they_outlive_the_call():
     kept = [allocate_and_add_up(3) for _ in range(100)]
     assert len({values.ctypes.data for values, _ in kept}) == 100
@@ -136,10 +162,36 @@ print(globals()[sys.argv[1]](), sum(norm._part.stats.cache_hits.values()))
 @pytest.mark.skipif(not KNOWN_NUMBA, reason="this Numba compiles in its own way")
 def test_another_process_reuses_a_shared_translation(tmp_path):
     (tmp_path / "sharing.py").write_text(SHARING)
-    options = {"cwd": tmp_path, "env": {"NUMBA_CACHE_DIR": str(tmp_path)} | _without_numba(os.environ), "text": True}
-    printed = [subprocess.check_output([sys.executable, "sharing.py", name], **options) for name in ("first", "second")]
-    assert printed == ["5.0 0\n", "17.0 1\n"]
+    assert [run(tmp_path, "sharing.py", name) for name in ("first", "second")] == ["5.0 0\n", "17.0 1\n"]
 
 
-def _without_numba(environment):
-    return {name: value for name, value in environment.items() if not name.startswith("NUMBA")}
+CONSTANTS = "import numpy as np\nNUMBER, TABLE, PAIR, DOTTED, FAR = {0}, np.full(2, {0}), (0, {0}), {0}, {0}\n"
+USES = {
+    "number": "from constants import NUMBER\n@compiled\ndef kernel(): return NUMBER",
+    "array": "from constants import TABLE\n@compiled\ndef kernel(): return TABLE[1]",
+    "tuple": "from constants import PAIR\n@compiled\ndef kernel(): return PAIR[1]",
+    "attribute": "import constants\n@compiled\ndef kernel(): return constants.DOTTED",
+    "later": "from constants import NUMBER\n@compiled\ndef kernel(): return LATER\nLATER = NUMBER + 0",
+    "callee": "from middle import callee\n@compiled\ndef kernel(): return callee()",
+}
+REPORT = f"""
+import importlib
+kernels = [importlib.import_module(f"uses_{{name}}").kernel for name in {list(USES)}]
+print([int(kernel()) for kernel in kernels], sum(sum(kernel.stats.cache_hits.values()) for kernel in kernels))
+"""
+
+
+def test_the_cache_is_kept_until_an_imported_constant_changes(tmp_path):
+    sources = {f"uses_{name}": text for name, text in USES.items()}
+    sources |= {"middle": "from constants import FAR\n@compiled\ndef callee(): return FAR", "report": REPORT}
+    for name, text in sources.items():
+        (tmp_path / f"{name}.py").write_text(f"from ee_gym.compiling import compiled\n{text}\n")
+    for value, hits in (1, 0), (1, len(USES)), (22, 0):
+        (tmp_path / "constants.py").write_text(CONSTANTS.format(value))
+        assert run(tmp_path, "report.py") == f"{[value] * len(USES)} {hits}\n"
+
+
+def run(folder, *arguments):
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("NUMBA")}
+    environment["NUMBA_CACHE_DIR"] = str(folder)
+    return subprocess.check_output([sys.executable, *arguments], cwd=folder, env=environment, text=True)
