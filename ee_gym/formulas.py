@@ -43,9 +43,13 @@ def energy_efficiency(rate: Any, consumed_w: Any, bandwidth_hz: Any) -> Any:
     return bandwidth_hz * rate / consumed_w
 
 
-def shortfall(rate: Any, target: Any) -> Any:
-    """max(0, 1 − rate / target), and 0 without a target."""
-    return (rate < target) * abs(1 - rate / (target + (target == 0)))
+def shortfall(rate: Any, target: Any, arrears_slots: Any = 0.0) -> Any:
+    """What is due after a slot: max(0, arrears + 1 − rate / target), and 0 without a target.
+
+    A grace keeps up to its length of that as the next arrears, and only the rest counts as the shortfall.
+    """
+    due = arrears_slots + 1 - rate / (target + (target == 0))
+    return (target > 0) * (due > 0) * abs(due)
 
 
 def dbm_to_watts(power_dbm: Any) -> Any:

@@ -68,6 +68,7 @@ class Interface:
         off_action: the highest continuous action that is off.
         traffic: the settings of the traffic, or None.
         neighbours: n; an observation has news of 2n links.
+        grace_slots: how far a user may fall behind its target; if above 0, its arrears are observed.
     """
 
     def __init__(
@@ -82,6 +83,7 @@ class Interface:
         queue_code: QueueCode | None = None,
         neighbours: int = 0,
         power_levels: int | None = None,
+        grace_slots: int = 0,
     ) -> None:
         self.n_users, self.n_blocks, self.objective = len(full_power_w), n_blocks, objective
         self.full_power_w, self.power_range_db = full_power_w, power_range_db
@@ -93,8 +95,8 @@ class Interface:
         self._codes |= SETTING_CODES
 
         self.traffic, self.queue_code = queue_code.traffic if queue_code else None, queue_code
-        self.neighbours, self.power_levels = neighbours, power_levels
-        self.news_code = NewsCode(neighbours, n_blocks, self._codes, queue_code) if neighbours else None
+        self.neighbours, self.power_levels, self.grace_slots = neighbours, power_levels, grace_slots
+        self.news_code = NewsCode(neighbours, n_blocks, self._codes, queue_code, grace_slots) if neighbours else None
         self.off_action = OFF_WITH_TRAFFIC if queue_code else -1.0
 
         per_user: dict[str, tuple[int, ...]] = dict.fromkeys(
@@ -102,6 +104,8 @@ class Interface:
         )
         self._bounds: dict[str, Any] = {name: (code.low, code.high) for name, code in self._codes.items()}
         self._bounds["min_rate"] = (0.0, MAX_BLOCK_RATE)
+        if grace_slots:
+            per_user["arrears"], self._bounds["arrears"] = (), (0.0, 1.0)
         added: list[Any] = [code for code in (queue_code, self.news_code) if code]
         for code in added:
             per_user, self._bounds = per_user | code.shapes, self._bounds | code.bounds
@@ -117,7 +121,7 @@ class Interface:
             name: (self.central_slices[name][0].start, math.prod(per_user[name])) for name in per_user
         }
         self.agent_places = {name: (self.agent_slices[name][0].start, self._agent_width) for name in per_user}
-        self._added_parts = per_user.keys() & {"queue", "silent", "news"}
+        self.added_parts = per_user.keys() & {"queue", "silent", "arrears", "news"}
         self.observation_space = self._space(self.central_slices)
         self.agent_observation_space = self._space(self.agent_slices)
         self.action_space: Any = self._action_space(self.n_users * n_blocks)
@@ -159,7 +163,7 @@ class Interface:
         powers_w = (parts["last_power"] * self.full_power_w[:, None]).reshape(-1, self.n_users, self.n_blocks)
         local = self.encode_agents(self._rows(parts), np.ascontiguousarray(powers_w))
         local = local.reshape(*parts["gain"].shape[:-1], self._agent_width)
-        for name in self._added_parts:
+        for name in self.added_parts:
             part = np.asarray(observation)[..., self.central_slices[name][0]]
             local[..., self.agent_slices[name][0]] = part.reshape(*local.shape[:-1], self.central_places[name][1])
         return local
@@ -192,6 +196,12 @@ class Interface:
             bandwidth_hz = self._codes["bandwidth"].decode(self._part(observation, "bandwidth"))
         return self.queue_code.view(self._part(observation, "queue"), silent, bandwidth_hz)
 
+    def arrears_view(self, observation: ArrayLike) -> Array:
+        """Read the arrears in the same way, as a share of the grace."""
+        if not self.grace_slots:
+            raise InputError("There are no arrears to view: the environment was made without grace_slots=.")
+        return np.clip(self._part(observation, "arrears"), 0.0, 1.0)
+
     def news_view(self, observation: ArrayLike) -> News:
         """Read the neighbours' news in the same way."""
         if self.news_code is None:
@@ -201,7 +211,7 @@ class Interface:
     def encode_central(self, rows: Array, powers_w: Array) -> Floats:
         """The simulator's side: packed networks and last powers (B, K, N) to observations (B, D).
 
-        It leaves the parts of the traffic and of the neighbours for `queue_code` and `news_code` to fill.
+        It leaves the `added_parts`, of traffic, arrears and neighbours, for the simulator to fill.
         """
         out = np.empty((len(rows), self._central_width), np.float32)
         fill_central(out, rows, powers_w, self.full_power_w, self._code_table)
@@ -250,7 +260,7 @@ class Interface:
 
     def _decode(self, observation: ArrayLike, slices: Slices) -> dict[str, Array]:
         values = check_finite("observation", real_array("observation", observation, (width(slices),), batched=True))
-        parts = {name: part for name, part in split(values, slices).items() if name not in self._added_parts}
+        parts = {name: part for name, part in split(values, slices).items() if name not in self.added_parts}
         min_rate = np.maximum(parts.pop("min_rate"), 0.0) * self.n_blocks
         parts = {name: self._codes[name].decode(part) for name, part in parts.items()}
         if self._fixed_settings:

@@ -9,7 +9,7 @@ import pettingzoo
 from ee_gym.errors import InputError, check_choice
 from ee_gym.scenario import Scenario
 
-BUILT_IN = ("MassiveMIMO", "MultiCell", "Relay", "D2D", "Replay", "Cellular", "CellFree")
+BUILT_IN = ("MassiveMIMO", "MultiCell", "Relay", "D2D", "Replay", "Cellular", "CellFree", "RadioMap")
 _SINGLE_ENV = "ee_gym.envs.single:PowerControlEnv"
 
 

@@ -44,7 +44,7 @@ class Outcome(NamedTuple):
         powers: (B, K, N), W, after clipping and the budget.
         rates: (B, K), bit/s/Hz.
         ee: (B, K), bit/J.
-        shortfall: (B, K), max(0, 1 − rate / target); 0 without a target.
+        shortfall: (B, K), max(0, 1 − rate / target), or with a grace what of the arrears passed it; 0 without a target.
         agent_rewards: (B, K); `reward` for all, or for `own_ee` each user's EE and shortfall weighed alike.
         gee: (B,), bit/J.
         objective: (B,), in its own unit; for `own_ee` the mean of the users' EEs.
@@ -68,6 +68,17 @@ class Outcome(NamedTuple):
     def traffic(self) -> "Served | None":
         """What the slot did to the queues, if there is traffic. It is no field, so that the tuple stays the same."""
         return None
+
+    @property
+    def arrears(self) -> Array | None:
+        """(B, K), after the slot and as a share of the grace, if there is one. It is no field either."""
+        return None
+
+
+class GraceOutcome(Outcome):
+    """An outcome with a grace period."""
+
+    arrears: Any = None
 
 
 class TrafficOutcome(Outcome):
@@ -116,9 +127,19 @@ def fill_powers(
 
 @compiled
 def fill_outcome(
-    per_user: Array, totals: Array, powers: Array, rows: Array, objective: int, scale: float, penalty: float
+    per_user: Array,
+    totals: Array,
+    powers: Array,
+    rows: Array,
+    objective: int,
+    scale: float,
+    penalty: float,
+    grace_slots: float = 0.0,
 ) -> None:
-    """Write the fields of `Outcome`, in its order, into `per_user` (4, B, K) and `totals` (4, B)."""
+    """Write the fields of `Outcome`, in its order, into `per_user` (4, B, K) and `totals` (4, B).
+
+    With a grace, `per_user` has a fifth part: the arrears in slots, which this moves on.
+    """
     n_copies, n_users, n_blocks = powers.shape
     for copy in range(n_copies):
         row = copy % len(rows)
@@ -139,7 +160,10 @@ def fill_outcome(
             consumed_w = _consumed_power(radiated_w, circuit_w, efficiency)
             ee = _energy_efficiency(rate, consumed_w, bandwidth_hz)
             target = rows[row, user_at(MIN_RATE, n_users, n_blocks, k)]
-            shortfall = _shortfall(rate, target)
+            shortfall = _shortfall(rate, target, per_user[4, copy, k] if grace_slots else 0.0)
+            if grace_slots:
+                per_user[4, copy, k] = min(shortfall, grace_slots)
+                shortfall -= per_user[4, copy, k]
             per_user[0, copy, k], per_user[1, copy, k], per_user[2, copy, k] = rate, ee, shortfall
 
             sum_rate += rows[row, user_at(RATE_WEIGHTS, n_users, n_blocks, k)] * rate

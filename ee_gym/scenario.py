@@ -29,6 +29,13 @@ class Layout(NamedTuple):
     relays_m: Array = np.empty((0, 2))
 
 
+class Backdrop(NamedTuple):
+    """The ground under a layout, for drawing: points (P, 2) in metres, and the strongest gain at each."""
+
+    points_m: Array
+    gain_db: Array
+
+
 class Levels(NamedTuple):
     """A scenario's usual levels. They only centre and scale observations and rewards.
 
@@ -129,6 +136,10 @@ class Scenario:
 
     def layout(self, drop: Drop, slot: int) -> Layout | None:
         """Return the positions of one copy, whose `drop` has no leading axis; None if there are none."""
+        return None
+
+    def backdrop(self) -> Backdrop | None:
+        """Return what pictures show under the layout, if anything."""
         return None
 
     def fading_correlation(self) -> float:

@@ -11,19 +11,29 @@ from ee_gym.actions import Floats, check_finite, real_array
 from ee_gym.channels import Channels
 from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.formulas import Array
+from ee_gym.grace import check_grace, fill_arrears
 from ee_gym.interface import Interface
 from ee_gym.limits import MAX_BATCH, MAX_NEIGHBOURS, MAX_POWER_LEVELS, check_entries
 from ee_gym.network import Network
 from ee_gym.packing import unpack
 from ee_gym.registration import find_scenario
-from ee_gym.rewards import ENV_OBJECTIVES, Outcome, TrafficOutcome, default_reward_scale, fill_outcome, fill_powers
+from ee_gym.rewards import (
+    ENV_OBJECTIVES,
+    GraceOutcome,
+    Outcome,
+    TrafficOutcome,
+    default_reward_scale,
+    fill_outcome,
+    fill_powers,
+)
 from ee_gym.scenario import Layout, Scenario
 from ee_gym.traffic import Traffic
 from ee_gym.traffic.observed import QueueCode
 from ee_gym.traffic.queues import Queues, Served
 
 _SIMULATOR_KEYWORDS = ("objective", "penalty", "reward_scale", "csi_delay")
-_OPTIONAL_KEYWORDS = ("traffic", "neighbours", "power_levels")  # a scenario's own parameter of that name comes first
+# A scenario's own parameter of one of these names comes first.
+_OPTIONAL_KEYWORDS = ("traffic", "neighbours", "power_levels", "grace_slots")
 _DEFAULT_PENALTY = 5.0
 _SAMPLE_DROPS = 64
 
@@ -66,6 +76,7 @@ class Simulator:
         traffic: a `Traffic` or a dict of its settings; None gives every user data at all times, and rate targets.
         neighbours: n; each user hears, a slot late, of the n links that disturb it most and the n that it disturbs.
         power_levels: makes actions whole numbers from 0, which is off, to this − 1, which is the budget.
+        grace_slots: how many slots' worth of its target a user may fall behind before that counts as a shortfall.
     """
 
     def __init__(
@@ -80,6 +91,7 @@ class Simulator:
         traffic: Traffic | dict[str, float] | None = None,
         neighbours: int = 0,
         power_levels: int | None = None,
+        grace_slots: int = 0,
     ) -> None:
         self.traffic = None if traffic is None else Traffic.of(traffic)
         self.scenario, self.penalty = scenario, penalty
@@ -98,6 +110,7 @@ class Simulator:
         self.episode_length, self.csi_delay = scenario.episode_length, self._channels.csi_delay
 
         sample = _sample_networks(scenario)
+        self.grace_slots = check_grace(grace_slots, sample, has_traffic=bool(self.traffic))
         if reward_scale is None and self.traffic:  # the circuits' energy in a slot awake: a user's, or the team's
             reward_scale = sample.circuit_power.mean() * scenario.slot_s * (1 if self._selfish else scenario.n_users)
         elif reward_scale is None:
@@ -113,7 +126,9 @@ class Simulator:
             queue_code=QueueCode(self.queues) if self.queues else None,
             neighbours=neighbours,
             power_levels=power_levels,
+            grace_slots=self.grace_slots,
         )
+        self._arrears_slots = np.zeros((n_copies, scenario.n_users))
         self._last_powers = np.zeros((n_copies, scenario.n_users, scenario.n_blocks))
         self._last_observed_rows = self._channels.rows  # unread until a slot has been played
         self._action_shape = (n_copies, scenario.n_users * scenario.n_blocks)
@@ -139,6 +154,11 @@ class Simulator:
     def slot(self) -> NDArray[np.int64]:
         """(B,), the steps since each copy's reset."""
         return self._channels.slot.copy()
+
+    @property
+    def arrears(self) -> Array:
+        """(B, K), what each user is owed now, as a share of the grace; zero without one."""
+        return self._arrears_slots / (self.grace_slots or 1)
 
     @property
     def network(self) -> Network:
@@ -170,21 +190,21 @@ class Simulator:
         chosen = [None if seeds[copy] is None else check_integer("seed", seeds[copy], 0) for copy in copies.tolist()]
         if chosen:
             arrival_streams = self._channels.reset(copies, chosen)
-            self._last_powers[copies] = 0.0
+            self._last_powers[copies] = self._arrears_slots[copies] = 0.0
             if self.queues:
                 self.queues.reset(copies, arrival_streams)
 
     def observe(self) -> Floats:
         """The central observations, (B, D)."""
         out = self.interface.encode_central(self.require_reset().observed_rows, self._last_powers)
-        if self.queues or self.interface.neighbours:
+        if self.interface.added_parts:
             self._add_parts(out, self.interface.central_places)
         return out
 
     def observe_agents(self) -> Floats:
         """The agents' observations, (B, K, d)."""
         out = self.interface.encode_agents(self.require_reset().observed_rows, self._last_powers)
-        if self.queues or self.interface.neighbours:
+        if self.interface.added_parts:
             self._add_parts(out.reshape(self.n_copies, -1), self.interface.agent_places)
         return out
 
@@ -208,7 +228,9 @@ class Simulator:
         actions = real_array("actions", actions, self._action_shape, batched=True)
         flat, batch = self._outcome(actions.reshape(-1, self._action_shape[1]), keep=False), actions.shape[:-1]
         fields = [field.reshape(batch + field.shape[1:]) for field in flat[:-1]]
-        outcome = (TrafficOutcome if self.queues else Outcome)._make([*fields, np.broadcast_to(flat.truncated, batch)])
+        outcome = type(flat)._make([*fields, np.broadcast_to(flat.truncated, batch)])
+        if isinstance(outcome, GraceOutcome):
+            outcome.arrears = np.reshape(vars(flat)["arrears"], outcome.rates.shape)
         if isinstance(outcome, TrafficOutcome):
             outcome.traffic = Served._make(field.reshape(outcome.rates.shape) for field in flat.traffic or ())
         return outcome
@@ -221,10 +243,18 @@ class Simulator:
         powers = np.empty((size, face.n_users, face.n_blocks))
         if not fill_powers(powers, actions, channels.rows, face.full_power_w, face.power_range_db, face.off_action):
             check_finite("The action", actions[0] if size == 1 else actions)
-        users, totals = np.empty((4, size, face.n_users)), np.empty((4, size))
-        fill_outcome(users, totals, powers, channels.rows, self._objective, self.reward_scale, self._penalty)
+        users, totals, grace = np.empty((5, size, face.n_users)), np.empty((4, size)), float(self.grace_slots)
+        if grace:
+            users[4].reshape(-1, *self._arrears_slots.shape)[...] = self._arrears_slots
+        fill_outcome(users, totals, powers, channels.rows, self._objective, self.reward_scale, self._penalty, grace)
         last = channels.slot >= self.episode_length - 1
         fields = (powers, users[0], users[1], users[2], users[3], totals[0], totals[1], totals[2], totals[3], last)
+        if grace:
+            if keep:
+                self._arrears_slots[...] = users[4]
+            with_grace = GraceOutcome._make(fields)
+            with_grace.arrears = users[4] / grace
+            return with_grace
         if not self.queues:
             return Outcome._make(fields)
         outcome = TrafficOutcome._make(fields)
@@ -237,9 +267,12 @@ class Simulator:
         face, queues = self.interface, self.queues
         if face.queue_code and queues:
             face.queue_code.fill(out, queues, places["queue"], places["silent"])
+        if self.grace_slots:
+            fill_arrears(out, *places["arrears"], self._arrears_slots, float(self.grace_slots))
         if face.news_code:
             last_slot = (self._last_observed_rows, self._last_powers, self._channels.slot)
-            face.news_code.fill(out, places["news"], *last_slot, face.full_power_w, queues.bits if queues else None)
+            queued_bits = queues.bits if queues else None
+            face.news_code.fill(out, places["news"], *last_slot, face.full_power_w, queued_bits, self._arrears_slots)
 
     def require_reset(self) -> Channels:
         """Return the channels, or raise if there has been no reset."""

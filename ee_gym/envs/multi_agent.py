@@ -13,7 +13,7 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from ee_gym.actions import Floats, real_array
-from ee_gym.envs.view import RENDER_FPS, TRAFFIC_KEYS, SimulatorView
+from ee_gym.envs.view import RENDER_FPS, SimulatorView, added_info
 from ee_gym.errors import InputError, check_choice
 from ee_gym.formulas import Array
 from ee_gym.interface import Interface
@@ -103,7 +103,7 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
                 agents, outcome.powers[0], outcome.rates[0].tolist(), outcome.ee[0].tolist(), costs, strict=True
             )
         }
-        for key, values in zip(TRAFFIC_KEYS, outcome.traffic or (), strict=False):
+        for key, values in added_info(outcome).items():
             for agent, value in zip(agents, values[0].tolist(), strict=True):
                 infos[agent][key] = value
         if truncated:

@@ -17,9 +17,9 @@ class PowerControlEnv(SimulatorView, gymnasium.Env[Any, Any]):
     Actions: (K·N,) in [−1, 1], user by user, in dB below the budget; −1 is off.
     Observations: the possibly stale network and the last powers, in dB-like units; see `interface`.
     Rewards: objective / `reward_scale` − `penalty` × cost, where cost is the mean relative rate shortfall.
-    Options: `traffic`, `neighbours` and `power_levels` change these three; see `ee_gym.Simulator`.
+    Options: `traffic`, `grace_slots`, `neighbours` and `power_levels` change these three; see `ee_gym.Simulator`.
     Episode end: truncation after `episode_length` slots, never termination.
-    Ids: `ee_gym/MassiveMIMO-v0`, `MultiCell-v0`, `Relay-v0`, `D2D-v0`, `Cellular-v0`, `CellFree-v0` and `Replay-v0`.
+    Ids: those of `ee_gym.env_ids()`, such as `ee_gym/MassiveMIMO-v0`.
     """
 
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
@@ -52,4 +52,6 @@ class PowerControlEnv(SimulatorView, gymnasium.Env[Any, Any]):
         if served := outcome.traffic:
             info["arrived_bits"], info["delivered_bits"] = served.arrived_bits[0], served.delivered_bits[0]
             info["lost_bits"], info["energy_j"] = served.lost_bits[0], served.energy_j[0]
+        if (arrears := outcome.arrears) is not None:
+            info["arrears"] = arrears[0]
         return self.simulator.observe()[0], outcome.reward.item(), False, outcome.truncated.item(), info

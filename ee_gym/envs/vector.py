@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
 from ee_gym.actions import Floats, real_array
-from ee_gym.envs.view import RENDER_FPS, TRAFFIC_KEYS, SimulatorView
+from ee_gym.envs.view import RENDER_FPS, SimulatorView, added_info
 from ee_gym.errors import check_choice, check_integer
 from ee_gym.formulas import Array
 from ee_gym.network import Network
@@ -91,7 +91,7 @@ class PowerControlVectorEnv(SimulatorView, VectorEnv):
         info: dict[str, Any] = {}
         if played.any():
             info = {key: getattr(outcome, key) for key in _INFO_KEYS}
-            info |= zip(TRAFFIC_KEYS, outcome.traffic or (), strict=False)
+            info |= added_info(outcome)
             info |= {f"_{key}": played.copy() for key in info}
         if any_waiting:
             self._restart(None, waiting)

@@ -11,7 +11,7 @@ from ee_gym.formulas import Array
 from ee_gym.interface import Interface
 from ee_gym.network import Network
 from ee_gym.rendering import Frame, Viewer
-from ee_gym.rendering.frame import Backlog
+from ee_gym.rendering.frame import Arrears, Backlog
 from ee_gym.rendering.viewer import RENDER_MODES
 from ee_gym.rewards import Outcome
 from ee_gym.simulator import Simulator, check_keywords, make_simulator
@@ -19,6 +19,13 @@ from ee_gym.simulator import Simulator, check_keywords, make_simulator
 RENDER_FPS = 10
 TRAFFIC_KEYS = ("arrived_bits", "delivered_bits", "lost_bits", "energy_j")  # of an info: the first of `Served`
 _HISTORY_SLOTS = 10_000
+
+
+def added_info(outcome: Outcome) -> dict[str, Array]:
+    """What traffic or a grace adds to an info, each (B, K)."""
+    if (arrears := outcome.arrears) is not None:
+        return {"arrears": arrears}
+    return dict(zip(TRAFFIC_KEYS, outcome.traffic or (), strict=False))
 
 
 class Display:
@@ -42,6 +49,8 @@ class Display:
         played: dict[str, Any] = {"powers": outcome.powers[self._copy].copy()}
         if outcome.traffic:
             played["backlog"] = self._next["backlog"]._replace(lost_bits=outcome.traffic.lost_bits[self._copy].copy())
+        if (arrears := outcome.arrears) is not None:
+            played["arrears"] = Arrears(arrears[self._copy].copy(), outcome.shortfall[self._copy].copy())
         self._show(self._next | played)
         self._look_ahead()
 
@@ -71,8 +80,11 @@ class Display:
         self._next: dict[str, Any] = {
             "network": simulator.network_of(copy),
             "layout": simulator.layout(copy),
+            "backdrop": simulator.scenario.backdrop(),
             "slot": int(simulator.slot[copy]),
         }
+        if simulator.grace_slots:
+            self._next["arrears"] = Arrears(simulator.arrears[copy], np.zeros(simulator.scenario.n_users))
         if queues := simulator.queues:
             self._next["backlog"] = Backlog(queues.bits[copy].copy(), np.zeros(queues.bits.shape[1]))
 

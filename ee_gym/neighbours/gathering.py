@@ -26,10 +26,12 @@ def fill_news(
     slot: NDArray[np.int64],
     full_power_w: Array,
     queued_bits: Array,
+    arrears_slots: Array,
     n_neighbours: int,
     codes: Array,
     blank: Floats,
     unit_bits: float,
+    grace_slots: float,
 ) -> None:
     """`rows` and `powers` are the last slot's. Of `queued_bits` it reads only what was there before this slot."""
     n_copies, n_users, n_blocks = powers.shape
@@ -42,6 +44,8 @@ def fill_news(
             _report_links(reports, weights, rows[copy], powers[copy], full_power_w, codes)
             if unit_bits:
                 _report_queues(reports, queued_bits[copy], powers[copy], unit_bits)
+            for k in range(n_users if grace_slots else 0):
+                reports[k, -1] = arrears_slots[copy, k] / grace_slots
         for k in range(n_users):
             for place in range(2 * n_neighbours):
                 chosen[place], ranks[place] = -1, -1.0

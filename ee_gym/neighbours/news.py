@@ -45,12 +45,31 @@ class News(NamedTuple):
         """(…, 2n), whether the neighbour sent anything."""
         return self.power_share.sum(axis=-1) > 0
 
+    @property
+    def arrears(self) -> Array | None:
+        """(…, 2n), the neighbour's as they stand now, as a share of the grace; None without one. It is no field."""
+        return None
+
+
+class _GraceNews(News):
+    arrears: Any = None
+
 
 class NewsCode:
-    """The part `news` is (2n, 6N), in the codes of the link's own parts; traffic adds backlog, pace and awake."""
+    """The part `news` is (2n, 6N), in the codes of the link's own parts.
 
-    def __init__(self, n_neighbours: int, n_blocks: int, codes: dict[str, Code], queue_code: QueueCode | None) -> None:
-        self.n_neighbours, self._n_blocks = n_neighbours, n_blocks
+    Traffic adds backlog, pace and awake to each row, and a grace the arrears.
+    """
+
+    def __init__(
+        self,
+        n_neighbours: int,
+        n_blocks: int,
+        codes: dict[str, Code],
+        queue_code: QueueCode | None,
+        grace_slots: int = 0,
+    ) -> None:
+        self.n_neighbours, self._n_blocks, self._grace_slots = n_neighbours, n_blocks, float(grace_slots)
         self._codes = [codes[name] for name in _CODE_NAMES]
         self._code_table = np.array(self._codes)
         low, high = (np.repeat([getattr(code, end) for code in self._codes], n_blocks) for end in ("low", "high"))
@@ -61,6 +80,8 @@ class NewsCode:
                 np.append(low, np.zeros(QUEUE_PARTS)),
                 np.append(high, [most * queue_code.deadline_slots, most, 1]),
             )
+        if grace_slots:
+            low, high = np.append(low, 0.0), np.append(high, 1.0)
         self._blank = low.astype(np.float32)
         self.shapes: dict[str, tuple[int, ...]] = {"news": (2 * n_neighbours, len(low))}
         self.bounds = {"news": (low, high)}
@@ -74,11 +95,12 @@ class NewsCode:
         slot: np.ndarray,
         full_power_w: Array,
         queued_bits: Array | None,
+        arrears_slots: Array,
     ) -> None:
         """Write into `out` (B, width). `place` is the first user's column, and the step to the next user's."""
         queued = _NO_QUEUES if queued_bits is None else queued_bits
-        codes: tuple[Any, ...] = (self.n_neighbours, self._code_table, self._blank, self._unit_bits)
-        fill_news(out, *place, last_rows, last_powers, slot, full_power_w, queued, *codes)
+        codes: tuple[Any, ...] = (self.n_neighbours, self._code_table, self._blank, self._unit_bits, self._grace_slots)
+        fill_news(out, *place, last_rows, last_powers, slot, full_power_w, queued, arrears_slots, *codes)
 
     def view(self, news: Array) -> News:
         """Turn the part (…, 2n, F) back into ratios and bits."""
@@ -86,4 +108,8 @@ class NewsCode:
         fields = [code.decode(news[..., at * size : (at + 1) * size]) for at, code in enumerate(self._codes)]
         if self._unit_bits:
             fields += [np.maximum(news[..., LINK_PARTS * size + at], 0.0) * self._unit_bits for at in range(2)]
-        return News(*fields)
+        if not self._grace_slots:
+            return News(*fields)
+        with_grace = _GraceNews(*fields)
+        with_grace.arrears = np.clip(news[..., -1], 0.0, 1.0)
+        return with_grace

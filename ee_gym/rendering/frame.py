@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
 from ee_gym.network import Network
+from ee_gym.scenario import Backdrop
 
 POWER_RANGE_DB = 60.0  # shown below the budget
 _PREFIXES = ("", "k", "M", "G", "T")
@@ -39,6 +40,18 @@ class Backlog(NamedTuple):
     lost_bits: Array
 
 
+class Arrears(NamedTuple):
+    """Each user's standing under a grace period, (K,), after one slot.
+
+    Attributes:
+        share: what it is owed, as a share of the grace.
+        shortfall: what passed the grace in this slot, in slots' worth of its target.
+    """
+
+    share: Array
+    shortfall: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     """One slot of one episode.
@@ -50,6 +63,8 @@ class Frame:
         gee_history: the GEE of the latest slots up to and including this one, bit/J.
         slot: this slot's number in the episode, from 0.
         backlog: the queues, or None without traffic. With it, `gee_history` holds the bits delivered per Joule.
+        arrears: None without a grace period.
+        backdrop: the map under the layout, if there is one.
     """
 
     network: Network
@@ -58,6 +73,8 @@ class Frame:
     gee_history: Sequence[float] | Array = ()
     slot: int = 0
     backlog: Backlog | None = None
+    arrears: Arrears | None = None
+    backdrop: Backdrop | None = None
 
     def __post_init__(self) -> None:
         if self.network.batch_shape:
@@ -72,7 +89,9 @@ class Frame:
 
     @property
     def missed(self) -> NDArray[np.bool_]:
-        """(K,), the users below their target, or with traffic those that lost bits; none before the first step."""
+        """(K,), the users below their target, past their grace, or that lost bits; none before the first step."""
+        if self.arrears:
+            return self.arrears.shortfall > 0
         if self.backlog:
             return self.backlog.lost_bits > 0
         return ~self.network.meets_targets(self.powers_w) & (self.powers is not None)
@@ -95,6 +114,8 @@ class Frame:
         scale, unit = ee_unit(gee)
         targets = int((self.network.min_rate > 0).sum())
         met = f"{targets - self.missed.sum()} of {targets} targets met" if targets else "no rate targets"
+        if self.arrears:
+            met = f"{targets - self.missed.sum()} of {targets} users within their grace"
         return f"Slot {self.slot}: GEE {gee / scale:.4g} {unit}, {met}"
 
 

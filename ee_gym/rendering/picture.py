@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -16,12 +16,14 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from ee_gym.formulas import Array
-from ee_gym.rendering.frame import POWER_RANGE_DB, Backlog, Frame, Positions, ee_unit, user_ends, watts_to_dbm
+from ee_gym.rendering.frame import POWER_RANGE_DB, Arrears, Backlog, Frame, Positions, ee_unit, user_ends, watts_to_dbm
+from ee_gym.scenario import Backdrop
 
 WIDTH_PX, HEIGHT_PX = 960, 640  # multiples of 16, as video encoders want
 _DPI = 100
 _MET, _MISSED, _INK, _FAINT, _OFF = "#0072b2", "#d55e00", "#222222", "#b8b8b8", "#ececec"  # colour-blind safe
 _MAX_NUMBERED_USERS = 16
+_MAX_GROUND_POINTS = 50_000
 _STYLE = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -50,6 +52,8 @@ def draw(frame: Frame) -> NDArray[np.uint8]:
         _powers(figure.add_axes((0.57, 0.52, 0.375, 0.36)), frame)
         if frame.backlog:
             _queues(figure.add_axes((0.075, 0.075, 0.37, 0.31)), frame, frame.backlog)
+        elif frame.arrears:
+            _arrears(figure.add_axes((0.075, 0.075, 0.39, 0.31)), frame, frame.arrears)
         else:
             _rates(figure.add_axes((0.075, 0.075, 0.39, 0.31)), frame)
         _history(figure.add_axes((0.57, 0.075, 0.375, 0.31)), frame)
@@ -62,6 +66,8 @@ def _layout(axes: Axes, frame: Frame, layout: Positions) -> None:
     few = len(users) <= _MAX_NUMBERED_USERS
     hops = [users, np.broadcast_to(relays, users.shape), receivers] if len(relays) == 1 else [users, receivers]
     axes.add_collection(LineCollection(list(np.stack(hops, axis=1)), colors=_FAINT, linewidths=0.8, zorder=1))
+    if frame.backdrop:
+        _ground(axes, frame.backdrop)
     stations = np.unique(receivers, axis=0)
     size = 36 if len(stations) <= _MAX_NUMBERED_USERS else 10
     handles = [_key("user", "o", _MET), _key("station" if downlink else "receiver", "^", _INK)]
@@ -73,10 +79,18 @@ def _layout(axes: Axes, frame: Frame, layout: Positions) -> None:
     axes.scatter(users[:, 0], users[:, 1], s=36 if few else 14, color=_user_colours(frame), linewidths=0, zorder=3)
     for user, (x, y) in enumerate(users if few else []):
         axes.annotate(str(user), (x, y), xytext=(4, 3), textcoords="offset points", fontsize=8)
-    axes.margins(0.1)
+    axes.margins(0.02 if frame.backdrop else 0.1)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(title="Layout", xlabel="x (m)", ylabel="y (m)")
     _legend(axes, handles)
+
+
+def _ground(axes: Axes, backdrop: Backdrop) -> None:
+    """Shade the map's points by their gain. What it leaves out, such as buildings, stays white."""
+    points_m, shown = backdrop.points_m, slice(None, None, 1 + len(backdrop.gain_db) // _MAX_GROUND_POINTS)
+    side_pt = axes.bbox.height * 72 / _DPI * 0.8 / math.sqrt(len(points_m[shown]))
+    shades = LinearSegmentedColormap.from_list("ground", ["#dcdcd4", "#d9c27a"])
+    axes.scatter(*points_m[shown].T, c=backdrop.gain_db[shown], s=side_pt**2, marker="s", cmap=shades, lw=0, zorder=0)
 
 
 def _coupling(axes: Axes, frame: Frame) -> None:
@@ -110,6 +124,14 @@ def _rates(axes: Axes, frame: Frame) -> None:
     axes.set(title="Rate", ylabel="bit/s/Hz", ylim=(0, _round_up(max(rates.max(), targets.max()))))
     if targets.any():
         _legend(axes, [Patch(color=_MET, label="met"), Patch(color=_MISSED, label="missed"), _key("target", "_", _INK)])
+
+
+def _arrears(axes: Axes, frame: Frame, arrears: Arrears) -> None:
+    _bars(axes, frame, arrears.share, np.where(frame.network.min_rate > 0, 1.0, np.nan), 0.0)
+    served = np.flatnonzero(frame.network.rates(frame.powers_w) > frame.network.min_rate)
+    axes.scatter(served, arrears.share[served] + 0.04, s=12, marker="v", color=_INK, linewidths=0)
+    axes.set(title="Arrears", ylabel="share of the grace", ylim=(0, 1.1))
+    _legend(axes, [_key("above its target", "v", _INK), Patch(color=_MISSED, label="past the grace")])
 
 
 def _queues(axes: Axes, frame: Frame, backlog: Backlog) -> None:

@@ -31,12 +31,14 @@ def _users(frame: Frame) -> str:
     firsts = np.linspace(0, net.n_blocks, min(net.n_blocks, _BLOCK_COLUMNS), endpoint=False).astype(int)
     strongest_w = np.maximum.reduceat(powers_w, firsts, axis=-1)
     heights = 1 + (watts_to_dbm(strongest_w) - watts_to_dbm(net.max_power)[:, None]) / POWER_RANGE_DB
-    lines = [f"user  power dBm  rate bit/s/Hz  target       {'EE ' + unit:>9}  blocks"]
+    owed = "  arrears" if frame.arrears else ""
+    lines = [f"user  power dBm  rate bit/s/Hz  target     {owed}  {'EE ' + unit:>9}  blocks"]
     for user in range(net.n_users):
         power = f"{total_dbm[user]:.1f}" if np.isfinite(total_dbm[user]) else "off"
         verdict = "MISS" if missed[user] else ""
+        owed = f"{frame.arrears.share[user]:>9.0%}" if frame.arrears else ""
         lines.append(
-            f"{user:>4}  {power:>9}  {rates[user]:>13.3f}  {net.min_rate[user]:>6.3f} {verdict:4}"
+            f"{user:>4}  {power:>9}  {rates[user]:>13.3f}  {net.min_rate[user]:>6.3f} {verdict:4}{owed}"
             f"  {ee[user] / scale:>9.4g}  {_bars(heights[user])}"
         )
     return "\n".join(lines)

@@ -6,18 +6,17 @@ import numpy as np
 
 from ee_gym.errors import check_integer, check_number
 from ee_gym.formulas import Array
-from ee_gym.limits import MAX_USERS
-from ee_gym.scenario import Drop, Fading, Layout, Levels, Slots
-from ee_gym.scenarios.radio import RadioScenario, polar
+from ee_gym.limits import MAX_STATIONS
+from ee_gym.scenario import Drop, Layout
+from ee_gym.scenarios.downlink import Downlink
+from ee_gym.scenarios.radio import polar
 from ee_gym.streams import Streams
 
 
-class Cellular(RadioScenario):
-    """K single-antenna links, each from a station to a user in its hexagonal cell, with a budget of its own.
+class Cellular(Downlink):
+    """Users in hexagonal cells, each served by its cell's station.
 
-    With g_ks the gain from station s to user k and s(j) the station of link j: α = g_ks(k), ω_kj = g_ks(j) and
-    φ = α / the SINR's cap. The path loss is 128.1 + 37.6 log10(d / 1 km) dB. Positions and shadowing are fixed for
-    an episode; fading is Rayleigh.
+    The path loss is 128.1 + 37.6 log10(d / 1 km) dB. Positions and shadowing are fixed for an episode.
 
     Attributes:
         n_cells: they grow outward from the middle one. Each user falls uniformly in a uniformly drawn cell.
@@ -27,34 +26,19 @@ class Cellular(RadioScenario):
         max_sinr_db: what the SINR nears as the power grows.
     """
 
-    n_users: int = 60
-    doppler_hz: float = 8.3  # 2 GHz at 1.25 m/s, the mean of speeds up to 2.5 m/s
-    slot_s: float = 0.02
-    max_power_dbm: float = 38.0
-    circuit_power_dbm: float = 25.0
-    noise_figure_db: float = 0.0  # −114 dBm in 1 MHz
-    rate_fraction: float = 0.0
     n_cells: int = 20
     cell_radius_m: float = 400.0
     min_distance_m: float = 35.0
     shadowing_db: float = 10.0
-    max_sinr_db: float = 30.0
-
-    levels = Levels(gain_db=45.0, leak_db=25.0, mu_db=5.0, spread_db=20.0, rate=1.7)
-    range_at_20_dbm = 52.0
+    max_sinr_db: float = Downlink.max_sinr_db
 
     def prepare(self) -> None:
         super().prepare()
         check_number("shadowing_db", self.shadowing_db, 0, 30)
-        check_number("max_sinr_db", self.max_sinr_db, 0, 200)
         self._apothem_m = check_number("cell_radius_m", self.cell_radius_m, 2, 1e6) * math.sqrt(3) / 2
         check_number("min_distance_m (within the cell_radius_m)", self.min_distance_m, 1, self._apothem_m)
-        self._stations_m = 2 * self._apothem_m * hexagonal_grid(check_integer("n_cells", self.n_cells, 1, MAX_USERS))
-
-    @property
-    def fading_shape(self) -> tuple[int, ...]:
-        """From each station to each user, so links of one cell reach a user over the same channel."""
-        return (self.n_users, self.n_cells, self.n_blocks)
+        self.n_stations = check_integer("n_cells", self.n_cells, 1, MAX_STATIONS)
+        self._stations_m = 2 * self._apothem_m * hexagonal_grid(self.n_stations)
 
     def drop(self, random: Streams) -> Drop:
         cell = random.uniform(0, self.n_cells, self.n_users).astype(np.int64)
@@ -62,16 +46,6 @@ class Cellular(RadioScenario):
         distance_m = np.linalg.norm(users_m[:, :, None] - self._stations_m, axis=-1)
         loss_db = 128.1 + 37.6 * np.log10(distance_m / 1000) + random.normal(0, self.shadowing_db, distance_m.shape[1:])
         return {"cell": cell, "users_m": users_m, "gain": 10 ** (-loss_db / 10)}
-
-    def fill(self, rows: Array, drop: Drop, fading: Fading, slot: Slots) -> None:
-        fields, users = self.fields_of(rows), np.arange(self.n_users)
-        gains = drop["gain"][..., None] * (fading.real**2 + fading.imag**2)
-        for omega, from_stations, cell in zip(fields["omega"], gains, drop["cell"], strict=True):
-            from_stations.take(cell, axis=1, out=omega, mode="clip")
-        fields["alpha"][...] = fields["omega"][:, users, users]
-        fields["omega"][:, users, users] = 0.0
-        fields["phi"][...] = fields["alpha"] / 10 ** (self.max_sinr_db / 10)
-        fields["noise"][...] = self.noise_w
 
     def layout(self, drop: Drop, slot: int) -> Layout:
         return Layout(self._stations_m[drop["cell"]], drop["users_m"])

@@ -10,6 +10,7 @@ IDS = [env_id for env_id in ee_gym.env_ids() if env_id.startswith("ee_gym/")]
 MIMO, REPLAY = "ee_gym/MassiveMIMO-v0", "ee_gym/Replay-v0"
 CELLULAR, CELL_FREE = "ee_gym/Cellular-v0", "ee_gym/CellFree-v0"
 _SMALL = {CELLULAR: {"n_users": 7, "n_cells": 3}, CELL_FREE: {"n_users": 6, "n_access_points": 9, "n_pilots": 4}}
+_SMALL["ee_gym/RadioMap-v0"] = {"n_users": 7, "radio_map": "florence"}
 # On any id: the deadline is four slots, and some bits are sent and some lost.
 WITH_TRAFFIC = {"slot_s": 1e-3, "traffic": {"packet_bits": 3000, "packets_per_s": 400, "deadline_s": 0.004}}
 FORMS = {

@@ -22,7 +22,7 @@ every_id = pytest.mark.parametrize("env_id", IDS)
 
 
 def test_the_ids_are_registered():
-    names = ("MassiveMIMO", "MultiCell", "Relay", "D2D", "Replay", "Cellular", "CellFree")
+    names = ("MassiveMIMO", "MultiCell", "Relay", "D2D", "Replay", "Cellular", "CellFree", "RadioMap")
     assert [f"ee_gym/{name}-v0" for name in names] == IDS
 
 
@@ -48,18 +48,22 @@ def test_pettingzoo_checkers(env_id, objective):
     zoo.state_test(ee_gym.aec_env(env_id, **kwargs), ee_gym.parallel_env(env_id, **kwargs))
 
 
-@pytest.mark.parametrize("env_id", [IDS[2], IDS[3], IDS[4], IDS[5]])
+@pytest.mark.parametrize("env_id", [IDS[2], IDS[3], IDS[4], IDS[5], IDS[7]])
 @pytest.mark.parametrize(
     "options",
     [
         WITH_TRAFFIC,
         {"power_levels": 5, "neighbours": 2},
         WITH_TRAFFIC | {"power_levels": 2, "neighbours": 3, "csi_delay": 1},
+        {"grace_slots": 3},
+        {"grace_slots": 3, "power_levels": 2, "neighbours": 3, "csi_delay": 1},
     ],
-    ids=["traffic", "levels", "all"],
+    ids=["traffic", "levels", "all", "grace", "grace and all"],
 )
 def test_every_checker_with_the_options(env_id, options):
     kwargs = keywords(env_id, episode_length=6, **options)
+    if "grace_slots" in options and "networks" not in kwargs:
+        kwargs["min_rate"] = 0.5
     if "power_levels" in options:  # on several blocks they are MultiDiscrete, which PettingZoo advises against
         warnings.filterwarnings("ignore", "Action space for each agent probably should be")
     check_env(gymnasium.make(env_id, **kwargs).unwrapped, skip_render_check=True)

@@ -1,4 +1,4 @@
-"""The released ids and tasks keep their numbers, seed for seed. The values are those of the first release."""
+"""The released ids and tasks keep their numbers, seed for seed. The values come from the releases."""
 
 import json
 from pathlib import Path

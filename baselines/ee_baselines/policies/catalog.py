@@ -13,10 +13,11 @@ from ee_baselines.tasks import Task, get_task
 from ee_gym.errors import InputError, check_choice, check_number
 
 MAX_OPTIMUM_USERS = 6  # branch and bound grows exponentially, and a score needs thousands of solves
+GRACE_REFERENCE = "algorithm1-weighted"
 
-Kind = Literal["plain", "neighbours", "traffic"]  # of a task; see `kind_of`
-_EVERY_KIND: tuple[Kind, ...] = ("plain", "neighbours", "traffic")
-_WITHOUT_TRAFFIC: tuple[Kind, ...] = ("plain", "neighbours")
+Kind = Literal["plain", "neighbours", "grace", "traffic"]  # of a task; see `kind_of`
+_EVERY_KIND: tuple[Kind, ...] = ("plain", "neighbours", "grace", "traffic")
+_SLOT_BY_SLOT: tuple[Kind, ...] = ("plain", "neighbours")
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class BuiltIn:
     central: bool = False  # it needs the whole network
     many_blocks_form: str | None = None  # for a policy that needs N = 1, the one to use otherwise
     listed_on: tuple[Kind, ...] = ("plain",)  # where it is a row of the board; by name it may play elsewhere too
-    yardstick: bool = False  # though central it plays per-user tasks with neighbours, unranked, as papers show it
+    yardstick_on: tuple[Kind, ...] = ()  # where it plays per-user tasks though central, unranked, as papers show it
     traffic_form: str | None = None  # the implementation that plays a task with traffic
 
 
@@ -93,7 +94,14 @@ _BACKOFF = {"backoff_db": FreeNumber(0.0, _steps(0, 50, 1), 0, 200)}
 
 
 def _yardstick(description: str, class_name: str, listed_on: tuple[Kind, ...] = ("neighbours",)) -> BuiltIn:
-    return BuiltIn(description, f"central.{class_name}", _BACKOFF, central=True, listed_on=listed_on, yardstick=True)
+    return BuiltIn(
+        description,
+        f"central.{class_name}",
+        _BACKOFF,
+        central=True,
+        listed_on=listed_on,
+        yardstick_on=("neighbours", "grace"),
+    )
 
 
 def _papers(
@@ -105,9 +113,9 @@ def _papers(
         if central
         else ("local.BestResponse", "local.PacedBestResponse")
     )
-    return BuiltIn(
-        description, plain, numbers, central, many_blocks_form, ("plain", "traffic"), traffic_form=f"traffic.{paced}"
-    )
+    # A grace absorbs what a central margin would guard against.
+    listed_on: tuple[Kind, ...] = ("plain", "traffic") if central and numbers else ("plain", "grace", "traffic")
+    return BuiltIn(description, plain, numbers, central, many_blocks_form, listed_on, ("grace",), f"traffic.{paced}")
 
 
 def _for_traffic(description: str, implementation: str, numbers: Mapping[str, Number]) -> BuiltIn:
@@ -128,6 +136,13 @@ POLICIES: Mapping[str, BuiltIn] = {
     "algorithm3-margin": _papers("Algorithm 3 with raised targets", _MARGIN, central=True),
     "algorithm4": _papers("Algorithm 4: one damped best response a slot", _STEP, central=False),
     "algorithm4-margin": _papers("Algorithm 4 with raised targets", _MARGIN | _STEP, central=False),
+    GRACE_REFERENCE: BuiltIn(
+        "Algorithm 1 with rates weighted by the arrears, in place of the targets",
+        "weighted.WeightedCentralized",
+        central=True,
+        listed_on=("grace",),
+        yardstick_on=("grace",),
+    ),
     "max-weight": _for_traffic(
         "The schedule of most weighted bits less energy", "central.MaxWeight", traffic.MAX_WEIGHT
     ),
@@ -140,18 +155,18 @@ POLICIES: Mapping[str, BuiltIn] = {
     "equilibrium": BuiltIn(
         "Algorithm 2 or 4, run to rest on the observed network", "central.Equilibrium", central=True
     ),
-    "wmmse": _yardstick("WMMSE for the sum rate, blind to the targets", "Wmmse", _WITHOUT_TRAFFIC),
+    "wmmse": _yardstick("WMMSE for the sum rate, blind to the targets", "Wmmse", _SLOT_BY_SLOT),
     "wmmse-late": _yardstick("WMMSE, a slot late", "LateWmmse"),
     "fp": _yardstick("Closed-form fractional programming for the sum rate", "FractionalProgramming"),
     "fp-late": _yardstick("Fractional programming, a slot late", "LateFractionalProgramming"),
     "pricing": BuiltIn(
-        "Interference pricing from the neighbours' news", "pricing.Pricing", _PRICING, listed_on=("neighbours",)
+        "Interference pricing from the neighbours' news", "pricing.Pricing", _PRICING, listed_on=("neighbours", "grace")
     ),
     "guarded-response": BuiltIn(
         "A priced best response, raised to guard the target", "guarded.GuardedResponse", _GUARDED_RESPONSE
     ),
     "guarded": BuiltIn(
-        "Fractional power control, raised to guard the target", "guarded.Guarded", _GUARDED, listed_on=_WITHOUT_TRAFFIC
+        "Fractional power control, raised to guard the target", "guarded.Guarded", _GUARDED, listed_on=_SLOT_BY_SLOT
     ),
     "fractional": BuiltIn("Fractional power control on the user's best blocks", "local.Fractional", _FRACTIONAL),
     "min-power": BuiltIn("Foschini–Miljanic tracking of raised targets", "local.MinPower", _MARGIN | _TRACKING_STEP),
@@ -178,8 +193,10 @@ def policy_names(task: Any = None) -> list[str]:
 
 
 def kind_of(task: Task) -> Kind:
-    """Which family of rows a task gets: that for traffic, for news from neighbours, or the paper's."""
-    return "traffic" if task.has_traffic else "neighbours" if task.has_neighbours else "plain"
+    """Which family of rows a task gets: that for traffic, for a grace, for news from neighbours, or the paper's."""
+    if task.has_traffic:
+        return "traffic"
+    return "grace" if task.has_grace else "neighbours" if task.has_neighbours else "plain"
 
 
 def make_policy(name: str, task: Any, **parameters: float) -> Policy:
@@ -210,7 +227,7 @@ def playable_name(name: str, task: Task) -> str:
 
 def free_numbers(name: str, task: Task) -> dict[str, Number]:
     """Return the free numbers of a policy that have an effect on `task`."""
-    if POLICIES[name].yardstick and kind_of(task) == "neighbours" and task.objective == "sum_rate":
+    if kind_of(task) == "neighbours" and "neighbours" in POLICIES[name].yardstick_on and task.objective == "sum_rate":
         return {}  # on its own problem it runs as published
     return {
         key: number for key, number in POLICIES[name].numbers.items() if task.n_blocks > 1 or not number.needs_blocks
@@ -225,9 +242,13 @@ def _refusal(name: str, task: Task) -> str | None:
     entry = POLICIES[name]
     if entry.listed_on == ("traffic",) and not task.has_traffic:
         return "it needs queues; give the task traffic="
-    if name == "pricing" and not task.has_neighbours:
+    if entry.listed_on == ("grace",) and not task.has_grace:
+        return "it needs arrears; give the task grace_slots="
+    if name == GRACE_REFERENCE and task.objective not in ("gee", "sum_rate"):
+        return f"it weighs the rates in the objectives gee and sum_rate, and this task's is {task.objective}"
+    if name.startswith("pricing") and not task.has_neighbours:
         return "it needs news from neighbours; give the task neighbours="
-    if entry.central and task.control != "central" and not (entry.yardstick and kind_of(task) == "neighbours"):
+    if entry.central and task.control != "central" and kind_of(task) not in entry.yardstick_on:
         return "it needs the whole network, and on this task each user sees only its own link"
     if entry.many_blocks_form and task.n_blocks > 1:
         return f"it is for one block, and this task has {task.n_blocks}; use {entry.many_blocks_form}"

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ee_baselines.tasks import TASKS, Task
+from ee_baselines.tasks import Task, is_preset
 from ee_gym.errors import InputError
 
 FORMAT_VERSION = 1
@@ -25,6 +25,6 @@ def read_tuned(path: Path = PACKAGED_FILE) -> dict[str, Any]:
 
 def tuned_parameters(task: Task, policy: str) -> dict[str, float]:
     """Return a policy's tuned numbers on a named task. A changed copy of the task has none, whatever its name."""
-    if TASKS.get(task.name) != task:
+    if not is_preset(task):
         return {}
     return read_tuned().get(task.name, {}).get(policy, {}).get("parameters", {})

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
 
-FORMAT_VERSION = 2  # version 1 has no extras, local or cautions
+FORMAT_VERSION = 3  # version 1 has no extras, local or cautions, and version 2 no GRACE_SUMS
 SUMS = (
     "slots",
     "scored_slots",
@@ -25,6 +25,7 @@ SUMS = (
 )
 TRAFFIC_SUMS = ("arrived_bits", "delivered_bits", "lost_bits", "energy_j", "delay_bit_s")
 LINK_SUMS = ("link_rate", "served_share")
+GRACE_SUMS = ("shortfall", "reference_objective", "never_served", "user_rates")
 _LABELS = ("task", "objective_name", "split", "seed")
 
 
@@ -43,7 +44,9 @@ class Record:
         deviation_gain: the users' mean gain from deviating over the scored slots; zero unless the task is the game.
         decision_time_s: the time in `predict` over all slots, shared evenly among episodes played side by side.
         extras: with traffic, the `TRAFFIC_SUMS` over users and slots; `reference` is then the bound and `objective`
-            the cost, both in J. With neither traffic nor rate targets, the `LINK_SUMS`: means over the links.
+            the cost, both in J. With neither traffic nor rate targets, the `LINK_SUMS`: means over the links. With a
+            grace, the `GRACE_SUMS`: `user_rates` is (episodes, K), `never_served` a share of the users, and `earned`
+            and `reference` are rewards.
         local: what the locality probe found, if it ran.
         cautions: why the score may not be the one that the policy was trained for.
     """
@@ -72,6 +75,11 @@ class Record:
         """Whether the score is a bound over a cost."""
         return TRAFFIC_SUMS[0] in self.extras
 
+    @property
+    def has_grace(self) -> bool:
+        """Whether the score is a ratio of rewards."""
+        return GRACE_SUMS[0] in self.extras
+
     def labels(self) -> dict[str, Any]:
         """The task, objective, split and seed, which two records must share to be joined or compared."""
         return {name: getattr(self, name) for name in _LABELS}
@@ -93,14 +101,15 @@ class Record:
                 stored = {**stored, "extras": {}, "local": None, "cautions": []}
             episodes = np.array(stored["episodes"], dtype=np.int64)
             extras = {name: np.array(values, dtype=np.float64) for name, values in dict(stored["extras"]).items()}
-            if set(extras) not in (set(), set(TRAFFIC_SUMS), set(LINK_SUMS)):
-                raise InputError(f"extras must be empty, or hold {TRAFFIC_SUMS} or {LINK_SUMS}")
+            if set(extras) not in (set(), set(TRAFFIC_SUMS), set(LINK_SUMS), set(GRACE_SUMS)):
+                raise InputError(f"extras must be empty, or hold {TRAFFIC_SUMS}, {LINK_SUMS} or {GRACE_SUMS}")
             local, cautions = stored["local"], stored["cautions"]
             if not isinstance(local, bool | None) or not isinstance(cautions, list):
                 raise InputError("local must be true, false or null, and cautions a list")
             sums: dict[str, Any] = {name: np.array(stored[name], dtype=np.float64) for name in SUMS}
             for name, values in (sums | extras).items():
-                if values.shape != (len(episodes),) or not np.isfinite(values).all():
+                fits = values.shape[:1] == (len(episodes),) and values.ndim == 1 + (name == "user_rates")
+                if not (fits and np.isfinite(values).all()):
                     raise InputError(f"{name} must hold one finite number an episode")
             sums |= {"extras": extras, "local": local, "cautions": tuple(map(str, cautions))}
             return cls(**{name: stored[name] for name in _LABELS}, episodes=episodes, **sums)

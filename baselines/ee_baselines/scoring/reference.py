@@ -11,10 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ee_baselines
+from ee_baselines.policies.catalog import GRACE_REFERENCE, playable_name
+from ee_baselines.policies.weighted import WeightedCentralized
 from ee_baselines.solvers.centralized import centralized
 from ee_baselines.solvers.game.equilibrium import equilibrium
 from ee_baselines.solvers.solution import Status
-from ee_gym import Traffic
+from ee_baselines.tasks import Task
+from ee_gym import InputError, Traffic
 from ee_gym.formulas import Array
 from ee_gym.network import Network
 
@@ -22,11 +25,11 @@ _CACHED_BATCHES = 16_384  # about 15 MB at the usual group size
 
 
 class Reference(NamedTuple):
-    """The reference's outcome for each of a batch of episodes: in one slot, or with traffic in all."""
+    """The reference's outcome for each of a batch of episodes: in one slot, or with traffic or a grace in all."""
 
-    value: Array  # zero where it is not feasible
+    value: Array  # zero where it is not feasible; with a grace two rows, the reward and the objective
     feasible: NDArray[np.bool_]
-    unconverged: NDArray[np.bool_]
+    unconverged: NDArray[Any]  # slots
 
 
 _cache: OrderedDict[str, Reference] = OrderedDict()
@@ -43,7 +46,7 @@ def reference_for(net: Network, objective: str, key: str | None = None, known: R
             that changes between calls cannot fool a cache; a frozen task can spare that cost.
         known: references from elsewhere, which gains this one.
     """
-    return _cached(key or _digest(objective, net.fields().values()), known, lambda: _solve(net, objective))
+    return _cached(key or digest_of(objective, net.fields().values()), known, lambda: _solve(net, objective))
 
 
 def links_alone(net: Network) -> dict[str, Array]:
@@ -68,10 +71,39 @@ def bound_for(
         bound_j = ee_baselines.traffic_bound(networks, arrived, traffic, slot_s).sum(axis=-1)
         return Reference(bound_j, np.ones(len(bound_j), bool), np.zeros(len(bound_j), bool))
 
-    return _cached(key or _digest(f"{traffic!r} {slot_s!r}", [arrived, *fields.values()]), known, solve)
+    return _cached(key or digest_of(f"{traffic!r} {slot_s!r}", [arrived, *fields.values()]), known, solve)
 
 
-def _digest(label: str, arrays: Iterable[NDArray[Any]]) -> str:
+def check_has_reference(task: Task) -> None:
+    """Refuse a task with a grace on which its reference cannot play."""
+    try:
+        playable_name(GRACE_REFERENCE, task)
+    except InputError as error:
+        raise InputError(f"There is no reference to score against, since {error}") from error
+
+
+def scheduler_for(
+    task: Task, seeds: list[int], key: str | None, networks_digest: str, known: References | None = None
+) -> Reference:
+    """Play `algorithm1-weighted` on the episodes of `seeds`, with its own arrears, no delay and any power."""
+    simulator = task.simulator()
+    range_db = max(simulator.interface.power_range_db, simulator.scenario.default_power_range_db())
+    settings = task.objective, simulator.grace_slots, simulator.penalty, simulator.reward_scale, range_db
+
+    def solve() -> Reference:
+        true = task.replace(task.name, csi_delay=0, neighbours=0, power_levels=None, power_range_db=range_db)
+        policy, played = WeightedCentralized(true), true.simulator(len(seeds))
+        played.reset(seeds)
+        totals = np.zeros((3, len(seeds)))
+        for _ in range(played.episode_length):
+            outcome = played.step(policy.act(played.observe()))
+            totals += outcome.reward, outcome.objective, policy.unconverged
+        return Reference(totals[:2], np.ones(len(seeds), bool), totals[2])
+
+    return _cached(key or f"{settings} {networks_digest}", known, solve)
+
+
+def digest_of(label: str, arrays: Iterable[NDArray[Any]]) -> str:
     """Return a key for the content of some arrays."""
     digest = hashlib.sha256(label.encode())
     for values in arrays:

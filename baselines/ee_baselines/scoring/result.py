@@ -7,36 +7,33 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ee_baselines.scoring.figures import SERVED_RATE as SERVED_RATE
+from ee_baselines.scoring.figures import Figures
 from ee_baselines.scoring.record import Record
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
 
-SERVED_RATE = 0.01  # bit/s/Hz
 _RESAMPLES = 2_000
 _DRAWS_AT_ONCE = 2**20
 
 
 @dataclasses.dataclass(frozen=True)
-class Result:
-    """A policy's score on a task. Means and shares are over the scored slots unless they say otherwise.
+class Result(Figures):
+    """A policy's score on a task, with the `Figures` of its kind. Means and shares are over the scored slots.
 
     Attributes:
         score: Σ objective over the slots in which every target is met ÷ Σ the reference's objective.
-            With traffic it is Σ bound ÷ Σ cost.
+            With traffic it is Σ bound ÷ Σ cost, and with a grace Σ reward ÷ Σ the reference's reward.
         interval: the score's 95% bootstrap interval over episodes.
         objective: the policy's mean objective, in `unit`, outages included. With traffic, the cost of a slot.
         reference: the reference's mean objective, in `unit`. With traffic, the bound on the cost of a slot.
         min_rate: the mean of the least rate among the users, bit/s/Hz.
-        outage: the share of slots in which the policy missed a target.
+        outage: the share of slots in which the policy missed a target, or with a grace passed it for some user.
         infeasible_share: the share of all slots left out, because the reference could not meet the targets.
         reference_not_converged: the number of slots in which the reference's solver did not converge.
         decision_time_s: the time in `predict` for one slot of one episode, in a batch.
         deviation_gain: on the game, a user's mean relative gain from its best response; otherwise None.
         local: on a per-user task, whether each action depended on its own user's observations alone; otherwise None.
-        delivered_bit_per_j, lost_share, mean_delay_s: with traffic, the bits delivered for the energy spent, the share
-            of the arrived bits that missed their deadline, and the delay of a delivered bit; otherwise None.
-        link_rate, served_share: with neither traffic nor rate targets, a link's mean rate in bit/s/Hz, and the share
-            of links above `SERVED_RATE`; otherwise None.
         cautions: why the score may not be the one that the policy was trained for. `evaluate` warns of each.
     """
 
@@ -56,11 +53,6 @@ class Result:
     decision_time_s: float
     deviation_gain: float | None
     local: bool | None = None
-    delivered_bit_per_j: float | None = None
-    lost_share: float | None = None
-    mean_delay_s: float | None = None
-    link_rate: float | None = None
-    served_share: float | None = None
     cautions: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
@@ -81,7 +73,7 @@ def summarize(record: Record) -> Result:
         score=score,
         interval=interval_of(resampled_scores(record)),
         objective=float(record.objective.sum() / scored),
-        reference=float(record.reference.sum() / scored),
+        reference=float(record.extras.get("reference_objective", record.reference).sum() / scored),
         unit="J" if record.has_traffic else "bit/s/Hz" if record.objective_name.endswith("_rate") else "bit/J",
         min_rate=float(record.min_rate.sum() / scored),
         outage=float(record.outage_slots.sum() / scored),
@@ -97,8 +89,17 @@ def summarize(record: Record) -> Result:
 
 def _extra_figures(record: Record) -> dict[str, Any]:
     totals = {name: float(values.sum()) for name, values in record.extras.items()}
+    slots = float(record.slots.sum())
+    if record.has_grace:
+        return {
+            "reward": float(record.earned.sum()) / slots,
+            "reference_reward": float(record.reference.sum()) / slots,
+            "shortfall": totals["shortfall"] / slots,
+            "rate_5th_percentile": float(np.percentile(record.extras["user_rates"] / record.slots[:, None], 5)),
+            "never_served_share": totals["never_served"] / len(record.episodes),
+        }
     if not record.has_traffic:
-        return {name: total / float(record.slots.sum()) for name, total in totals.items()}
+        return {name: total / slots for name, total in totals.items()}
     delivered = totals["delivered_bits"]
     return {
         "delivered_bit_per_j": delivered / totals["energy_j"] if delivered else 0.0,
@@ -127,6 +128,9 @@ def score_of(record: Record) -> float:
         cause = (
             "nothing arrived, and sleep is free. Raise the packet rate"
             if record.has_traffic
+            else "the reference's own penalties outweigh what it earns. Lower the targets or the penalty, or lengthen "
+            "the grace"
+            if record.has_grace
             else f"the reference met the rate targets in none of the {record.slots.sum():.0f} slots. Lower the targets "
             "or raise the power budget"
         )
@@ -140,8 +144,8 @@ def resampled_scores(record: Record) -> Array:
     Records of equally many episodes are resampled alike, which pairs them.
     """
     amounts, scale = _ratio_parts(record)
-    with np.errstate(invalid="ignore"):
-        return np.concatenate([amounts[picks].sum(1) / scale[picks].sum(1) for picks in _picks(len(scale))])
+    amounts, scale = np.concatenate([(amounts[picks].sum(1), scale[picks].sum(1)) for picks in _picks(len(scale))], 1)
+    return amounts / np.where(scale > 0, scale, np.nan)
 
 
 def interval_of(resampled: Array) -> tuple[float, float]:

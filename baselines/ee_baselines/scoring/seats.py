@@ -14,7 +14,7 @@ from typing import Any, Literal
 import gymnasium
 
 from ee_baselines.policies.protocol import PolicyError
-from ee_gym.envs.view import TRAFFIC_KEYS
+from ee_gym.envs.view import added_info
 from ee_gym.errors import InputError
 from ee_gym.interface import Interface
 from ee_gym.rewards import Outcome
@@ -172,7 +172,7 @@ def step_results(outcome: Outcome, observations: Any, central: bool, selfish: bo
     n_copies, n_users = outcome.rates.shape
     by_user = {"powers": outcome.powers, "rates": outcome.rates, "ee": outcome.ee}
     by_user |= {"cost": outcome.shortfall} if selfish and not central else {}
-    by_user |= zip(TRAFFIC_KEYS, outcome.traffic or (), strict=False)
+    by_user |= added_info(outcome)
     by_copy = {"gee": outcome.gee, "objective": outcome.objective, "cost": outcome.cost}
     rewards = outcome.reward if central else outcome.agent_rewards
     places = [(copy,) for copy in range(n_copies)] if central else [divmod(row, n_users) for row in range(rewards.size)]

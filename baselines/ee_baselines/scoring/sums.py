@@ -1,22 +1,42 @@
-"""From the slots of some episodes to the sums that a `Record` keeps."""
+"""From the slots of some episodes to the sums that a `Record` keeps, for each way of scoring."""
 
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ee_baselines.scoring.figures import SERVED_RATE
 from ee_baselines.scoring.player import Slot
 from ee_baselines.scoring.record import SUMS, TRAFFIC_SUMS
-from ee_baselines.scoring.reference import Reference, References, bound_for, links_alone, reference_for
-from ee_baselines.scoring.result import SERVED_RATE
+from ee_baselines.scoring.reference import (
+    References,
+    bound_for,
+    check_has_reference,
+    digest_of,
+    links_alone,
+    reference_for,
+    scheduler_for,
+)
 from ee_baselines.solvers.game.analysis import deviation_gain
-from ee_baselines.tasks import TASKS, Task
+from ee_baselines.tasks import Task, is_preset
 from ee_gym.network import RATE_TOLERANCE, Network
 from ee_gym.rewards import Outcome
 from ee_gym.simulator import Simulator
 
 MAX_DEVIATION_GAIN = 100.0  # a silent user's gain is infinite, and would be the whole mean
+
+Slots = Iterator[tuple[Network, Outcome]]
+
+
+class _Group(NamedTuple):
+    """Episodes played side by side. `key` names their networks on a frozen task, which spares hashing them."""
+
+    task: Task
+    simulator: Simulator
+    seeds: list[int]
+    key: str | None
+    known: References | None
 
 
 def episode_sums(
@@ -24,40 +44,77 @@ def episode_sums(
 ) -> dict[str, Any]:
     """Play out `slots`, and return the fields of their record."""
     totals: Any = Counter()
-    key = f"{task.name} {seeds[0]}+{len(seeds)}" if TASKS.get(task.name) == task else None  # frozen: no need to hash
-    alone, arrivals, without_targets = [], [], True
-    for slot, (net, outcome, decision_time_s) in enumerate(slots):
-        if served := outcome.traffic:
-            alone.append(links_alone(net))
-            arrivals.append(served.arrived_bits.copy())
-            amounts = {name: getattr(served, name).sum(axis=-1) for name in TRAFFIC_SUMS}
-            amounts |= {"scored_slots": 1, "objective": served.cost_j.sum(-1), "min_rate": outcome.rates.min(-1)}
-        else:
-            reference = reference_for(net, task.objective, key and f"{key} {slot}", known)
-            amounts = _objective_sums(net, outcome, task.objective, reference)
-            if without_targets := without_targets and not net.min_rate.any():
-                amounts["link_rate"] = outcome.rates.mean(axis=-1)
-                amounts["served_share"] = (outcome.rates > SERVED_RATE).mean(axis=-1)
-        for name, amount in (amounts | {"slots": 1, "decision_time_s": decision_time_s / len(seeds)}).items():
-            totals[name] += amount
-    if simulator.traffic:
-        totals["reference"] = bound_for(alone, arrivals, simulator.traffic, simulator.scenario.slot_s, key, known).value
+
+    def counted() -> Slots:
+        for net, outcome, decision_time_s in slots:
+            _add(totals, slots=1, decision_time_s=decision_time_s / len(seeds))
+            yield net, outcome
+
+    group = _Group(task, simulator, seeds, f"{task.name} {seeds[0]}+{len(seeds)}" if is_preset(task) else None, known)
+    add_up = _add_traffic if task.has_traffic else _add_grace if task.has_grace else _add_slot_by_slot
+    add_up(totals, counted(), group)
     sums: dict[str, Any] = {name: np.zeros(len(seeds)) + totals.pop(name, 0) for name in SUMS}
-    return sums | {"extras": dict(totals) if without_targets else {}}
+    return sums | {"extras": dict(totals)}
 
 
-def _objective_sums(net: Network, outcome: Outcome, objective: str, reference: Reference) -> dict[str, Any]:
-    scored, met = reference.feasible, (outcome.rates >= net.min_rate - RATE_TOLERANCE).all(axis=-1)
-    sums = {
-        "scored_slots": scored,
-        "outage_slots": scored & ~met,
-        "unconverged_slots": reference.unconverged,
-        "reference": reference.value,
-        "earned": outcome.objective * (scored & met),
-        "objective": outcome.objective * scored,
-        "min_rate": outcome.rates.min(axis=-1) * scored,
-    }
-    if objective == "own_ee":
-        gains = np.minimum(deviation_gain(net, outcome.powers), MAX_DEVIATION_GAIN)
-        sums["deviation_gain"] = gains.mean(axis=-1) * scored
-    return sums
+def _add(totals: Any, **amounts: Any) -> None:
+    for name, amount in amounts.items():
+        totals[name] = totals[name] + np.asarray(amount, dtype=np.float64)
+
+
+def _add_slot_by_slot(totals: Any, slots: Slots, group: _Group) -> None:
+    objective, has_targets, links = group.task.objective, False, Counter[str]()
+    for slot, (net, outcome) in enumerate(slots):
+        reference = reference_for(net, objective, group.key and f"{group.key} {slot}", group.known)
+        scored, met = reference.feasible, (outcome.rates >= net.min_rate - RATE_TOLERANCE).all(axis=-1)
+        _add(
+            totals,
+            scored_slots=scored,
+            outage_slots=scored & ~met,
+            unconverged_slots=reference.unconverged,
+            reference=reference.value,
+            earned=outcome.objective * (scored & met),
+            objective=outcome.objective * scored,
+            min_rate=outcome.rates.min(axis=-1) * scored,
+        )
+        if objective == "own_ee":
+            gains = np.minimum(deviation_gain(net, outcome.powers), MAX_DEVIATION_GAIN)
+            _add(totals, deviation_gain=gains.mean(axis=-1) * scored)
+        has_targets = has_targets or bool(net.min_rate.any())
+        _add(links, link_rate=outcome.rates.mean(axis=-1), served_share=(outcome.rates > SERVED_RATE).mean(axis=-1))
+    if not has_targets:
+        _add(totals, **links)
+
+
+def _add_traffic(totals: Any, slots: Slots, group: _Group) -> None:
+    alone, arrivals, traffic = [], [], group.simulator.traffic
+    for net, outcome in slots:
+        served: Any = outcome.traffic
+        alone.append(links_alone(net))
+        arrivals.append(served.arrived_bits.copy())
+        _add(totals, **{name: getattr(served, name).sum(axis=-1) for name in TRAFFIC_SUMS})
+        _add(totals, scored_slots=1, objective=served.cost_j.sum(axis=-1), min_rate=outcome.rates.min(axis=-1))
+    assert traffic is not None
+    slot_s = group.simulator.scenario.slot_s
+    totals["reference"] = bound_for(alone, arrivals, traffic, slot_s, group.key, group.known).value
+
+
+def _add_grace(totals: Any, slots: Slots, group: _Group) -> None:
+    check_has_reference(group.task)
+    networks_digest, ever_served = "", np.zeros((), bool)
+    for net, outcome in slots:
+        networks_digest = "" if group.key else digest_of(networks_digest, net.fields().values())
+        ever_served = ever_served | (outcome.rates > SERVED_RATE)
+        _add(
+            totals,
+            scored_slots=1,
+            outage_slots=outcome.cost > 0,
+            earned=outcome.reward,
+            objective=outcome.objective,
+            min_rate=outcome.rates.min(axis=-1),
+            shortfall=outcome.cost,
+            user_rates=outcome.rates,
+        )
+    reference = scheduler_for(group.task, group.seeds, group.key, networks_digest, group.known)
+    totals["reference"], totals["reference_objective"] = reference.value
+    totals["unconverged_slots"], totals["never_served"] = reference.unconverged, 1 - ever_served.mean(axis=-1)

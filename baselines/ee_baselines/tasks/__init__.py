@@ -7,7 +7,15 @@ from ee_baselines.tasks.task import Task
 from ee_gym import Network, Scenario, env_ids
 from ee_gym.errors import InputError, check_choice
 
-__all__ = ["TASKS", "Task", "get_task"]
+__all__ = ["TASKS", "Task", "get_task", "is_preset"]
+
+
+def is_preset(task: Task) -> bool:
+    """Whether it is one of `TASKS`, unchanged. A changed copy is not, whatever its name."""
+    try:
+        return TASKS.get(task.name) == task
+    except ValueError:  # an array stands where the preset has a name or a number
+        return False
 
 
 def get_task(task: Any) -> Task:

@@ -102,6 +102,12 @@ _CELLULAR_V0 = _COMMON_V0 | {
     "max_sinr_db": 30.0,
     "neighbours": 5,
 }
+_SERVED_V0 = _CELLULAR_V0 | {"episode_length": 100, "min_rate": 0.3, "grace_slots": 20}
+_HEXAGONS = ("n_cells", "cell_radius_m", "min_distance_m", "shadowing_db")
+_CITY_V0 = {key: _SERVED_V0[key] for key in _SERVED_V0 if key not in _HEXAGONS} | {
+    "radio_map": "munich",
+    "extra_loss_db": 20.0,
+}
 _SLEEP_V0 = {
     "micro_sleep_share": 0.18,
     "light_sleep_share": 0.08,
@@ -163,6 +169,25 @@ _TASKS = (
         "sum_rate",
         "Trained on 20 links, tested on 100",
         training_kwargs={"n_cells": 10, "n_users": 20},
+        episode_share=0.25,
+    ),
+    Task(
+        "cellular-served-team-v0",
+        _CELLULAR,
+        _SERVED_V0,
+        "per_user",
+        "gee",
+        "The GEE of 60 links that must all be served",
+        episode_share=0.25,
+    ),
+    Task(
+        "city-served-team-v0",
+        "ee_gym/RadioMap-v0",
+        _CITY_V0,
+        "per_user",
+        "gee",
+        "Serving every link: trained in Florence, tested in Munich",
+        training_kwargs={"radio_map": "florence"},
         episode_share=0.25,
     ),
 )

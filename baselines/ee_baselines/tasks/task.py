@@ -60,7 +60,8 @@ class Task:
 
     def replace(self, name: str, **env_kwargs: Any) -> "Task":
         """Return a task of another name with some environment keywords changed. Traffic replaces its rate targets."""
-        replaced = ("penalty", *ee_gym.Scenario.target_parameters) if env_kwargs.get("traffic") is not None else ()
+        of_targets = ("penalty", "grace_slots", *ee_gym.Scenario.target_parameters)
+        replaced = of_targets if env_kwargs.get("traffic") is not None else ()
         kept = {key: value for key, value in self.env_kwargs.items() if key not in replaced}
         in_training = {key: value for key, value in self.training_kwargs.items() if key not in env_kwargs}
         return Task(
@@ -82,22 +83,27 @@ class Task:
         return self.simulator().interface
 
     @functools.cached_property
-    def _outline(self) -> tuple[int, int, bool, bool]:
+    def _outline(self) -> tuple[int, int, dict[str, Any]]:
         """Planning a leaderboard asks for these, and must not wait for the simulator to compile."""
         from ee_gym.simulator import make_scenario
 
         scenario, own = make_scenario(self.env, **self.env_kwargs)
-        return scenario.n_users, scenario.n_blocks, own.get("traffic") is not None, bool(own.get("neighbours"))
+        return scenario.n_users, scenario.n_blocks, own
 
     @property
     def has_traffic(self) -> bool:
         """Whether users have queues."""
-        return self._outline[2]
+        return self._outline[2].get("traffic") is not None
 
     @property
     def has_neighbours(self) -> bool:
         """Whether users get news of their neighbours."""
-        return self._outline[3]
+        return bool(self._outline[2].get("neighbours"))
+
+    @property
+    def has_grace(self) -> bool:
+        """Whether the rate targets hold over a window."""
+        return bool(self._outline[2].get("grace_slots"))
 
     @property
     def n_users(self) -> int:

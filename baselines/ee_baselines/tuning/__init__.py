@@ -14,7 +14,7 @@ from ee_baselines.policies.tuned import FORMAT_VERSION, PACKAGED_FILE, read_tune
 from ee_baselines.scoring.playing import Progress, play
 from ee_baselines.scoring.result import score_of
 from ee_baselines.seeds import MAX_EPISODES, MAX_SEED, episode_seeds
-from ee_baselines.tasks import TASKS, Task, get_task
+from ee_baselines.tasks import Task, get_task, is_preset
 from ee_baselines.tuning.evolution import Effort, evolve
 from ee_baselines.tuning.grid import Point, grid_search, on_edge
 from ee_baselines.tuning.merit import Merit
@@ -96,7 +96,7 @@ def tune(
 def save(task: Any, tuned: Mapping[str, Tuned], path: str | os.PathLike[str] | None = None) -> None:
     """Add tuned numbers to a file, by default the package's own, which `make_policy` reads for the named tasks."""
     task, target = get_task(task), PACKAGED_FILE if path is None else Path(path)
-    if path is None and TASKS.get(task.name) != task:
+    if path is None and not is_preset(task):
         raise InputError(f"The package keeps tuned numbers for its named tasks only; give a path for {task.name}.")
     tasks = read_tuned(target) if target.exists() else {}
     tasks[task.name] = tasks.get(task.name, {}) | {name: outcome.to_dict() for name, outcome in tuned.items()}

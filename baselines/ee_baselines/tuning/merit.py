@@ -13,7 +13,7 @@ _GAINS_AT_ONCE = 2**21
 class Merit:
     """A built-in policy's score on some episodes, but for a factor that its free numbers cannot change.
 
-    That is Σ objective over the slots in which every target is met, or with traffic 1 ÷ Σ cost.
+    That is Σ objective over the slots in which every target is met, with a grace Σ reward, or with traffic 1 ÷ Σ cost.
     """
 
     def __init__(self, name: str, task: Task) -> None:
@@ -29,6 +29,8 @@ class Merit:
             for net, outcome, _ in played_slots(policy, self.task, self._simulator(len(group)), group):
                 if outcome.traffic is not None:
                     cost_j += outcome.traffic.cost_j.sum()
+                elif self.task.has_grace:
+                    earned += outcome.reward.sum()
                 else:
                     met = (outcome.rates >= net.min_rate - RATE_TOLERANCE).all(axis=-1)
                     earned += float(outcome.objective @ met)

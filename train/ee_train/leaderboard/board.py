@@ -8,16 +8,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
+from ee_baselines.scoring.figures import FIGURES, Figures
 from ee_gym.errors import InputError
 from ee_gym.limits import MAX_FILE_BYTES
 
 FORMAT = "ee-gym-leaderboard"
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 Interval = tuple[float, float]
 Kind = Literal["analytic", "learned", "user"]
-
-FIGURES_SINCE_2 = ("local", "delivered_bit_per_j", "lost_share", "mean_delay_s", "link_rate", "served_share")
 
 
 @dataclass(frozen=True)
@@ -44,7 +43,7 @@ class Difference:
 
 
 @dataclass(frozen=True)
-class Row:
+class Row(Figures):
     """One policy on one task. A failed row has an `error` and no figures; `training` has the row's own run first."""
 
     task: str
@@ -65,11 +64,6 @@ class Row:
     training: tuple[Training, ...] = ()
     episodes: int | None = None
     local: bool | None = None
-    delivered_bit_per_j: float | None = None
-    lost_share: float | None = None
-    mean_delay_s: float | None = None
-    link_rate: float | None = None
-    served_share: float | None = None
     cautions: tuple[str, ...] = ()
 
     @property
@@ -154,8 +148,8 @@ def _board_from(content: Any) -> Board:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f'not a leaderboard: it lacks "format": "{FORMAT}"')
     version = _typed(int, content.get("format_version"), "format_version")
-    if version == 1:
-        content = _from_version_1(content)
+    if 1 <= version < FORMAT_VERSION:
+        content = _from_older_version(content)
     elif version != FORMAT_VERSION:
         raise InputError(f"it has format version {version}, and this ee-gym reads {FORMAT_VERSION}; upgrade ee-gym")
     board: Board = _typed(Board, content, "")
@@ -169,12 +163,17 @@ def _board_from(content: Any) -> Board:
     return board
 
 
-def _from_version_1(content: dict[str, Any]) -> dict[str, Any]:
-    """Version 1 has no overview and fewer figures, and all its rows have the board's number of episodes."""
-    added: dict[str, Any] = {"episodes": content.get("episodes"), "cautions": [], **dict.fromkeys(FIGURES_SINCE_2)}
+def _from_older_version(content: dict[str, Any]) -> dict[str, Any]:
+    """They have fewer figures. Version 1 has no overview, and all its rows have the board's number of episodes."""
+    added: dict[str, Any] = {
+        "episodes": content.get("episodes"),
+        "cautions": [],
+        "local": None,
+        **dict.fromkeys(FIGURES),
+    }
     if isinstance(rows := content.get("rows"), list):
         content = content | {"rows": [added | row if isinstance(row, dict) else row for row in rows]}
-    return content | {"overview": []}
+    return {"overview": []} | content
 
 
 def _typed(wanted: Any, value: Any, where: str) -> Any:

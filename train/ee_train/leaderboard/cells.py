@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 from ee_baselines.policies import POLICIES
-from ee_baselines.scoring.result import SERVED_RATE
-from ee_train.leaderboard.board import FIGURES_SINCE_2, Board, Difference, Overview, Row
+from ee_baselines.scoring.figures import FIGURES, SERVED_RATE, with_prefix
+from ee_train.leaderboard.board import Board, Difference, Overview, Row
 
-FIGURES = (
+_SHARED_FIELDS = (
     "score",
     "interval",
     "objective",
@@ -16,7 +16,8 @@ FIGURES = (
     "infeasible_share",
     "decision_time_s",
     "deviation_gain",
-    *FIGURES_SINCE_2,
+    "local",
+    *FIGURES,
 )
 OVERVIEW_MEANING = (
     "IQM: the mean score of the middle half of the tasks, for the policies that ran on all of them. Its interval "
@@ -24,14 +25,14 @@ OVERVIEW_MEANING = (
 )
 SCORE_MEANING = (
     "Score: the objective summed over the slots that meet every rate target, as a share of the reference's; "
-    "with traffic, a bound on the cost divided by the cost. "
+    "with a grace, the reward as a share of the reference's; with traffic, a bound on the cost divided by the cost. "
     "Outage: the share of slots that miss a target."
 )
 
 
 def figures_of(result: object) -> dict[str, Any]:
     """Pick the figures that an `ee_baselines.Result` and a `Row` have in common."""
-    figures = {name: getattr(result, name) for name in FIGURES}
+    figures = {name: getattr(result, name) for name in _SHARED_FIELDS}
     if figures["lost_share"] is not None:  # deadlines take the place of rate targets
         figures |= {"outage": None, "infeasible_share": None}
     return figures
@@ -42,20 +43,16 @@ def figure_cells(figures: Mapping[str, Any]) -> dict[str, str]:
     formats = {
         "score": ("Score", lambda score: f"{score:.3f}"),
         "interval": ("95% interval", lambda ends: f"{ends[0]:.3f}–{ends[1]:.3f}"),
-        "objective": ("Objective", lambda value: _with_prefix(value, figures["unit"])),
-        "delivered_bit_per_j": ("Delivered", lambda value: _with_prefix(value, "bit/J")),
-        "lost_share": ("Bits lost", lambda share: f"{share:.1%}"),
-        "mean_delay_s": ("Mean delay", lambda seconds: _with_prefix(seconds, "s")),
-        "link_rate": ("bit/s/Hz a link", lambda rate: f"{rate:.2f}"),
-        "served_share": ("Links served", lambda share: f"{share:.1%}"),
+        "objective": ("Objective", lambda value: with_prefix(value, figures["unit"])),
+        **{name: (figure["heading"], figure["show"]) for name, figure in FIGURES.items() if figure},
         "outage": ("Outage", lambda share: f"{share:.1%}"),
-        "decision_time_s": ("Time per decision", lambda seconds: _with_prefix(seconds, "s")),
+        "decision_time_s": ("Time per decision", lambda seconds: with_prefix(seconds, "s")),
         "deviation_gain": ("Deviator's gain", _gain),
         "infeasible_share": ("Infeasible slots", lambda share: f"{share:.1%}"),
     }
     hidden = [name for name in formats if figures[name] is None]
     hidden += ["objective"] * (figures["lost_share"] is not None)  # the cost, which the score restates
-    hidden += ["outage", "infeasible_share"] * (figures["link_rate"] is not None)  # there is no target to miss
+    hidden += ["outage", "infeasible_share"] * (figures["link_rate"] is not None or figures["shortfall"] is not None)
     return {heading: show(figures[name]) for name, (heading, show) in formats.items() if name not in hidden}
 
 
@@ -99,6 +96,11 @@ def task_caption(rows: list[Row], usual_episodes: int | None = None) -> str:
         return ""
     if row.lost_share is not None:
         parts = ["Scale: a proven bound, each user alone and knowing the future, which no policy need reach."]
+    elif row.shortfall is not None:
+        parts = [
+            f"Scale: the reward of algorithm1-weighted on the true network, {row.reference_reward:.3f} a slot. "
+            "It is no bound, and a score is negative where penalties outweigh earnings. The 5% rate is in bit/s/Hz."
+        ]
     elif row.deviation_gain is not None:
         parts = [
             "Scale: the equilibrium of Algorithm 2 or 4. Users that cooperate can score above 1; only a row that "
@@ -157,16 +159,8 @@ def run_summary(board: Board) -> str:
 
 
 def _count(number: int) -> str:
-    return _with_prefix(number, "").replace(" ", "")
+    return with_prefix(number, "").replace(" ", "")
 
 
 def _gain(gain: float) -> str:
     return f"{gain:.1%}" if gain < 10 else f"{gain:,.0%}"
-
-
-def _with_prefix(value: float, unit: str) -> str:
-    rounded = float(f"{value:.3g}")
-    for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n")):
-        if abs(rounded) >= scale and unit != "bit/s/Hz":
-            return f"{rounded / scale:.3g} {prefix}{unit}"
-    return f"{rounded:g} {unit}"

@@ -9,9 +9,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from ee_baselines import TASKS, policy_names
+from ee_baselines.scoring.figures import FIGURES
 from ee_gym.errors import InputError
 from ee_train import SHIPPED_AGENTS
-from ee_train.leaderboard.board import FIGURES_SINCE_2, Board, Row
+from ee_train.leaderboard.board import Board, Row
 from ee_train.leaderboard.entries import Entry, analytic_entry, shipped_entry
 from ee_train.progress import note
 from ee_train.resolve import HOW_TO_GET_AGENTS, has_train_extra, is_built_in_task
@@ -19,7 +20,7 @@ from ee_train.sources import Source
 
 # Another CPU rounds otherwise, and a slot that sits on its rate target may then fall on the other side.
 TOLERANCE = 1e-3
-_WITH_UNITS = ("objective", "delivered_bit_per_j", "mean_delay_s", "link_rate")  # their tolerance is relative only
+_WITH_UNITS = ("objective", *(name for name in FIGURES if FIGURES[name].get("has_unit")))  # of relative tolerance only
 
 
 def published_path() -> Path:
@@ -94,7 +95,7 @@ def _differences(before: Row, now: Row | None) -> Iterator[str]:
         yield f"failed: {now.error if now else 'no such row'}"
         return
     same_rival = bool(before.versus and now.versus and before.versus.policy == now.versus.policy)
-    known = [name for name in FIGURES_SINCE_2 if getattr(before, name) is not None]  # a file of version 1 has none
+    known = [name for name in ("local", *FIGURES) if getattr(before, name) is not None]  # a file of version 1 has none
     old, new = (_figures(row, same_rival) | {name: getattr(row, name) for name in known} for row in (before, now))
     for name in old | new:
         was, value = old.get(name), new.get(name)

@@ -32,6 +32,8 @@ def overviews(scored: list[tuple[Row, Record]]) -> tuple[Overview, ...]:
 def _family(row: Row) -> str:
     if row.lost_share is not None:
         return "With traffic"
+    if row.shortfall is not None:
+        return "With a grace period"
     if row.link_rate is not None:
         return "Without rate targets"
     return f"With rate targets, {'central' if row.local is None else 'per user'}"

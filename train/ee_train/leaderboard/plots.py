@@ -15,6 +15,7 @@ from ee_train.terminal import printable
 
 COLOURS = {"analytic": BLUE, "learned": ORANGE, "user": GREEN}
 _LONGEST_LABEL = 24
+_LOWEST_SHOWN = -0.2  # a longer bar runs off the edge, and its label gives the score
 _SEED_MARK = {"marker": "o", "markersize": 3.5, "color": "black", "markerfacecolor": "white", "linestyle": ""}
 
 
@@ -50,12 +51,12 @@ def task_svg(rows: list[Row]) -> bytes:
 
 
 def _draw(axes: Axes, rows: list[Row], bars: int) -> None:
-    widest = 1.0
+    widest, lowest = 1.0, min(0.0, *(row.score or 0.0 for row in rows))
     for place, row in enumerate(rows):
         score = row.score or 0.0
         low, high = row.interval or (score, score)
         other_seeds = [run.score for run in row.training[1:]]
-        end = max(score, high, *other_seeds)
+        end = max(0.0, score, high, *other_seeds)
         widest = max(widest, end)
         axes.barh(place, score, height=0.72, color=COLOURS[row.kind], alpha=1.0 if row.ranked else 0.35)
         axes.plot([low, high], [place, place], color="black", linewidth=1)
@@ -63,7 +64,7 @@ def _draw(axes: Axes, rows: list[Row], bars: int) -> None:
         text = "failed" if row.error else f"{score:.2f}"
         axes.annotate(text, (end, place), xytext=(4, 0), textcoords="offset points", va="center", fontsize=8)
     axes.set_yticks(range(len(rows)), [_label(row.policy) + marks(row) for row in rows])
-    axes.set(xlim=(0, widest * 1.2), ylim=(bars - 0.4, -0.6))
+    axes.set(xlim=(max(lowest, _LOWEST_SHOWN), widest * 1.2), ylim=(bars - 0.4, -0.6))
     axes.tick_params(axis="y", length=0)
     axes.grid(axis="x")
 

@@ -12,13 +12,15 @@ from rich.console import Console
 from rich.text import Text
 
 from ee_baselines import TASKS
+from ee_baselines.scoring.figures import FIGURES
 from ee_gym.atomic import write_text
 from ee_train import SHIPPED_AGENT
 from ee_train.leaderboard import cells
-from ee_train.leaderboard.board import FIGURES_SINCE_2, FORMAT_VERSION, Board, Row
+from ee_train.leaderboard.board import FORMAT_VERSION, Board, Row
 from ee_train.terminal import printable, text_table
 
 _HEADLINE_AGENTS = (SHIPPED_AGENT, "ppo-mlp")
+_FIGURES_BEFORE_CAUTIONS = 6  # in the CSV, whose columns keep their places
 
 
 def print_board(board: Board) -> None:
@@ -161,7 +163,7 @@ def _flat(board: Board, row: Row) -> dict[str, object]:
     own, versus = row.training[0] if row.training else None, row.versus
     figures = cells.figures_of(row)
     low, high = figures.pop("interval") or (None, None)
-    later = {name: figures.pop(name) for name in FIGURES_SINCE_2}  # last, so that no older column moves
+    later = {name: figures.pop(name) for name in ("local", *FIGURES)}  # last, so that no older column moves
     return {
         "task": row.task,
         "policy": row.policy,
@@ -186,8 +188,9 @@ def _flat(board: Board, row: Row) -> dict[str, object]:
         "command": row.command,
         "error": row.error,
         "format_version": FORMAT_VERSION,
-        **later,
+        **{name: later.pop(name) for name in list(later)[:_FIGURES_BEFORE_CAUTIONS]},
         "cautions": " ".join(row.cautions),
+        **later,
     }
 
 

@@ -1,0 +1,138 @@
+"""`RadioMap-v0`: the shipped cities, users' own maps, and bad ones."""
+
+import subprocess
+import sys
+
+import gymnasium
+import numpy as np
+import pytest
+from numpy.testing import assert_equal
+
+import ee_gym
+from ee_baselines import TASKS, evaluate
+from ee_gym import InputError, maps
+
+RADIO_MAP = "ee_gym/RadioMap-v0"
+GAIN = np.array([[1e-7, 1e-9, 0], [0, 0, 0], [2e-10, 3e-8, 1e-11], [0, 0, 5e-9]])
+POINTS_M, STATIONS_M = np.arange(8.0).reshape(4, 2), np.array([[0, 0, 25], [50, 0, 25], [0, 50, 30]])
+
+
+def first_networks(radio_map, n_copies=3, **kwargs):
+    simulator = ee_gym.make_simulator(RADIO_MAP, n_copies, radio_map=radio_map, **{"n_users": 4} | kwargs)
+    simulator.reset(range(n_copies))
+    return simulator
+
+
+def test_users_fall_on_reached_points_and_meet_the_maps_gains_under_rayleigh_fading():
+    simulator = first_networks({"gain": GAIN, "points_m": POINTS_M, "stations_m": STATIONS_M}, 6000, extra_loss_db=10)
+    net, layouts = simulator.network, [simulator.layout(copy) for copy in range(6000)]
+    point = np.array([layout.receivers_m[:, 0] // 2 for layout in layouts], dtype=int)
+    assert np.bincount(point.ravel()) / point.size == pytest.approx([1 / 3, 0, 1 / 3, 1 / 3], abs=0.01)
+    station = np.array([0, -1, 1, 2])[point]
+    assert_equal(np.array([layout.transmitters_m for layout in layouts]), STATIONS_M[station, :2])
+    mean = GAIN[point[:, :, None], station[:, None]] / 10
+    heard = net.omega[..., 0] + net.alpha * np.eye(4)
+    assert_equal(heard == 0, mean == 0)
+    fading = heard[mean > 0] / mean[mean > 0]
+    assert (fading.mean(), fading.var()) == pytest.approx((1, 1), abs=0.04)
+    assert net.alpha / net.phi == pytest.approx(1000)
+
+
+def test_the_radio_is_the_cellular_one():
+    city, hexagons = first_networks("florence").network, ee_gym.make_simulator("ee_gym/Cellular-v0", 3, n_users=4)
+    hexagons.reset(range(3))
+    for name in ("noise", "max_power", "circuit_power", "bandwidth", "min_rate"):
+        assert_equal(getattr(city, name), getattr(hexagons.network, name))
+    assert first_networks("florence").interface.agent_observation_space == hexagons.interface.agent_observation_space
+
+
+def test_every_form_of_one_map_gives_the_same_networks(tmp_path):
+    np.savez(tmp_path / "map.npz", gain=GAIN, points_m=POINTS_M, stations_m=STATIONS_M)
+    as_sionna_gives_it = GAIN.T.reshape(3, 2, 2)
+    for form in GAIN.tolist(), as_sionna_gives_it, tmp_path / "map.npz", str(tmp_path / "map.npz"), {"gain": GAIN}:
+        assert first_networks(form).network == first_networks(GAIN).network
+    assert first_networks(GAIN).layout() is None
+
+
+def test_the_map_is_copied_and_its_content_names_the_scenario():
+    gain = GAIN.copy()
+    simulator = first_networks(gain)
+    gain *= 2
+    simulator.reset(range(3))
+    assert simulator.network == first_networks(GAIN).network
+    assert repr(simulator.scenario) == repr(first_networks(GAIN).scenario) != repr(first_networks(gain).scenario)
+
+
+def test_a_task_takes_a_users_own_map_under_any_name():
+    task = TASKS["city-served-team-v0"]
+    own = task.replace(task.name, radio_map=GAIN, n_users=3, episode_length=5)
+    assert own.training_task() is own
+    assert evaluate("algorithm1-weighted", own, 2).score == pytest.approx(1)
+
+
+@pytest.mark.parametrize("city", maps.CITIES)
+def test_a_city_has_twenty_stations_whose_gain_falls_with_distance(city):
+    found = maps.gain_map(city)
+    assert found.gain.shape[1] == 20 < 1000 < len(found.gain)
+    distance_m = np.linalg.norm(found.points_m[:, None] - found.stations_m, axis=-1)
+    free_space = (0.15 / (4 * np.pi * np.hypot(distance_m, 23.5))) ** 2
+    assert np.quantile(found.gain / free_space, 0.99) < 4  # a few paths add up
+    assert np.median(found.gain[distance_m < 60]) > 100 * np.median(found.gain[distance_m > 300])
+
+
+def test_a_city_needs_no_sionna_and_is_drawn_under_the_users():
+    code = f"import sys, ee_gym; ee_gym.parallel_env({RADIO_MAP!r}).reset(); print('sionna' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+    env = gymnasium.make(RADIO_MAP, n_users=2, render_mode="rgb_array")
+    env.reset(seed=0)
+    layout_panel = env.render()[80:300, 80:440].astype(int)
+    assert (layout_panel[..., 0] - layout_panel[..., 2] > 15).mean() > 0.1
+
+
+def changed(place, value):
+    gain = GAIN.copy()
+    gain[place] = value
+    return gain
+
+
+@pytest.mark.parametrize(
+    ("radio_map", "cause"),
+    [
+        (np.full((5, 2), -90.0), r"\[0, 0\] is -90. If the map is in dB"),
+        (changed((2, 1), -np.inf), "is -inf. If the map is in dB"),
+        (np.full((5, 2), 90), "path losses in dB"),
+        (changed((2, 1), np.nan), r"\[2, 1\] is NaN"),
+        (changed((2, 1), np.inf), "is inf"),
+        (np.zeros((5, 2)), "No station reaches"),
+        (np.full((20, 3000), 1e-9), "3,000 stations; the limit is 2,048"),
+        (np.broadcast_to(1e-9, (20, 4000, 4000)), "the limit is 268,435,456"),
+        (np.ones(4), "must have shape"),
+        (np.ones((0, 3)), "must have shape"),
+        (GAIN * 1j, "abs"),
+        ([[1e-9], [1e-9, 0]], "rectangular"),
+        (None, "real numbers"),
+        ("paris", "neither a file nor one of the cities munich, florence"),
+        ({"gains": GAIN}, "Did you mean 'gain'"),
+        ({"points_m": POINTS_M}, "under the name 'gain'"),
+        ({"gain": GAIN, "points_m": POINTS_M[1:]}, r"points_m must have shape \(4, 2\)"),
+        ({"gain": GAIN, "stations_m": STATIONS_M * np.nan}, "stations_m must be finite"),
+        ({"gain": GAIN, "format_version": 2}, "upgrade ee-gym"),
+    ],
+)
+def test_a_bad_map_is_refused_with_its_cause(radio_map, cause):
+    with pytest.raises(InputError, match=cause):
+        first_networks(radio_map)
+
+
+def test_a_bad_file_is_refused_and_runs_no_code(tmp_path, monkeypatch):
+    path = tmp_path / "map.npz"
+    np.savez(path, gain=np.array([print], dtype=object))
+    with pytest.raises(InputError, match="Cannot read the radio map"):
+        first_networks(path)
+    np.savez(path, gain=GAIN)
+    monkeypatch.setattr(maps, "MAX_FILE_BYTES", 50)
+    with pytest.raises(InputError, match="unpacks to"):
+        first_networks(path)
+    path.write_bytes(path.read_bytes()[:-30])
+    with pytest.raises(InputError, match="Cannot read the radio map"):
+        first_networks(path)
