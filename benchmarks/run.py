@@ -4,7 +4,17 @@ import argparse
 import importlib
 import os
 
-PARTS = ("solver_speed", "many_links", "envs", "traffic", "scaling", "optimality_gap", "reading", "default_solve")
+PARTS = (
+    "solver_speed",
+    "many_links",
+    "envs",
+    "traffic",
+    "options",
+    "scaling",
+    "optimality_gap",
+    "reading",
+    "default_solve",
+)
 
 
 def main() -> None:

@@ -27,6 +27,11 @@ def action_for_share(share: Array, range_db: float, off: float = -1.0) -> Floats
     return np.where(share < lowest / 2, np.float32(-1), np.maximum(action, lowest_on))
 
 
+def knock_share(range_db: float) -> float:
+    """Just above the bottom of the range: a power that disturbs nobody, yet counts as sending in the news."""
+    return 10 ** (-0.99 * range_db / 10)
+
+
 def action_for_level(name: str, levels: Array, n_levels: int, off: float) -> Array:
     """Spread the levels 0 to `n_levels` − 1 evenly over the actions from `off` to 1, or name one that is no level."""
     valid = (levels >= 0) & (levels < n_levels) & (levels == np.floor(levels))

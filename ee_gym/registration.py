@@ -5,12 +5,16 @@ from typing import Any
 
 import gymnasium
 import pettingzoo
+from gymnasium.envs.registration import EnvSpec
 
 from ee_gym.errors import InputError, check_choice
 from ee_gym.scenario import Scenario
 
 BUILT_IN = ("MassiveMIMO", "MultiCell", "Relay", "D2D", "Replay", "Cellular", "CellFree", "RadioMap")
 _SINGLE_ENV = "ee_gym.envs.single:PowerControlEnv"
+_VECTOR_ENV = "ee_gym.envs.vector:PowerControlVectorEnv"
+
+_TASK_IDS: set[str] = set()
 
 
 def register_scenario(env_id: str, scenario: type[Scenario] | Scenario | str, **defaults: Any) -> None:
@@ -24,15 +28,31 @@ def register_scenario(env_id: str, scenario: type[Scenario] | Scenario | str, **
     if not isinstance(scenario, str):
         find_scenario(scenario)
     kwargs = {"scenario": scenario, **defaults}
-    vector_entry_point = "ee_gym.envs.vector:PowerControlVectorEnv"
-    gymnasium.register(env_id, entry_point=_SINGLE_ENV, vector_entry_point=vector_entry_point, kwargs=kwargs)
+    gymnasium.register(env_id, entry_point=_SINGLE_ENV, vector_entry_point=_VECTOR_ENV, kwargs=kwargs)
     if hasattr(pettingzoo, "register"):  # older releases have no registry
-        pettingzoo.register("parallel", env_id, "ee_gym.envs.multi_agent:parallel_env", kwargs=kwargs)
-        pettingzoo.register("aec", env_id, "ee_gym.envs.multi_agent:aec_env", kwargs=kwargs)
+        by_id = {"scenario": env_id}  # so that max_cycles may override a default episode_length
+        pettingzoo.register("parallel", env_id, "ee_gym.envs.multi_agent:parallel_env", kwargs=by_id)
+        pettingzoo.register("aec", env_id, "ee_gym.envs.multi_agent:aec_env", kwargs=by_id)
+
+
+def register_task(task_id: str, env_id: str, **settings: Any) -> None:
+    """Give an id to some settings of a registered scenario. It is not one of `env_ids`."""
+    register_scenario(task_id, **gymnasium.registry[env_id].kwargs | settings)
+    _TASK_IDS.add(task_id)
+
+
+def spec_for(scenario: Any, **settings: Any) -> EnvSpec:
+    """Return what `gymnasium.make` and `make_vec` take for an id or a scenario, without registering it."""
+    kwargs = {"scenario": scenario, **settings}
+    return EnvSpec("ee_gym/Task-v0", _SINGLE_ENV, vector_entry_point=_VECTOR_ENV, kwargs=kwargs)
 
 
 def env_ids() -> list[str]:
     """The ids of all registered scenarios."""
+    return [env_id for env_id in _all_ids() if env_id not in _TASK_IDS]
+
+
+def _all_ids() -> list[str]:
     return [env_id for env_id, spec in gymnasium.registry.items() if spec.entry_point == _SINGLE_ENV]
 
 
@@ -47,7 +67,7 @@ def find_scenario(env: Any) -> tuple[type[Scenario] | Scenario, dict[str, Any]]:
         return find_scenario(_imported(env))
     if module:
         _imported(module)
-    defaults = dict(gymnasium.registry[check_choice("environment", name, env_ids())].kwargs)
+    defaults = dict(gymnasium.registry[check_choice("environment", name, _all_ids())].kwargs)
     return find_scenario(defaults.pop("scenario"))[0], defaults
 
 

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ee_gym import formulas
 from ee_gym.actions import share_for_action
-from ee_gym.compiling import compiled
+from ee_gym.compiling import compiled, compiled_with
 from ee_gym.formulas import Array
 from ee_gym.network import OBJECTIVES, Network
 from ee_gym.packing import (
@@ -46,6 +46,7 @@ class Outcome(NamedTuple):
         ee: (B, K), bit/J.
         shortfall: (B, K), max(0, 1 − rate / target), or with a grace what of the arrears passed it; 0 without a target.
         agent_rewards: (B, K); `reward` for all, or for `own_ee` each user's EE and shortfall weighed alike.
+            With `credit="difference"`, `reward` less what it would have been had the user been silent.
         gee: (B,), bit/J.
         objective: (B,), in its own unit; for `own_ee` the mean of the users' EEs.
         cost: (B,), the mean shortfall.
@@ -143,9 +144,6 @@ def fill_outcome(
     n_copies, n_users, n_blocks = powers.shape
     for copy in range(n_copies):
         row = copy % len(rows)
-        bandwidth_hz = rows[row, -1]
-        sum_rate = all_consumed_w = mean_ee = cost = 0.0
-        min_ee = min_rate = math.inf
         for k in range(n_users):
             rate = radiated_w = 0.0
             for n in range(n_blocks):
@@ -155,31 +153,50 @@ def fill_outcome(
                 alpha = rows[row, link_at(ALPHA, n_users, n_blocks, k, n)]
                 rate += _rate(_sinr(alpha, rows[row, link_at(PHI, n_users, n_blocks, k, n)], powers[copy, k, n], heard))
                 radiated_w += powers[copy, k, n]
-            circuit_w = rows[row, user_at(CIRCUIT_POWER, n_users, n_blocks, k)]
-            efficiency = rows[row, user_at(AMPLIFIER_EFFICIENCY, n_users, n_blocks, k)]
-            consumed_w = _consumed_power(radiated_w, circuit_w, efficiency)
-            ee = _energy_efficiency(rate, consumed_w, bandwidth_hz)
-            target = rows[row, user_at(MIN_RATE, n_users, n_blocks, k)]
-            shortfall = _shortfall(rate, target, per_user[4, copy, k] if grace_slots else 0.0)
-            if grace_slots:
-                per_user[4, copy, k] = min(shortfall, grace_slots)
-                shortfall -= per_user[4, copy, k]
-            per_user[0, copy, k], per_user[1, copy, k], per_user[2, copy, k] = rate, ee, shortfall
-
-            sum_rate += rows[row, user_at(RATE_WEIGHTS, n_users, n_blocks, k)] * rate
-            min_ee = min(min_ee, rows[row, user_at(WEIGHTS, n_users, n_blocks, k)] * ee)
-            min_rate = min(min_rate, rate)
-            all_consumed_w += consumed_w
-            mean_ee += ee
-            cost += shortfall
-        gee, mean_ee, cost = (
-            _energy_efficiency(sum_rate, all_consumed_w, bandwidth_hz),
-            mean_ee / n_users,
-            cost / n_users,
-        )
-        value = (gee, min_ee, sum_rate, min_rate, mean_ee)[objective]  # in the order of ENV_OBJECTIVES
-        reward = value / scale - penalty * cost
-        totals[0, copy], totals[1, copy], totals[2, copy], totals[3, copy] = gee, value, cost, reward
+            per_user[0, copy, k], per_user[1, copy, k] = rate, radiated_w
+        settle(per_user, totals, copy, rows, row, n_blocks, objective, scale, penalty, grace_slots)
         for k in range(n_users):
             own_reward = per_user[1, copy, k] / scale - penalty * per_user[2, copy, k]
-            per_user[3, copy, k] = own_reward if objective == _OWN_EE else reward
+            per_user[3, copy, k] = own_reward if objective == _OWN_EE else totals[3, copy]
+
+
+@compiled_with(_nrt=False)
+def settle(
+    per_user: Array,
+    totals: Array,
+    copy: int,
+    rows: Array,
+    row: int,
+    n_blocks: int,
+    objective: int,
+    scale: float,
+    penalty: float,
+    grace_slots: float,
+) -> None:
+    """From one copy's rates, and its radiated powers in the place of the EEs, to its EEs, shortfalls and totals."""
+    n_users, bandwidth_hz = per_user.shape[2], rows[row, -1]
+    sum_rate = all_consumed_w = mean_ee = cost = 0.0
+    min_ee = min_rate = math.inf
+    for k in range(n_users):
+        rate, radiated_w = per_user[0, copy, k], per_user[1, copy, k]
+        circuit_w = rows[row, user_at(CIRCUIT_POWER, n_users, n_blocks, k)]
+        efficiency = rows[row, user_at(AMPLIFIER_EFFICIENCY, n_users, n_blocks, k)]
+        consumed_w = _consumed_power(radiated_w, circuit_w, efficiency)
+        ee = _energy_efficiency(rate, consumed_w, bandwidth_hz)
+        target = rows[row, user_at(MIN_RATE, n_users, n_blocks, k)]
+        shortfall = _shortfall(rate, target, per_user[4, copy, k] if grace_slots else 0.0)
+        if grace_slots:
+            per_user[4, copy, k] = min(shortfall, grace_slots)
+            shortfall -= per_user[4, copy, k]
+        per_user[1, copy, k], per_user[2, copy, k] = ee, shortfall
+
+        sum_rate += rows[row, user_at(RATE_WEIGHTS, n_users, n_blocks, k)] * rate
+        min_ee = min(min_ee, rows[row, user_at(WEIGHTS, n_users, n_blocks, k)] * ee)
+        min_rate = min(min_rate, rate)
+        all_consumed_w += consumed_w
+        mean_ee += ee
+        cost += shortfall
+    gee, cost = _energy_efficiency(sum_rate, all_consumed_w, bandwidth_hz), cost / n_users
+    value = (gee, min_ee, sum_rate, min_rate, mean_ee / n_users)[objective]  # in the order of ENV_OBJECTIVES
+    totals[0, copy], totals[1, copy], totals[2, copy] = gee, value, cost
+    totals[3, copy] = value / scale - penalty * cost

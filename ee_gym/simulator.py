@@ -1,5 +1,6 @@
 """The one batched simulator, of which every environment is a thin view."""
 
+import dataclasses
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ee_gym.actions import Floats, check_finite, real_array
 from ee_gym.channels import Channels
+from ee_gym.credit import CREDITS, NO_DEBT, fill_costs_alone, fill_rewards_alone
 from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.formulas import Array
 from ee_gym.grace import check_grace, fill_arrears
@@ -33,7 +35,7 @@ from ee_gym.traffic.queues import Queues, Served
 
 _SIMULATOR_KEYWORDS = ("objective", "penalty", "reward_scale", "csi_delay")
 # A scenario's own parameter of one of these names comes first.
-_OPTIONAL_KEYWORDS = ("traffic", "neighbours", "power_levels", "grace_slots")
+_OPTIONAL_KEYWORDS = ("traffic", "neighbours", "power_levels", "grace_slots", "credit")
 _DEFAULT_PENALTY = 5.0
 _SAMPLE_DROPS = 64
 
@@ -77,6 +79,7 @@ class Simulator:
         neighbours: n; each user hears, a slot late, of the n links that disturb it most and the n that it disturbs.
         power_levels: makes actions whole numbers from 0, which is off, to this − 1, which is the budget.
         grace_slots: how many slots' worth of its target a user may fall behind before that counts as a shortfall.
+        credit: `team`, or `difference` to pay each agent the team's reward less that of the slot had it been silent.
     """
 
     def __init__(
@@ -92,12 +95,14 @@ class Simulator:
         neighbours: int = 0,
         power_levels: int | None = None,
         grace_slots: int = 0,
+        credit: str = "team",
     ) -> None:
         self.traffic = None if traffic is None else Traffic.of(traffic)
         self.scenario, self.penalty = scenario, penalty
         self.n_copies = n_copies = check_integer("The number of copies", n_copies, 1, MAX_BATCH)
         self._objective = ENV_OBJECTIVES.index(check_choice("objective", objective, ENV_OBJECTIVES))
         self._selfish = objective == "own_ee"
+        self.credit = check_choice("credit", credit, CREDITS)
         if self.traffic:
             _check_fits_traffic(scenario, objective)
         neighbours = check_integer("neighbours", neighbours, 0, MAX_NEIGHBOURS)
@@ -115,7 +120,7 @@ class Simulator:
             reward_scale = sample.circuit_power.mean() * scenario.slot_s * (1 if self._selfish else scenario.n_users)
         elif reward_scale is None:
             reward_scale = default_reward_scale(objective, sample, scenario.levels.rate)
-        self.reward_scale = check_number("reward_scale", reward_scale, 0, above=True)
+        self.reward_scale = reward_scale
         self.interface = Interface(
             scenario.n_blocks,
             objective,
@@ -144,6 +149,27 @@ class Simulator:
         if self.traffic and value != _DEFAULT_PENALTY:
             raise InputError("penalty is for rate targets, and contradicts traffic: set its loss_price_j_per_bit.")
         self._penalty = value
+
+    @property
+    def reward_scale(self) -> float:
+        """What the objective is divided by. It may be assigned."""
+        return self._reward_scale
+
+    @reward_scale.setter
+    def reward_scale(self, value: float) -> None:
+        self._reward_scale = check_number("reward_scale", value, 0, above=True)
+
+    @property
+    def loss_price_j_per_bit(self) -> float | None:
+        """What a lost bit adds to the cost; None without traffic. It may be assigned."""
+        return self.traffic.loss_price_j_per_bit if self.traffic else None
+
+    @loss_price_j_per_bit.setter
+    def loss_price_j_per_bit(self, value: float) -> None:
+        if not (self.queues and self.interface.queue_code):
+            raise InputError("loss_price_j_per_bit is for traffic, and there is none: with rate targets, set penalty.")
+        self.traffic = dataclasses.replace(self.queues.traffic, loss_price_j_per_bit=value)
+        self.queues.traffic = self.interface.queue_code.traffic = self.interface.traffic = self.traffic
 
     @property
     def started(self) -> bool:
@@ -235,18 +261,58 @@ class Simulator:
             outcome.traffic = Served._make(field.reshape(outcome.rates.shape) for field in flat.traffic or ())
         return outcome
 
+    def rewards_alone(self, played_w: ArrayLike, tried_w: ArrayLike, debt: ArrayLike | None = None) -> Array:
+        """Return the team's reward (B, K, G) for the next slot if user k alone sent its try g. Nothing changes.
+
+        Args:
+            played_w: (B, K, N), what the others send. No budget is applied, here or to the tries.
+            tried_w: (G, B, K, N).
+            debt: (B, K, M), with a grace: what each user's arrears after the slot take off the reward, at M evenly
+                spaced shares of the grace from 0 to 1. It lets a learner judge a try by more than this slot.
+        """
+        shape = self._last_powers.shape
+        played, tried = real_array("played_w", played_w, shape), real_array("tried_w", tried_w, shape, batched=True)
+        if not all(0 <= powers.min(initial=0) <= powers.max(initial=0) < np.inf for powers in (played, tried)):
+            raise InputError("Powers must be in W, finite and not negative.")
+        table = NO_DEBT if debt is None else real_array("debt", debt, (*shape[:2], *np.shape(debt)[-1:]))
+        if debt is not None and not (self.grace_slots and table.shape[-1] > 1):
+            raise InputError("debt needs grace_slots, and a value for at least two shares of the grace.")
+        return self._rewards_alone(played, tried.reshape(-1, *shape), table)
+
+    def _rewards_alone(self, played_w: Array, tried_w: Array, debt: Array = NO_DEBT) -> Array:
+        out, rows, queues = np.empty((*played_w.shape[:2], len(tried_w))), self.require_reset().rows, self.queues
+        if not queues:
+            fill_rewards_alone(out, tried_w, played_w, rows, self._arrears_slots, debt, self._terms())
+            return out
+        fill_costs_alone(out, tried_w, played_w, rows, queues.bits[..., 0].copy(), queues.silent_slots, queues.charges)
+        return out / -(self._reward_scale * (self.scenario.n_users if self._selfish else 1))
+
+    def _terms(self) -> tuple[int, float, float, float]:
+        return self._objective, self._reward_scale, self._penalty, float(self.grace_slots)
+
     def _outcome(self, actions: Array, keep: bool) -> Outcome:
-        """One slot: actions to powers, powers to rates and rewards, and with traffic rates to bits and costs."""
+        """One slot: actions to powers, and powers to what they give."""
         channels, face, size = self.require_reset(), self.interface, len(actions)
         if face.power_levels:
             actions = face.continuous("The action", actions)
         powers = np.empty((size, face.n_users, face.n_blocks))
         if not fill_powers(powers, actions, channels.rows, face.full_power_w, face.power_range_db, face.off_action):
             check_finite("The action", actions[0] if size == 1 else actions)
-        users, totals, grace = np.empty((5, size, face.n_users)), np.empty((4, size)), float(self.grace_slots)
+        if self.credit == "team":
+            return self._outcome_of(powers, keep)
+        # First, since the slot moves the arrears and the queues on. A silent user's comes out as exactly zero.
+        if_silent = self._rewards_alone(powers, np.zeros((1, *powers.shape)))[..., 0]
+        outcome = self._outcome_of(powers, keep)
+        outcome.agent_rewards[...] = (outcome.reward[:, None] - if_silent) * powers.any(axis=-1)
+        return outcome
+
+    def _outcome_of(self, powers: Array, keep: bool) -> Outcome:
+        """Powers to rates and rewards, and with traffic rates to bits and costs."""
+        channels, size, grace = self._channels, len(powers), self.grace_slots
+        users, totals = np.empty((5, size, powers.shape[1])), np.empty((4, size))
         if grace:
             users[4].reshape(-1, *self._arrears_slots.shape)[...] = self._arrears_slots
-        fill_outcome(users, totals, powers, channels.rows, self._objective, self.reward_scale, self._penalty, grace)
+        fill_outcome(users, totals, powers, channels.rows, *self._terms())
         last = channels.slot >= self.episode_length - 1
         fields = (powers, users[0], users[1], users[2], users[3], totals[0], totals[1], totals[2], totals[3], last)
         if grace:
@@ -259,7 +325,7 @@ class Simulator:
             return Outcome._make(fields)
         outcome = TrafficOutcome._make(fields)
         outcome.traffic = self.queues.serve(
-            users, totals, powers, channels.rows, self._selfish, self.reward_scale, keep
+            users, totals, powers, channels.rows, self._selfish, self._reward_scale, keep
         )
         return outcome
 

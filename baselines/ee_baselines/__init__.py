@@ -1,10 +1,12 @@
 """Solvers, baseline policies, benchmark tasks and scoring for ee-gym.
 
-Names load on first use, so that importing the package costs neither Numba nor SciPy.
+Importing the package registers the tasks' ids. Other names load on first use, so it costs neither Numba nor SciPy.
 """
 
 import importlib
 from typing import TYPE_CHECKING, Any
+
+from ee_baselines import tasks as tasks
 
 if TYPE_CHECKING:
     from ee_baselines.policies import Policy as Policy

@@ -38,6 +38,7 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
     Actions: (N,) in [−1, 1], in dB below the budget; −1 is off.
     Observations: the agent's own link, μ, last power, SINR and target. `state()` is the central observation.
     Rewards: the central reward for all, or with `objective="own_ee"` each agent's own EE and shortfall.
+        With `credit="difference"`, the central reward less what it would have been had the agent been silent.
     Episode end: truncation of all agents after `episode_length` slots (PettingZoo's `max_cycles`).
     """
 

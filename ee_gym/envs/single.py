@@ -52,6 +52,8 @@ class PowerControlEnv(SimulatorView, gymnasium.Env[Any, Any]):
         if served := outcome.traffic:
             info["arrived_bits"], info["delivered_bits"] = served.arrived_bits[0], served.delivered_bits[0]
             info["lost_bits"], info["energy_j"] = served.lost_bits[0], served.energy_j[0]
+        if self.simulator.credit != "team":
+            info["agent_rewards"] = outcome.agent_rewards[0]
         if (arrears := outcome.arrears) is not None:
             info["arrears"] = arrears[0]
         return self.simulator.observe()[0], outcome.reward.item(), False, outcome.truncated.item(), info

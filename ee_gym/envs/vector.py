@@ -92,6 +92,7 @@ class PowerControlVectorEnv(SimulatorView, VectorEnv):
         if played.any():
             info = {key: getattr(outcome, key) for key in _INFO_KEYS}
             info |= added_info(outcome)
+            info |= {} if self.simulator.credit == "team" else {"agent_rewards": outcome.agent_rewards}
             info |= {f"_{key}": played.copy() for key in info}
         if any_waiting:
             self._restart(None, waiting)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ee_gym.errors import check_choice, check_number
+from ee_gym.envs.prices import Prices
+from ee_gym.errors import check_choice
 from ee_gym.formulas import Array
 from ee_gym.interface import Interface
 from ee_gym.network import Network
@@ -92,7 +93,7 @@ class Display:
         return vars(self) | {"_viewer": None}  # a window cannot be copied
 
 
-class SimulatorView:
+class SimulatorView(Prices):
     """The base of every environment form."""
 
     render_mode: str | None
@@ -117,24 +118,6 @@ class SimulatorView:
     def network(self) -> Network:
         """The true network that the next step will be played on."""
         return self.simulator.network_of(0)
-
-    @property
-    def penalty(self) -> float:
-        """The simulator's. It may be assigned, also by `set_wrapper_attr`."""
-        return self.simulator.penalty
-
-    @penalty.setter
-    def penalty(self, value: float) -> None:
-        self.simulator.penalty = value
-
-    @property
-    def reward_scale(self) -> float:
-        """The same for what the objective is divided by."""
-        return self.simulator.reward_scale
-
-    @reward_scale.setter
-    def reward_scale(self, value: float) -> None:
-        self.simulator.reward_scale = check_number("reward_scale", value, 0, above=True)
 
     def action_for(self, powers: ArrayLike) -> Any:
         """Turn powers (…, K, N) in W into the action that plays them."""

@@ -60,14 +60,14 @@ class Queues:
             distribution,
             traffic.packet_bits,
         )
-        self._charges = (
-            traffic.sleep_modes(self.slot_s),
-            self.slot_s,
-            traffic.loss_price_j_per_bit,
-            traffic.packet_bits,
-        )
+        self._sleep_modes = traffic.sleep_modes(self.slot_s)
         self.bits, self.silent_slots = np.zeros(shape), np.full(shape[:2], np.inf)
         self._states = np.zeros(n_copies, dtype=np.uint64)
+
+    @property
+    def charges(self) -> tuple[Array, float, float]:
+        """The last arguments of `slot_cost`."""
+        return self._sleep_modes, self.slot_s, self.traffic.loss_price_j_per_bit
 
     def reset(self, copies: NDArray[np.intp], states: Words) -> None:
         """Empty the queues of `copies`, and draw their first arrivals from new streams."""
@@ -91,7 +91,19 @@ class Queues:
             tries = len(powers) // len(bits)
             bits, silent_slots = np.tile(bits, (tries, 1, 1)), np.tile(silent_slots, (tries, 1))
         out = np.empty((6, len(bits), bits.shape[1]))
-        _serve(out, users, totals, bits, silent_slots, powers, rows, selfish, scale_j, *self._charges)
+        _serve(
+            out,
+            users,
+            totals,
+            bits,
+            silent_slots,
+            powers,
+            rows,
+            selfish,
+            scale_j,
+            *self.charges,
+            self.traffic.packet_bits,
+        )
         return Served._make((out[0], out[1], out[2], out[3], out[4], out[5]))
 
 
@@ -137,13 +149,9 @@ def _serve(
             radiated_w, gap = 0.0, silent_slots[copy, k]
             for n in range(n_blocks):
                 radiated_w += powers[copy, k, n]
-            circuit_w = rows[row, user_at(CIRCUIT_POWER, n_users, n_blocks, k)]
-            if radiated_w > 0:
-                efficiency = rows[row, user_at(AMPLIFIER_EFFICIENCY, n_users, n_blocks, k)]
-                energy_j, silent_slots[copy, k] = _consumed_power(radiated_w, circuit_w, efficiency) * slot_s, 0.0
-            else:
-                energy_j, silent_slots[copy, k] = _silent_slot_cost(modes, gap) * circuit_w * slot_s, gap + 1
-            cost_j = energy_j + price_j_per_bit * lost
+            user = rows, row, n_users, n_blocks, k
+            energy_j, cost_j = slot_cost(radiated_w, gap, lost, *user, modes, slot_s, price_j_per_bit)
+            silent_slots[copy, k] = 0.0 if radiated_w > 0 else gap + 1
             out[0, copy, k], out[1, copy, k], out[2, copy, k] = arrived, delivered, lost
             out[3, copy, k], out[4, copy, k], out[5, copy, k] = energy_j, cost_j, bit_slots * slot_s
             users[1, copy, k] = delivered / energy_j if delivered else 0.0
@@ -155,6 +163,30 @@ def _serve(
         totals[2, copy], totals[3, copy] = all_lost / (packet_bits * n_users), objective / scale_j
         for k in range(0 if selfish else n_users):
             users[3, copy, k] = objective / scale_j
+
+
+@_lean
+def slot_cost(
+    radiated_w: float,
+    silent_slots: float,
+    lost_bits: float,
+    rows: Array,
+    row: int,
+    n_users: int,
+    n_blocks: int,
+    user: int,
+    modes: Array,
+    slot_s: float,
+    price_j_per_bit: float,
+) -> tuple[float, float]:
+    """One user's energy in a slot, awake or asleep, and its cost, both in J."""
+    circuit_w = rows[row, user_at(CIRCUIT_POWER, n_users, n_blocks, user)]
+    if radiated_w > 0:
+        efficiency = rows[row, user_at(AMPLIFIER_EFFICIENCY, n_users, n_blocks, user)]
+        energy_j = _consumed_power(radiated_w, circuit_w, efficiency) * slot_s
+    else:
+        energy_j = _silent_slot_cost(modes, silent_slots) * circuit_w * slot_s
+    return energy_j, energy_j + price_j_per_bit * lost_bits
 
 
 @_lean

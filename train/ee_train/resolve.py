@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import ee_baselines
 from ee_baselines import TASKS, Task, get_task, policy_names
+from ee_baselines.tasks import task_name_in
 from ee_gym import env_ids
 from ee_gym.errors import InputError, unknown_name
 from ee_train import SHIPPED_AGENTS
@@ -42,8 +43,8 @@ def has_train_extra() -> bool:
 
 
 def is_built_in_task(text: str) -> bool:
-    """Whether the text is a task's name or an environment id, also in Gymnasium's form `ee_gym:ID`."""
-    return text in TASKS or text.removeprefix("ee_gym:") in env_ids()
+    """Whether the text is a task's name or an environment id, also in Gymnasium's form `module:ID`."""
+    return task_name_in(text) in (*TASKS, *env_ids())
 
 
 def resolve_task(text: str) -> Task:

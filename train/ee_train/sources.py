@@ -12,7 +12,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
-from ee_baselines import Task, policy_names
+from ee_baselines import TASKS, Task, policy_names
+from ee_baselines.tasks import task_name_in
 from ee_gym.errors import InputError
 from ee_train import SHIPPED_AGENTS
 from ee_train.agents import shipped_runs
@@ -46,7 +47,7 @@ class Source:
 def task_source(text: str) -> Source:
     """Describe a task without importing anything."""
     if is_built_in_task(text):
-        return Source(text)
+        return Source(task_name_in(text) if task_name_in(text) in TASKS else text)
     if os.path.isfile(text):
         return Source(text, os.getcwd(), digest=_digest(Path(text)))
     return Source(text, os.getcwd(), runs_code=":" in text)

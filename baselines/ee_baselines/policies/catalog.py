@@ -90,6 +90,36 @@ _PRICING = {
     "trust": ContinuousNumber(0.35, 0.12, 0, 1),
     "first_snr_db": ContinuousNumber(56.0, 3, -200, 200),
 }
+_PRICING_ARREARS = {
+    "price_db": ContinuousNumber(3.4, 3, -100, 100),
+    "harm_weight": ContinuousNumber(1.3, 0.4, 0, 100),
+    "entry_nats": ContinuousNumber(4.0, 2, -100, 100),
+    "staying_nats": ContinuousNumber(0.91, 1.5, -100, 100),
+    "challenge": ContinuousNumber(-10.0, 4, -100, 100),
+    "tenure": ContinuousNumber(13.0, 4, -100, 100),
+    "rank_weight": ContinuousNumber(1.6, 0.8, -20, 20),
+    "reach": ContinuousNumber(0.29, 0.7, -20, 20),
+    "exposure": ContinuousNumber(-0.58, 0.6, -20, 20),
+    "floor_db": ContinuousNumber(8.7, 4, 0, 100),
+    "trust": ContinuousNumber(0.0, 0.2, 0, 1),
+    "first_snr_db": ContinuousNumber(44.0, 5, -200, 200),
+    "top_worth": ContinuousNumber(34.0, 10, 0, 1000),
+    "base_worth": ContinuousNumber(0.33, 0.15, 0, 100),
+    "steepness": ContinuousNumber(4.0, 1.5, 0.1, 30),
+    "hardship": ContinuousNumber(0.17, 0.07, -0.5, 0.5),
+    "own_claim": ContinuousNumber(16.0, 6, -100, 100),
+    "their_claim": ContinuousNumber(15.0, 6, -100, 100),
+    "caution_db": ContinuousNumber(2.0, 2, -100, 100),
+    "loudness": ContinuousNumber(7.2, 3, 0, 100),
+    "courtesy": ContinuousNumber(0.51, 0.25, 0, 100),
+    "opportunism": ContinuousNumber(0.8, 1, -100, 100),
+    "knock_from": ContinuousNumber(0.51, 0.15, 0, 1),
+    "knock_db": ContinuousNumber(9.4, 6, 0, 100),
+    "knock_relief_db": ContinuousNumber(-5.3, 4, -100, 100),
+    "knock_odds": ContinuousNumber(11.0, 5, -100, 100),
+    "patience_nats": ContinuousNumber(-1.1, 1.5, -100, 100),
+    "horizon_slots": ContinuousNumber(0.75, 1.5, -1e6, 1e6),
+}
 _BACKOFF = {"backoff_db": FreeNumber(0.0, _steps(0, 50, 1), 0, 200)}
 
 
@@ -161,6 +191,12 @@ POLICIES: Mapping[str, BuiltIn] = {
     "fp-late": _yardstick("Fractional programming, a slot late", "LateFractionalProgramming"),
     "pricing": BuiltIn(
         "Interference pricing from the neighbours' news", "pricing.Pricing", _PRICING, listed_on=("neighbours", "grace")
+    ),
+    "pricing-arrears": BuiltIn(
+        "Interference pricing in which arrears raise a rate's worth",
+        "pricing_arrears.PricingArrears",
+        _PRICING_ARREARS,
+        listed_on=("grace",),
     ),
     "guarded-response": BuiltIn(
         "A priced best response, raised to guard the target", "guarded.GuardedResponse", _GUARDED_RESPONSE

@@ -3,6 +3,7 @@
 import dataclasses
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ee_baselines.policies.base import BuiltInPolicy, Rows
 from ee_baselines.policies.local import within_budget_w
@@ -18,13 +19,9 @@ _MAX_LOG_ODDS = 50.0
 
 
 @dataclasses.dataclass(frozen=True)
-class _PricingNumbers:
-    """docs/baselines.md gives the formulas."""
+class Contest:
+    """The numbers of `giving_way` and `expected_interference`."""
 
-    price_db: float
-    harm_weight: float
-    entry_nats: float
-    inertia: float
     challenge: float
     tenure: float
     rank_weight: float
@@ -32,6 +29,16 @@ class _PricingNumbers:
     exposure: float
     floor_db: float
     trust: float
+
+
+@dataclasses.dataclass(frozen=True)
+class _PricingNumbers(Contest):
+    """docs/baselines.md gives the formulas."""
+
+    price_db: float
+    harm_weight: float
+    entry_nats: float
+    inertia: float
     first_snr_db: float
 
 
@@ -58,8 +65,9 @@ class Pricing(BuiltInPolicy):
         snr, last = view.gain * full_w, view.last_power_w / full_w
         price = 10 ** (numbers.price_db / 10) * (full_w / view.circuit_power_w[..., None] if self.counts_energy else 1)
         tried = np.multiply.outer(_TRIED_SHARES, np.minimum(np.ones(snr.shape), 1 / price))
-        staying = self._staying(news, snr, last)
-        sinr = formulas.sinr(snr, snr * view.inverse_max_sinr, tried, self._expected_interference(view, news, staying))
+        staying = 1 / (1 + np.exp(np.minimum(giving_way(numbers, news, snr, last > 0), _MAX_LOG_ODDS)))
+        heard = expected_interference(numbers, view, news, staying)
+        sinr = formulas.sinr(snr, snr * view.inverse_max_sinr, tried, heard)
         profit = np.log1p(sinr) - price * tried - numbers.harm_weight * self._harm(view, news, staying, last, tried)
         best = np.take_along_axis(tried, profit.argmax(axis=0)[None], axis=0)[0]
         best *= np.where(last > 0, last / best, 1.0) ** numbers.inertia
@@ -67,33 +75,42 @@ class Pricing(BuiltInPolicy):
         admitted = (news.gain > 0).any(axis=-2) | (last > 0) | (snr > 10 ** (numbers.first_snr_db / 10))
         return best * (admitted & (profit.max(axis=0) > numbers.entry_nats * (last == 0)))
 
-    def _staying(self, news: News, snr: Array, last: Array) -> Array:
-        """(..., 2n, N): the chance that each neighbour goes on sending if this link does."""
-        numbers, snr, theirs = self.numbers, snr[..., None, :], news.gain + _TINY
-        log_odds = (
-            numbers.challenge
-            + numbers.tenure * (last[..., None, :] > 0)
-            + numbers.rank_weight * np.log(snr / theirs)
-            + numbers.reach * np.log(np.clip(news.leak_out / theirs, _TINY, 1.0))
-            + numbers.exposure * np.log(news.leak_in / snr + _TINY)
-        )
-        return 1 / (1 + np.exp(np.minimum(log_odds, _MAX_LOG_ODDS)))
-
-    def _expected_interference(self, view: LocalView, news: News, staying: Array) -> Array:
-        """What the news leaves of the interference, corrected by what the link measures now, over the noise."""
-        disturbing, floor = np.s_[..., : self.interface.neighbours, :], 10 ** (self.numbers.floor_db / 10)
-        made = news.leak_in[disturbing] * news.power_share[disturbing]
-        told, left = floor + made.sum(axis=-2), floor + (made * staying[disturbing]).sum(axis=-2)
-        # The measurement says little of what is left, if most of it comes from links that are to leave.
-        weight = self.numbers.trust + (1 - self.numbers.trust) * left / told
-        return left * (view.gain / view.mu / told) ** weight
-
     def _harm(self, view: LocalView, news: News, staying: Array, last: Array, tried: Array) -> Array:
-        """The rate that the disturbed neighbours lose at each tried power. Their SINR ceiling is taken as one's own."""
-        disturbed = np.s_[..., self.interface.neighbours :, :]
-        gain, leak = news.gain[disturbed], news.leak_out[disturbed]
-        signal = gain * news.power_share[disturbed]
-        rest = np.maximum(gain / (news.mu[disturbed] + _TINY) - leak * last[..., None, :], 1.0)
-        rest += signal * view.inverse_max_sinr[..., None, :]
+        """The rate that the disturbed neighbours lose at each tried power."""
+        signal, rest, leak = victims(view, news, last)
         lost = np.log1p(signal / rest) - np.log1p(signal / (rest + leak * tried[..., None, :]))
-        return (staying[disturbed] * lost).sum(axis=-2)
+        return (staying[..., self.interface.neighbours :, :] * lost).sum(axis=-2)
+
+
+def giving_way(numbers: Contest, news: News, snr: Array, was_sending: NDArray[np.bool_]) -> Array:
+    """(..., 2n, N): the log-odds that each neighbour stops sending if this link sends."""
+    snr, theirs = snr[..., None, :], news.gain + _TINY
+    return (
+        numbers.challenge
+        + numbers.tenure * was_sending[..., None, :]
+        + numbers.rank_weight * np.log(snr / theirs)
+        + numbers.reach * np.log(np.clip(news.leak_out / theirs, _TINY, 1.0))
+        + numbers.exposure * np.log(news.leak_in / snr + _TINY)
+    )
+
+
+def expected_interference(numbers: Contest, view: LocalView, news: News, staying: Array) -> Array:
+    """What the news leaves of the interference, corrected by what the link measures now, over the noise."""
+    disturbing, floor = np.s_[..., : news.gain.shape[-2] // 2, :], 10 ** (numbers.floor_db / 10)
+    made = news.leak_in[disturbing] * news.power_share[disturbing]
+    told, left = floor + made.sum(axis=-2), floor + (made * staying[disturbing]).sum(axis=-2)
+    # The measurement says little of what is left, if most of it comes from links that are to leave.
+    weight = numbers.trust + (1 - numbers.trust) * left / told
+    return left * (view.gain / view.mu / told) ** weight
+
+
+def victims(view: LocalView, news: News, last: Array) -> tuple[Array, Array, Array]:
+    """Each disturbed neighbour's signal, all that it hears but this link, and this link's leak there at full power.
+
+    Their SINR ceiling is taken as one's own.
+    """
+    disturbed = np.s_[..., news.gain.shape[-2] // 2 :, :]
+    gain, leak = news.gain[disturbed], news.leak_out[disturbed]
+    signal = gain * news.power_share[disturbed]
+    rest = np.maximum(gain / (news.mu[disturbed] + _TINY) - leak * last[..., None, :], 1.0)
+    return signal, rest + signal * view.inverse_max_sinr[..., None, :], leak

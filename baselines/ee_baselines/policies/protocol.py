@@ -11,7 +11,7 @@ class Policy(Protocol):
     """Maps a batch of observations to actions, with the signature of Stable-Baselines3.
 
     Scoring also calls two methods if they exist: `reseed(seeds)` before each group of episodes, with one seed an
-    episode, and `warm_up(observations)` before it starts the clock.
+    episode, and `warm_up(observations)`, with the rows of one whole episode, before it starts the clock.
     """
 
     def predict(

@@ -27,6 +27,7 @@ class Figures:
     """Each is None on a task that does not have it.
 
     Attributes:
+        cost: the mean of `info["cost"]` over all slots, which constrained RL holds under a limit.
         delivered_bit_per_j, lost_share, mean_delay_s: with traffic, the bits delivered for the energy spent, the share
             of the arrived bits that missed their deadline, and the delay of a delivered bit.
         link_rate, served_share: with neither traffic nor rate targets, a link's mean rate in bit/s/Hz, and the share
@@ -47,6 +48,7 @@ class Figures:
     shortfall: float | None = _figure("Shortfall", "{:.3f}")
     rate_5th_percentile: float | None = _figure("5% rate", "{:.3f}")
     never_served_share: float | None = _figure("Never served", "{:.1%}")
+    cost: float | None = None
 
 
 FIGURES = {field.name: field.metadata for field in dataclasses.fields(Figures)}

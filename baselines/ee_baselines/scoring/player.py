@@ -86,7 +86,7 @@ class Player:
             nonlocal state, n_turns, seconds
             observations = self._normalize_outside(observations)
             if not n_turns:
-                self.call_hook("warm_up", map_arrays(lambda rows: rows[:1].copy(), observations))
+                self.call_hook("warm_up", map_arrays(lambda rows: rows[: self.rows_an_episode].copy(), observations))
             shown = map_arrays(np.copy, observations) if n_turns < log_size else None
             started = time.perf_counter()
             actions, state = self.ask(observations, state, first=not n_turns)
@@ -144,7 +144,7 @@ class Player:
         try:
             for row, observation in enumerate(self._observe(simulator) if self.wrapper else ()):
                 assert self.wrapper
-                seat = Seat(simulator.interface, self.central, observation)
+                seat = Seat(simulator.interface, self.central, observation, row % each)
                 seats.add(seat, self.wrapper, seeds[row // each] * each + row % each)
         except BaseException:
             seats.close()

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
 
-FORMAT_VERSION = 3  # version 1 has no extras, local or cautions, and version 2 no GRACE_SUMS
+FORMAT_VERSION = 3  # version 1 has no extras, local or cautions, and version 2 no cost or GRACE_SUMS
 SUMS = (
     "slots",
     "scored_slots",
@@ -25,7 +25,7 @@ SUMS = (
 )
 TRAFFIC_SUMS = ("arrived_bits", "delivered_bits", "lost_bits", "energy_j", "delay_bit_s")
 LINK_SUMS = ("link_rate", "served_share")
-GRACE_SUMS = ("shortfall", "reference_objective", "never_served", "user_rates")
+GRACE_SUMS = ("reference_objective", "never_served", "user_rates")
 _LABELS = ("task", "objective_name", "split", "seed")
 
 
@@ -49,6 +49,7 @@ class Record:
             and `reference` are rewards.
         local: what the locality probe found, if it ran.
         cautions: why the score may not be the one that the policy was trained for.
+        cost: the environment's, over all slots; None in a record of format version 1 or 2.
     """
 
     task: str
@@ -69,6 +70,7 @@ class Record:
     extras: Mapping[str, Array] = dataclasses.field(default_factory=dict)
     local: bool | None = None
     cautions: tuple[str, ...] = ()
+    cost: Array | None = None
 
     @property
     def has_traffic(self) -> bool:
@@ -89,6 +91,7 @@ class Record:
         columns = {name: getattr(self, name).tolist() for name in ("episodes", *SUMS)}
         extras = {name: values.tolist() for name, values in self.extras.items()}
         findings = {"extras": extras, "local": self.local, "cautions": list(self.cautions)}
+        findings["cost"] = None if self.cost is None else self.cost.tolist()
         return {"format_version": FORMAT_VERSION, **self.labels(), **columns, **findings}
 
     @classmethod
@@ -107,6 +110,8 @@ class Record:
             if not isinstance(local, bool | None) or not isinstance(cautions, list):
                 raise InputError("local must be true, false or null, and cautions a list")
             sums: dict[str, Any] = {name: np.array(stored[name], dtype=np.float64) for name in SUMS}
+            if stored["format_version"] > 2 and stored["cost"] is not None:
+                sums["cost"] = np.array(stored["cost"], dtype=np.float64)
             for name, values in (sums | extras).items():
                 fits = values.shape[:1] == (len(episodes),) and values.ndim == 1 + (name == "user_rates")
                 if not (fits and np.isfinite(values).all()):
@@ -127,7 +132,8 @@ class Record:
         episodes, order = np.unique(every_episode, return_index=True)
         if len(episodes) < len(every_episode):
             raise InputError("These records overlap: joining them would count an episode twice.")
-        sums: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in pieces])[order] for name in SUMS}
+        names = (*SUMS, "cost") if all(each.cost is not None for each in pieces) else SUMS
+        sums: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in pieces])[order] for name in names}
         shared = [name for name in pieces[0].extras if all(name in each.extras for each in pieces)]
         sums["extras"] = {name: np.concatenate([each.extras[name] for each in pieces])[order] for name in shared}
         probed = [each.local for each in pieces if each.local is not None]

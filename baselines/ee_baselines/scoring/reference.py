@@ -91,7 +91,9 @@ def scheduler_for(
     settings = task.objective, simulator.grace_slots, simulator.penalty, simulator.reward_scale, range_db
 
     def solve() -> Reference:
-        true = task.replace(task.name, csi_delay=0, neighbours=0, power_levels=None, power_range_db=range_db)
+        true = task.replace(
+            task.name, csi_delay=0, neighbours=0, power_levels=None, power_range_db=range_db, credit="team"
+        )
         policy, played = WeightedCentralized(true), true.simulator(len(seeds))
         played.reset(seeds)
         totals = np.zeros((3, len(seeds)))

@@ -83,8 +83,13 @@ def summarize(record: Record) -> Result:
         deviation_gain=float(record.deviation_gain.sum() / scored) if is_game else None,
         local=record.local,
         cautions=record.cautions,
+        cost=_mean_cost(record),
         **_extra_figures(record),
     )
+
+
+def _mean_cost(record: Record) -> float | None:
+    return None if record.cost is None else float(record.cost.sum() / record.slots.sum())
 
 
 def _extra_figures(record: Record) -> dict[str, Any]:
@@ -94,7 +99,7 @@ def _extra_figures(record: Record) -> dict[str, Any]:
         return {
             "reward": float(record.earned.sum()) / slots,
             "reference_reward": float(record.reference.sum()) / slots,
-            "shortfall": totals["shortfall"] / slots,
+            "shortfall": _mean_cost(record),
             "rate_5th_percentile": float(np.percentile(record.extras["user_rates"] / record.slots[:, None], 5)),
             "never_served_share": totals["never_served"] / len(record.episodes),
         }

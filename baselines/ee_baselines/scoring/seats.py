@@ -30,9 +30,14 @@ class _Dismissed(BaseException):
 
 
 class Seat(gymnasium.Env[Any, Any]):
-    """What a wrapper is given: one episode, as the controller or as one user sees it. It holds no channel."""
+    """What a wrapper is given: one episode, as the controller or as one user sees it. It holds no channel.
 
-    def __init__(self, interface: Interface, central: bool, first_observation: Any = None) -> None:
+    Attributes:
+        agent_index: which user it is, from 0; None for the controller.
+    """
+
+    def __init__(self, interface: Interface, central: bool, first_observation: Any = None, user: int = 0) -> None:
+        self.agent_index = None if central else user
         self.interface, self.action_for = interface, interface.action_for
         self.observation_space, self.action_space = map(copy.copy, spaces_of(interface, central))
         self._first_observation, self._has_stepped = first_observation, False

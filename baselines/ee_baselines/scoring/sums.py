@@ -47,13 +47,13 @@ def episode_sums(
 
     def counted() -> Slots:
         for net, outcome, decision_time_s in slots:
-            _add(totals, slots=1, decision_time_s=decision_time_s / len(seeds))
+            _add(totals, slots=1, cost=outcome.cost, decision_time_s=decision_time_s / len(seeds))
             yield net, outcome
 
     group = _Group(task, simulator, seeds, f"{task.name} {seeds[0]}+{len(seeds)}" if is_preset(task) else None, known)
     add_up = _add_traffic if task.has_traffic else _add_grace if task.has_grace else _add_slot_by_slot
     add_up(totals, counted(), group)
-    sums: dict[str, Any] = {name: np.zeros(len(seeds)) + totals.pop(name, 0) for name in SUMS}
+    sums: dict[str, Any] = {name: np.zeros(len(seeds)) + totals.pop(name, 0) for name in (*SUMS, "cost")}
     return sums | {"extras": dict(totals)}
 
 
@@ -112,7 +112,6 @@ def _add_grace(totals: Any, slots: Slots, group: _Group) -> None:
             earned=outcome.reward,
             objective=outcome.objective,
             min_rate=outcome.rates.min(axis=-1),
-            shortfall=outcome.cost,
             user_rates=outcome.rates,
         )
     reference = scheduler_for(group.task, group.seeds, group.key, networks_digest, group.known)

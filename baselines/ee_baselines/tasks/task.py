@@ -3,11 +3,17 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import gymnasium
 
 import ee_gym
 from ee_gym.errors import InputError, check_choice, check_number
 from ee_gym.network import OBJECTIVES
+from ee_gym.registration import spec_for
+
+if TYPE_CHECKING:
+    from ee_gym.envs.multi_agent import PowerControlParallelEnv
 
 
 class _Settings(dict[str, Any]):
@@ -77,18 +83,42 @@ class Task:
         keywords = {**self.env_kwargs, "objective": self.objective, **overrides}
         return ee_gym.make_simulator(self.env, n_copies=n_copies, **keywords)
 
+    def training_keywords(self, **overrides: Any) -> dict[str, Any]:
+        """Return all the keywords that make `env` the problem to train on, the objective among them."""
+        objective = overrides.pop("objective", self.objective)
+        settings = dict(self.training_task().replace(self.name, **overrides).env_kwargs)
+        if isinstance(settings.get("traffic"), dict):
+            settings["traffic"] = dict(settings["traffic"])
+        return settings | {"objective": objective}
+
+    def make(self, **overrides: Any) -> "gymnasium.Env[Any, Any]":
+        """Return the problem to train on as a Gymnasium environment, in which one controller sets every power.
+
+        Keywords are those of `gymnasium.make`, and override the task's.
+        """
+        return gymnasium.make(spec_for(self.env), **self.training_keywords(**overrides))
+
+    def make_vec(self, num_envs: int = 1, **overrides: Any) -> "gymnasium.vector.VectorEnv[Any, Any, Any]":
+        """Return `num_envs` copies of `make` in one batch, as `gymnasium.make_vec` does."""
+        return gymnasium.make_vec(spec_for(self.env), num_envs, **self.training_keywords(**overrides))
+
+    def parallel_env(self, **overrides: Any) -> "PowerControlParallelEnv":
+        """Return the problem to train on as a PettingZoo parallel environment, in which every user is an agent."""
+        length = {"episode_length": overrides["max_cycles"]} if overrides.get("max_cycles") else {}
+        return ee_gym.parallel_env(self.env, **self.training_keywords(**length | overrides))
+
     @functools.cached_property
     def interface(self) -> "ee_gym.Interface":
         """The spaces and the maps between observations, actions and physical units: all that a policy may hold."""
         return self.simulator().interface
 
     @functools.cached_property
-    def _outline(self) -> tuple[int, int, dict[str, Any]]:
+    def _outline(self) -> tuple[int, int, dict[str, Any], int]:
         """Planning a leaderboard asks for these, and must not wait for the simulator to compile."""
         from ee_gym.simulator import make_scenario
 
         scenario, own = make_scenario(self.env, **self.env_kwargs)
-        return scenario.n_users, scenario.n_blocks, own
+        return scenario.n_users, scenario.n_blocks, own, scenario.episode_length
 
     @property
     def has_traffic(self) -> bool:
@@ -114,6 +144,11 @@ class Task:
     def n_blocks(self) -> int:
         """N."""
         return self._outline[1]
+
+    @property
+    def episode_length(self) -> int:
+        """In slots."""
+        return self._outline[3]
 
     def __getstate__(self) -> dict[str, Any]:
         # Equal tasks must pickle alike, whether or not their interface has been built.

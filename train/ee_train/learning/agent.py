@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ee_baselines import Task, get_task
 from ee_gym.errors import InputError
+from ee_train.learning.arrears.policy import ArrearsPolicy
 from ee_train.learning.checkpoint import read_tensors
 from ee_train.learning.per_link.policy import LinkPolicy
 from ee_train.learning.policies import policy_arguments
@@ -83,18 +84,21 @@ def _from_run_folder(folder: Path, task: Task) -> Agent:
     )
     if run.control != task.control:
         raise misfit
-    if (run.deadline_slots, run.neighbours) != (parts := observed_parts(face)):
+    trained, parts = (run.deadline_slots, run.neighbours, run.grace_slots), observed_parts(face)
+    if trained[:2] != parts[:2] or bool(trained[2]) != bool(parts[2]):  # arrears are a share of any grace
         raise InputError(
-            f"{folder} was trained with {_described(run.deadline_slots, run.neighbours)}, and does not fit "
+            f"{folder} was trained with {_described(*trained)}, and does not fit "
             f"{task.name}, which has {_described(*parts)}."
         )
-    if recipe.power_levels and face.n_blocks > 1:
+    if (recipe.power_levels or recipe.network == "arrears") and face.n_blocks > 1:
         raise misfit
     if recipe.power_levels:
         task = task.replace(task.name, power_levels=recipe.power_levels)
     network: Any
     if recipe.network in PER_LINK_NETWORKS:
         network = LinkPolicy(task, recipe)
+    elif recipe.network == "arrears":
+        network = ArrearsPolicy(task, recipe)
     else:
         policy_class, keywords = policy_arguments(recipe, face, central)
         network = policy_class(*_spaces(task), lambda _: 0.0, **keywords)
@@ -110,6 +114,7 @@ def _from_run_folder(folder: Path, task: Task) -> Agent:
     return Agent(network, recipe.power_levels or None)
 
 
-def _described(deadline_slots: int, neighbours: int) -> str:
+def _described(deadline_slots: int, neighbours: int, grace_slots: int) -> str:
     traffic = f"traffic with a deadline of {deadline_slots} slots" if deadline_slots else "no traffic"
-    return f"{traffic} and neighbours={neighbours}"
+    grace = f", a grace of {grace_slots} slots" if grace_slots else ""
+    return f"{traffic}{grace} and neighbours={neighbours}"

@@ -73,7 +73,7 @@ def load_checkpoint(path: Path, model: Any) -> Run:
 def _optimizers(model: Any) -> dict[str, Any]:
     if isinstance(model, SAC):
         return {"actor": model.actor.optimizer, "critic": model.critic.optimizer, "entropy": model.ent_coef_optimizer}
-    return {"optimizer": model.policy.optimizer}
+    return getattr(model, "optimizers", None) or {"optimizer": model.policy.optimizer}
 
 
 def _under(prefix: str, tensors: dict[str, Tensor]) -> dict[str, Tensor]:

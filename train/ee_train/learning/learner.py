@@ -11,12 +11,12 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from ee_baselines import Task
 from ee_gym.limits import check_entries
-from ee_train.learning.dqn import ContributionVecEnv, RowwiseDQN
+from ee_train.learning.dqn import RowwiseDQN
 from ee_train.learning.grouped_ppo import GroupedPPO
 from ee_train.learning.policies import Standardize, policy_arguments
 from ee_train.learning.recipe import Recipe
 from ee_train.learning.run_folder import Run
-from ee_train.learning.stages import Stages, episode_overrides
+from ee_train.learning.stages import Stages, difference_overrides, episode_overrides
 from ee_train.learning.vec_env import TaskVecEnv
 
 PENALTY_RANGE = (1e-3, 1e3)  # an outage target that cannot be met must not drive it to infinity
@@ -32,8 +32,8 @@ class Learner(Stages):
         overrides |= episode_overrides(task, recipe) | (
             {"power_levels": recipe.power_levels} if recipe.power_levels else {}
         )
-        kind = ContributionVecEnv if recipe.difference_rewards else TaskVecEnv
-        self.env = kind(task, recipe.copies, forfeit_outage=recipe.forfeit_outage, stagger=True, **overrides)
+        overrides |= difference_overrides(task) if recipe.difference_rewards else {}
+        self.env = TaskVecEnv(task, recipe.copies, forfeit_outage=recipe.forfeit_outage, stagger=True, **overrides)
         self.model = _build_model(self.env, recipe, seed)
         scalers = [module for module in self.model.policy.modules() if isinstance(module, Standardize)]
         for scaler in scalers:

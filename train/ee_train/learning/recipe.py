@@ -14,7 +14,7 @@ from ee_gym.limits import MAX_BATCH, MAX_POWER_LEVELS
 
 ALGORITHMS = ("ppo", "ppo-mlp", "sac", "dqn")
 PER_LINK_NETWORKS = ("gated", "scheduler")
-NETWORKS = ("shared", "mlp", *PER_LINK_NETWORKS)
+NETWORKS = ("shared", "mlp", "arrears", *PER_LINK_NETWORKS)
 FOLDER = Path(__file__).parent / "recipes"
 
 
@@ -59,6 +59,10 @@ class Recipe:
     # DQN only
     power_levels: int = 0
     difference_rewards: bool = False
+    # The network "arrears" only
+    memory: bool = False
+    recurrent_units: int = 0
+    knock_from: float = 1.0
 
     def __post_init__(self) -> None:
         check_choice("algorithm", self.algo, ALGORITHMS)
@@ -89,8 +93,9 @@ class Recipe:
             raise InputError('Only the network "scheduler" can look ahead: set lookahead = 0.')
         if self.copies % check_integer("twins", self.twins, 1):
             raise InputError(f"copies = {self.copies} must be a multiple of twins = {self.twins}.")
+        check_number("knock_from", self.knock_from, 0, 1)
         check_number("trace", self.trace, 0, 1)
-        for name in ("forfeit_outage", "difference_rewards"):
+        for name in ("forfeit_outage", "difference_rewards", "memory"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, got {getattr(self, name)!r}.")
         check_integer("power_levels", self.power_levels, *((2, MAX_POWER_LEVELS) if self.algo == "dqn" else (0, 0)))
@@ -118,6 +123,9 @@ class Recipe:
             "only DQN trains on power_levels, which its recipe sets": face.power_levels
             not in (None, self.power_levels),
             'with traffic, choose the network "gated", "scheduler" or "mlp"': face.traffic and self.network == "shared",
+            'the network "arrears" needs a grace, and a team on one block with neighbours': self.network == "arrears"
+            and not _suits_arrears(task),
+            'the network "shared" does not read the arrears': self.network == "shared" and task.has_grace,
             "with traffic there is no outage for an outage_target": face.traffic and self.outage_target,
             'the network "scheduler" needs traffic and central control': self.network == "scheduler"
             and (per_user or not face.traffic),
@@ -135,7 +143,7 @@ class Recipe:
 
     def method(self) -> str:
         """Say what sets this recipe apart from the stock algorithm with an MLP on the environment's reward."""
-        parts = []
+        parts = self._arrears_method() if self.network == "arrears" else []
         if self.network == "shared":
             parts.append(
                 f"weights shared over users and blocks, which refine fractional power control in {self.rounds} "
@@ -164,10 +172,26 @@ class Recipe:
             parts.append("no reward for the objective in outage")
         if self.outage_target:
             parts.append(f"penalty adapted to {100 * self.outage_target:g}% outage")
-        if self.algo == "ppo":
+        if self.algo == "ppo" and self.network != "arrears":
             parts.append("scheduled action noise")
         name = "Stock PPO (MlpPolicy)" if self.algo == "ppo-mlp" else self.algo.upper()
         return "; ".join([f"{name} with gamma = {self.gamma:g}", *parts]) + "."
+
+    def _arrears_method(self) -> list[str]:
+        kept = ["the slot's number and running means"] * self.memory + ["a GRU"] * bool(self.recurrent_units)
+        value = "a learned value" if self.gamma else "a cubic potential"
+        return [
+            "one network for all links picks one of 8 power levels",
+            *([f"its memory is {', and '.join(kept)}"] if kept else []),
+            *([f"a silent link knocks above {self.knock_from:g} of its grace"] if self.knock_from < 1 else []),
+            f"every level of every link is scored by the team's reward less {value} of the arrears",
+            "one step of Muon on each batch, so nothing is clipped",
+        ]
+
+
+def _suits_arrears(task: Task) -> bool:
+    is_team = task.control == "per_user" and task.objective != "own_ee"
+    return is_team and task.has_grace and task.has_neighbours and task.n_blocks == 1
 
 
 def _has_targets(task: Task) -> bool:
@@ -188,6 +212,7 @@ _WHOLE_NUMBERS = {
     "width": (1, 4096),
     "batch_size": (2, 2**24),
     "curve_episodes": (2, 10**6),
+    "recurrent_units": (0, 4096),
     "rounds": (1, 100),
     "tracking_passes": (0, 1000),
     "actions_per_slot": (1, 4096),
@@ -213,6 +238,8 @@ def kinds_of(task: Task) -> list[str]:
     """The recipes for a whole kind of task that apply to this one."""
     if task.interface.traffic:
         return ["traffic", *(["traffic-central"] if task.control == "central" else [])]
+    if task.has_grace:
+        return ["grace", *(["grace-neighbours"] if _suits_arrears(task) else [])]
     by_contribution = task.control == "per_user" and task.objective in ("gee", "sum_rate")
     return ["neighbours"] if task.interface.neighbours and by_contribution and not _has_targets(task) else []
 

@@ -10,7 +10,7 @@ from ee_gym.atomic import write_text
 from ee_gym.errors import InputError, check_integer
 from ee_train.learning.recipe import Recipe, recipe_from
 
-FORMAT_VERSION = 2  # version 1 lacks later algorithms and settings, whose defaults give its behaviour
+FORMAT_VERSION = 3  # earlier ones lack later algorithms and settings, whose defaults give their behaviour
 RECORD = "run.json"
 WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"
@@ -42,6 +42,7 @@ class Run:
     tune_score: float | None = None  # of the final weights, on more episodes than the curve
     deadline_slots: int = 0  # 0 without traffic
     neighbours: int = 0
+    grace_slots: int = 0
 
     @property
     def finished(self) -> bool:
@@ -53,9 +54,10 @@ class Run:
         return json.dumps({"format_version": FORMAT_VERSION} | dataclasses.asdict(self), indent=1) + "\n"
 
 
-def observed_parts(interface: Any) -> tuple[int, int]:
-    """A task's `deadline_slots` and `neighbours`, which an agent must meet again."""
-    return interface.queue_code.deadline_slots if interface.queue_code else 0, interface.neighbours
+def observed_parts(interface: Any) -> tuple[int, int, int]:
+    """A task's `deadline_slots`, `neighbours` and `grace_slots`, which an agent must meet again."""
+    deadline_slots = interface.queue_code.deadline_slots if interface.queue_code else 0
+    return deadline_slots, interface.neighbours, interface.grace_slots
 
 
 def parse_run(text: str | bytes, source: Path) -> Run:

@@ -56,3 +56,8 @@ def episode_overrides(task: Task, recipe: Recipe) -> dict[str, int]:
     if recipe.episode_length and getattr(scenario, "random_start", True):
         return {"episode_length": min(recipe.episode_length, scenario.episode_length)}
     return {}
+
+
+def difference_overrides(task: Task) -> dict[str, Any]:
+    """The keywords for difference rewards. A link's share of the reward is about 1/K, and learners want about 1."""
+    return {"credit": "difference", "reward_scale": task.simulator(1).reward_scale / task.n_users}

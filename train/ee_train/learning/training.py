@@ -18,6 +18,7 @@ from ee_baselines.policies.tuned import tuned_parameters
 from ee_baselines.seeds import MAX_SEED
 from ee_gym.errors import InputError, check_integer
 from ee_train.learning.agent import Agent
+from ee_train.learning.arrears.learner import ArrearsLearner
 from ee_train.learning.checkpoint import load_checkpoint, save_checkpoint, write_tensors
 from ee_train.learning.curve import draw_curve
 from ee_train.learning.learner import Learner
@@ -37,6 +38,7 @@ from ee_train.learning.run_folder import (
 from ee_train.learning.stages import Stages
 from ee_train.progress import Progress
 
+_LEARNERS: dict[str, Any] = {"arrears": ArrearsLearner, **dict.fromkeys(PER_LINK_NETWORKS, LinkLearner)}
 _PACKAGES = ("ee-gym", "numpy", "torch", "stable-baselines3", "gymnasium")
 _FINAL_EPISODES_FACTOR = 8  # the final score ranks training seeds, so it needs more episodes than the curve
 _NOT_ON_THE_CURVE = ("optimum",)  # slow, and all but equal to Algorithm 1
@@ -77,7 +79,9 @@ def plan_run(
     seed, face = check_integer("seed", seed, 0, MAX_SEED), task.interface
     simulator = task.simulator(1)
     environment = f"{simulator.scenario!r}, objective={task.objective}, csi_delay={simulator.csi_delay}"
-    environment += "".join(f", {name}={value}" for name in ("traffic", "neighbours") if (value := getattr(face, name)))
+    environment += "".join(
+        f", {name}={value}" for name in ("traffic", "neighbours", "grace_slots") if (value := getattr(face, name))
+    )
     if (folder / RECORD).exists():
         if not resume:
             raise InputError(f"{folder} already holds a run. Continue it with --resume, or choose another --out.")
@@ -98,7 +102,7 @@ def plan_run(
     sizes = face.n_users, face.n_blocks
     run = Run(task.name, environment, task.control, *sizes, seed, command, recipe, versions, recipe.penalty)
     run.warm_start = recipe.imitate or None
-    run.deadline_slots, run.neighbours = observed_parts(face)
+    run.deadline_slots, run.neighbours, run.grace_slots = observed_parts(face)
     return run
 
 
@@ -107,8 +111,7 @@ def carry_out(task: Task, folder: Path, run: Run, progress: Progress | None = No
     if run.finished:
         return run
     with _one_thread():
-        kind = LinkLearner if run.recipe.network in PER_LINK_NETWORKS else Learner
-        learner = kind(task.training_task(), run.recipe, run.seed)
+        learner = _LEARNERS.get(run.recipe.network, Learner)(task.training_task(), run.recipe, run.seed)
         if (folder / CHECKPOINT).exists():
             run = load_checkpoint(folder / CHECKPOINT, learner.model)
         elif run.curve:

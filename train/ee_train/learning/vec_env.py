@@ -8,24 +8,25 @@ from stable_baselines3.common.vec_env import VecEnv
 
 from ee_baselines import episode_seeds, get_task
 from ee_baselines.seeds import MAX_SEED
-from ee_gym.errors import InputError, check_choice, check_integer, check_number
+from ee_gym.envs.prices import PRICES, Prices
+from ee_gym.errors import InputError, check_choice, check_integer
 from ee_gym.formulas import Array
 from ee_gym.network import RATE_TOLERANCE
 
-_SETTABLE = ("penalty", "reward_scale", "forfeit_outage", "stagger")
+_SETTABLE = (*PRICES, "forfeit_outage", "stagger")
 _MOVING_METHODS = ("reset", "step", "play")
 
 
-class TaskVecEnv(VecEnv):
-    """`n_copies` copies of a task as one SB3 VecEnv, on training seeds.
+class TaskVecEnv(Prices, VecEnv):
+    """`n_copies` copies of a task's training problem as one SB3 VecEnv, on training seeds.
 
     Under central control an environment is a copy. Under per-user control it is one user of one copy (row b·K + k),
     so that SB3 trains one policy shared among the users. Episodes end by truncation and restart at once; the last
-    step's info has `TimeLimit.truncated`, `terminal_observation` and the `episode` totals that SB3 logs. Other infos
-    are empty, to spare Python work for each copy: `outcome` has the whole batch's powers, rates and costs.
+    step's info has `TimeLimit.truncated`, `terminal_observation` and the `episode` totals that SB3 logs. Every info has
+    the `cost`, and no more, to spare Python work for each copy: `outcome` has the whole batch's powers and rates.
 
     `get_attr` and `env_method` look at this object and then at the simulator, its interface and its scenario.
-    `set_attr` takes `penalty`, `reward_scale`, `forfeit_outage` and `stagger`, and raises for anything else.
+    `set_attr` takes `penalty`, `loss_price_j_per_bit`, `reward_scale`, `forfeit_outage` and `stagger`, and no other.
 
     Args:
         task: anything that `ee_baselines.get_task` takes.
@@ -34,7 +35,7 @@ class TaskVecEnv(VecEnv):
         forfeit_outage: pay nothing for the objective in a slot that misses a target, as the score does. In the
             game, where each user is paid its own EE, a user forfeits for its own target only.
         stagger: cut the first episodes short, so that every step holds early and late slots.
-        overrides: keywords for the simulator, such as `penalty`, `episode_length` or `power_levels`.
+        overrides: keywords for the simulator, such as `credit`, `episode_length` or `power_levels`.
     """
 
     def __init__(
@@ -47,10 +48,15 @@ class TaskVecEnv(VecEnv):
         stagger: bool = False,
         **overrides: Any,
     ) -> None:
-        self.task = get_task(task)
+        self.task = get_task(task).training_task()
         self.simulator = self.task.simulator(n_copies, **overrides)
         self.n_copies, self.forfeit_outage, self.stagger = n_copies, forfeit_outage, stagger
         self.central = self.task.control == "central"
+        if self.simulator.credit != "team" and (self.central or forfeit_outage):
+            raise InputError(
+                "credit='difference' pays the users of a per-user task, and goes with neither central control nor "
+                "forfeit_outage."
+            )
         self.outcome: Any = None
         self.outage = 0.0  # share of the copies that missed a target in the last step
         self.render_mode = None
@@ -62,24 +68,6 @@ class TaskVecEnv(VecEnv):
             face.action_space if self.central else face.agent_action_space,
         )
         self.seed(seed)
-
-    @property
-    def penalty(self) -> float:
-        """The simulator's weight of the cost in the reward."""
-        return self.simulator.penalty
-
-    @penalty.setter
-    def penalty(self, value: float) -> None:
-        self.simulator.penalty = value
-
-    @property
-    def reward_scale(self) -> float:
-        """What the simulator divides the objective by."""
-        return self.simulator.reward_scale
-
-    @reward_scale.setter
-    def reward_scale(self, value: float) -> None:
-        self.simulator.reward_scale = check_number("reward_scale", value, 0, above=True)
 
     def seed(self, seed: int | None = None) -> list[int | None]:
         """Restart the stream of episodes; the next `reset` draws from it."""
@@ -102,7 +90,7 @@ class TaskVecEnv(VecEnv):
     def step_wait(self) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.bool_], list[dict[str, Any]]]:
         min_rate = self.simulator.network.min_rate
         self.outcome = self.simulator.step(self._by_copy(self._actions))
-        missed = self.outcome.rates < min_rate - RATE_TOLERANCE
+        missed = self._missed(self.outcome, min_rate)
         self.outage = float(missed.any(-1).mean())
         rewards = self._rewards(self.outcome, missed)
         self._returns += rewards
@@ -111,13 +99,13 @@ class TaskVecEnv(VecEnv):
         ended = self.outcome.truncated | (self._slots_left == 0)
         dones = ended.repeat(self.rows_per_copy)
         observations = self._observe()
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
+        infos: list[dict[str, Any]] = [{"cost": cost} for cost in self._costs().tolist()]
         if ended.any():
             rows = np.flatnonzero(dones)
             totals = (rows.tolist(), observations[rows], self._returns[rows].tolist(), self._lengths[rows].tolist())
             for row, last, total, length in zip(*totals, strict=True):
                 episode = {"r": total, "l": length}
-                infos[row] = {"TimeLimit.truncated": True, "terminal_observation": last, "episode": episode}
+                infos[row] |= {"TimeLimit.truncated": True, "terminal_observation": last, "episode": episode}
             self._returns[rows], self._lengths[rows] = 0, 0
             self._slots_left[ended] = self.simulator.episode_length
             self._start_episodes(ended)
@@ -127,7 +115,7 @@ class TaskVecEnv(VecEnv):
     def preview_rewards(self, actions: NDArray[Any]) -> Array:
         """Return what `step` would pay, (G, num_envs), for each of G sets of actions, without playing any."""
         outcome = self.simulator.preview(self._by_copy(actions))
-        return self._rewards(outcome, outcome.rates < self.simulator.network.min_rate - RATE_TOLERANCE)
+        return self._rewards(outcome, self._missed(outcome, self.simulator.network.min_rate))
 
     def _by_copy(self, actions: NDArray[Any]) -> NDArray[Any]:
         actions, wanted = np.asarray(actions), (self.num_envs, *(self.action_space.shape or ()))
@@ -135,8 +123,15 @@ class TaskVecEnv(VecEnv):
             raise InputError(f"The actions must have shape {wanted}, got {actions.shape}.")
         return actions.reshape(*actions.shape[: -len(wanted)], self.n_copies, -1)
 
+    def _costs(self) -> Array:
+        selfish = not self.central and self.simulator.interface.objective == "own_ee"
+        return self.outcome.shortfall.ravel() if selfish else self.outcome.cost.repeat(self.rows_per_copy)
+
+    def _missed(self, outcome: Any, min_rate: Array) -> NDArray[np.bool_]:
+        return outcome.shortfall > 0 if self.simulator.grace_slots else outcome.rates < min_rate - RATE_TOLERANCE
+
     def _rewards(self, outcome: Any, missed: NDArray[np.bool_]) -> Array:
-        if not self.central and self.simulator.interface.objective == "own_ee":
+        if not self.central and (self.simulator.interface.objective == "own_ee" or self.simulator.credit != "team"):
             rewards, earned = outcome.agent_rewards, outcome.ee
         else:
             rewards, earned = outcome.reward[..., None], outcome.objective[..., None]

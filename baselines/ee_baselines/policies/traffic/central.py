@@ -6,7 +6,7 @@ import numpy as np
 
 from ee_baselines.policies.base import Rows
 from ee_baselines.policies.central import Centralized
-from ee_baselines.policies.traffic.memory import Memory, RememberingPolicy
+from ee_baselines.policies.memory import Memory, RememberingPolicy
 from ee_baselines.solvers.scheduler import Weights, schedule
 from ee_baselines.tasks import Task
 from ee_gym import formulas

@@ -7,7 +7,7 @@ import numpy as np
 
 from ee_baselines.policies.base import Rows
 from ee_baselines.policies.local import BestResponse, fractional_w
-from ee_baselines.policies.traffic.memory import Memory, RememberingPolicy
+from ee_baselines.policies.memory import Memory, RememberingPolicy
 from ee_baselines.solvers.game.response import best_responses
 from ee_baselines.tasks import Task
 from ee_gym import formulas

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ee_baselines.policies.traffic.memory import Memory
+from ee_baselines.policies.memory import Memory
 from ee_baselines.solvers.game.response import best_responses
 from ee_baselines.solvers.scheduler import Weights, schedule
 from ee_gym import Interface

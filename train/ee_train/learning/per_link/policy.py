@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from ee_baselines import Task
-from ee_baselines.policies.traffic.memory import Memory
+from ee_baselines.policies.memory import Memory
 from ee_gym import Network
 from ee_gym.formulas import Array
 from ee_train.learning.per_link.actors import ACTORS

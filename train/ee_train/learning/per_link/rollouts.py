@@ -7,11 +7,10 @@ import torch
 from torch import Tensor
 
 from ee_baselines import episode_seeds
-from ee_baselines.policies.traffic.memory import Memory
+from ee_baselines.policies.memory import Memory
 from ee_gym import Simulator
 from ee_gym.formulas import Array
 from ee_train.learning.per_link.actors import Actor
-from ee_train.learning.per_link.credit import contributions
 from ee_train.learning.per_link.critic import Critic, Moment
 from ee_train.learning.per_link.sight import FADING_STEP, Sight, coupling, tensor
 from ee_train.learning.recipe import Recipe
@@ -107,7 +106,8 @@ class Rollouts:
         played_w = actor.powers_w(sight, choices[:, :, :1])[0]
         choices[..., 0] = 1.0
         tried_w = actor.powers_w(sight, choices)
-        added = tensor(contributions(simulator.network, simulator.interface.objective, played_w, tried_w))
+        rewards = simulator.rewards_alone(played_w, np.concatenate([tried_w, np.zeros_like(tried_w[:1])]))
+        added = tensor(rewards[..., :-1] - rewards[..., -1:])
         chance = means[..., :1].sigmoid()
         expected = chance * added.mean(-1, keepdim=True)
         advantages = torch.cat([chance * (added - expected) / added.shape[-1], (1 - chance) * -expected], -1)

@@ -10,7 +10,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ee_baselines.policies.traffic.memory import Memory
+from ee_baselines.policies.memory import Memory
 from ee_gym import Interface, LocalView, Network, formulas
 from ee_gym.neighbours import News
 from ee_gym.traffic.observed import QueueView

@@ -1,0 +1,1 @@
+"""The agent for targets with a grace period, on links that hear their neighbours."""
