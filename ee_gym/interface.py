@@ -129,6 +129,12 @@ class Interface:
             Discrete(power_levels) if power_levels and n_blocks == 1 else self._action_space(n_blocks)
         )
 
+    def spaces(self, central: bool) -> tuple[Any, Any]:
+        """The observation space and the action space: the controller's, or one agent's."""
+        if central:
+            return self.observation_space, self.action_space
+        return self.agent_observation_space, self.agent_action_space
+
     def action_for(self, powers_w: ArrayLike) -> NDArray[Any]:
         """Turn powers (…, K, N) in W into actions (…, K·N); with `power_levels`, into the nearest levels."""
         shares = _checked_powers(powers_w, (self.n_users, self.n_blocks)) / self.full_power_w[:, None]

@@ -1,6 +1,5 @@
 """From the text of --task and --policy to a task and a policy."""
 
-import importlib.util
 import inspect
 import os
 import warnings
@@ -13,10 +12,12 @@ from ee_baselines.tasks import task_name_in
 from ee_gym import env_ids
 from ee_gym.errors import InputError, unknown_name
 from ee_train import SHIPPED_AGENTS
+from ee_train.extras import how_to_install, installed
+from ee_train.frameworks import torchrl_policy
 from ee_train.users.blame import UserCodeError, cause_of
 from ee_train.users.importing import import_attribute
 
-HOW_TO_GET_AGENTS = 'run pip install ".[train]" in the ee-gym checkout'
+HOW_TO_GET_AGENTS = how_to_install("train")
 
 
 class Extras(NamedTuple):
@@ -39,7 +40,7 @@ class Extras(NamedTuple):
 
 def has_train_extra() -> bool:
     """Whether the libraries that trained agents need are installed. It imports none of them."""
-    return all(importlib.util.find_spec(name) for name in ("torch", "stable_baselines3", "safetensors"))
+    return installed("train")
 
 
 def is_built_in_task(text: str) -> bool:
@@ -125,6 +126,8 @@ def _policy_from(text: str, found: Any, task: Task) -> Any:
             found = _call(text, found, task) if needs_one else _call(text, found)
     elif inspect.isroutine(found) and list(_parameters(found))[:1] == ["task"]:
         found = _call(text, found, task)
+    if hasattr(found, "in_keys") and not hasattr(found, "predict"):
+        return torchrl_policy(found)
     if not hasattr(found, "predict") and not callable(found):
         raise InputError(f"{text} is a {type(found).__name__}; a policy is a function or has a predict method.")
     from ee_baselines.policies import as_policy

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from ee_baselines.scoring.seats import spaces_of
 from ee_baselines.tasks import Task
 from ee_gym.formulas import Array
 
@@ -40,7 +39,7 @@ def lost_its_normalizer(model: Any, task: Task) -> bool:
         last, raw = (np.concatenate([np.ravel(part) for part in parts.values()]) for parts in (last, raw))
     if last.shape == raw.shape and np.mean((last == raw) & (raw != 0)) > _CHANCE_MATCHES:
         return False  # a feature that holds still reads the same in both
-    space: Any = spaces_of(task.interface, task.control == "central")[0]
+    space: Any = task.interface.spaces(task.control == "central")[0]
     if last.size % space.shape[0]:  # a wrapper made other features, of which nothing is known
         return True
     rows = last.reshape(-1, space.shape[0])

@@ -14,7 +14,7 @@ from ee_baselines.policies import PolicyError, as_policy, make_policy
 from ee_baselines.policies.base import BuiltInPolicy
 from ee_baselines.scoring import models
 from ee_baselines.scoring.normalizers import LOST_NORMALIZER, lost_its_normalizer, normalizer_of
-from ee_baselines.scoring.seats import Seat, Seats, Wrapper, spaces_of, step_results, wrap
+from ee_baselines.scoring.seats import Seat, Seats, Wrapper, step_results, wrap
 from ee_baselines.tasks import Task
 from ee_gym.errors import InputError
 from ee_gym.network import Network
@@ -158,7 +158,7 @@ class Player:
         for _ in range(_MAX_DECISIONS_A_SLOT):
             need, given = seats.need(slot)
             if need == "slot":
-                space = spaces_of(simulator.interface, self.central)[1]
+                space = simulator.interface.spaces(self.central)[1]
                 return self._playable(self._as_batch(given, len(given), space, "wrapper"), space, "wrapper", slot)
             seats.reply(list(decide(map_arrays(lambda *rows: np.array(rows), *given), slot)))
         raise PolicyError(f"The wrapper took {_MAX_DECISIONS_A_SLOT} actions and played none on {self.task.name}.")

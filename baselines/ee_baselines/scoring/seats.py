@@ -39,7 +39,7 @@ class Seat(gymnasium.Env[Any, Any]):
     def __init__(self, interface: Interface, central: bool, first_observation: Any = None, user: int = 0) -> None:
         self.agent_index = None if central else user
         self.interface, self.action_for = interface, interface.action_for
-        self.observation_space, self.action_space = map(copy.copy, spaces_of(interface, central))
+        self.observation_space, self.action_space = map(copy.copy, interface.spaces(central))
         self._first_observation, self._has_stepped = first_observation, False
         self._needs: queue.SimpleQueue[tuple[Need, Any]] = queue.SimpleQueue()
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -142,13 +142,6 @@ class Seats:
         with _blaming_the_wrapper():
             for _, wrapped in self._rows:
                 wrapped.close()
-
-
-def spaces_of(interface: Interface, central: bool) -> tuple[gymnasium.Space[Any], gymnasium.Space[Any]]:
-    """Return the observation and action space of one row."""
-    if central:
-        return interface.observation_space, interface.action_space
-    return interface.agent_observation_space, interface.agent_action_space
 
 
 def wrap(seat: Seat, wrapper: Wrapper) -> gymnasium.Env[Any, Any]:

@@ -14,7 +14,9 @@ TaskName = Annotated[
 PolicyName = Annotated[
     str,
     typer.Option(
-        "--policy", help="A built-in policy, a run folder, an SB3 .zip, an RL Zoo folder or module:attribute."
+        "--policy",
+        help="A built-in policy, a run folder, an SB3 .zip, an RL Zoo folder, a BenchMARL checkpoint or "
+        "module:attribute.",
     ),
 ]
 WRAPPER_HELP = "module:attribute of a function that wraps one Gymnasium environment as in training."

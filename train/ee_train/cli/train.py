@@ -14,7 +14,9 @@ from ee_train.progress import note, progress_bar
 
 def train(
     task: TaskName,
-    algo: Annotated[str, typer.Option(help="ppo, ppo-mlp (stock PPO), sac or dqn.")] = "ppo",
+    algo: Annotated[
+        str, typer.Option(help="ppo, ppo-mlp (stock PPO), sac, dqn, or BenchMARL's mappo or ippo.")
+    ] = "ppo",
     seed: Annotated[
         list[int] | None, typer.Option(min=0, show_default="0", help="Training seed; repeat it for several runs.")
     ] = None,
@@ -31,7 +33,7 @@ def train(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
-    """Train an agent with Stable-Baselines3, and print its run folder."""
+    """Train an agent, and print its run folder."""
     from ee_train.resolve import HOW_TO_GET_AGENTS, has_train_extra, resolve_task
 
     if not has_train_extra():

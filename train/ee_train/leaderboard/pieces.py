@@ -16,7 +16,6 @@ import ee_baselines
 from ee_baselines import Record, Task
 from ee_baselines.scoring import EPISODES_PER_GROUP
 from ee_baselines.scoring.reference import References, references_from_text, references_to_text
-from ee_baselines.scoring.seats import spaces_of
 from ee_train.jobs import run_jobs
 from ee_train.progress import progress_bar
 from ee_train.sources import Source, call_with, load_policy, load_task
@@ -165,5 +164,5 @@ def _play(piece: Piece) -> dict[str, Any]:
 
 def _idle_policy(task: Task) -> Any:
     """References do not depend on what is played."""
-    shape = spaces_of(task.interface, task.control == "central")[1].shape or ()
+    shape = task.interface.spaces(task.control == "central")[1].shape or ()
     return lambda observations: np.zeros((len(observations), *shape))

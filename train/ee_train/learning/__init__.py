@@ -4,16 +4,21 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ee_train.learning.agent import load_agent as load_agent
+    from ee_train.frameworks.loading import load_agent as load_agent
     from ee_train.learning.objective import TorchNetwork as TorchNetwork
     from ee_train.learning.training import train as train
     from ee_train.learning.vec_env import TaskVecEnv as TaskVecEnv
 
-_MODULE_BY_NAME = {"TaskVecEnv": "vec_env", "TorchNetwork": "objective", "load_agent": "agent", "train": "training"}
+_MODULE_BY_NAME = {
+    "TaskVecEnv": "learning.vec_env",
+    "TorchNetwork": "learning.objective",
+    "load_agent": "frameworks.loading",
+    "train": "learning.training",
+}
 __all__ = ["TaskVecEnv", "TorchNetwork", "load_agent", "train"]
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULE_BY_NAME:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_MODULE_BY_NAME[name]}"), name)
+    return getattr(importlib.import_module(f"ee_train.{_MODULE_BY_NAME[name]}"), name)

@@ -1,21 +1,20 @@
-"""Trained agents as policies: our run folders, and users' Stable-Baselines3 .zip files."""
+"""A run folder as a policy."""
 
-import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import ArrayLike, NDArray
 
-from ee_baselines import Task, get_task
+from ee_baselines import Task
 from ee_gym.errors import InputError
 from ee_train.learning.arrears.policy import ArrearsPolicy
 from ee_train.learning.checkpoint import read_tensors
 from ee_train.learning.per_link.policy import LinkPolicy
+from ee_train.learning.plain_actor import PlainActor
 from ee_train.learning.policies import policy_arguments
-from ee_train.learning.recipe import PER_LINK_NETWORKS
-from ee_train.learning.run_folder import RECORD, WEIGHTS, observed_parts, read_run
+from ee_train.learning.recipe import BENCHMARL_ALGORITHMS, PER_LINK_NETWORKS
+from ee_train.learning.run_folder import WEIGHTS, observed_parts, read_run
 
 
 class Agent:
@@ -42,40 +41,8 @@ def checked_observations(observation: ArrayLike, wanted: tuple[int, ...]) -> NDA
     return observations
 
 
-def load_agent(
-    path: str | os.PathLike[str], task: Any, *, wrapper: Any = None, normalizer: str | os.PathLike[str] | None = None
-) -> Agent:
-    """Load a run folder, which runs no code, or an SB3 .zip, which unpickles and so does: load only one you trust.
-
-    An agent with shared weights also plays other numbers of users and blocks than it was trained on.
-
-    Args:
-        path: a run folder, a .zip, or the folder of an RL Zoo run.
-        task: what the agent must fit.
-        wrapper: the one that `evaluate` will be given, behind which a .zip must fit the task.
-        normalizer: the file of `VecNormalize.save`, which is unpickled too. RL Zoo's is found without it.
-    """
-    from ee_train.learning.sb3_files import load_saved_model, zoo_model_in
-
-    path, task = Path(path), get_task(task)
-    if not path.exists():
-        raise InputError(f"There is no run folder or file {path}.")
-    with torch.random.fork_rng(devices=[]):  # building a network draws weights; leave the caller's stream alone
-        if path.is_file() or (not (path / RECORD).exists() and zoo_model_in(path)):
-            return load_saved_model(path, task, wrapper, normalizer)
-        if normalizer is not None:
-            raise InputError(f"A normalizer goes with a Stable-Baselines3 .zip, and {path} is a folder.")
-        return _from_run_folder(path, task)
-
-
-def _spaces(task: Task) -> tuple[Any, Any]:
-    face = task.interface
-    if task.control == "central":
-        return face.observation_space, face.action_space
-    return face.agent_observation_space, face.agent_action_space
-
-
-def _from_run_folder(folder: Path, task: Task) -> Agent:
+def from_run_folder(folder: Path, task: Task) -> Agent:
+    """Load an agent, if it fits the task. This runs no code."""
     run, face = read_run(folder), task.interface
     recipe, central = run.recipe, task.control == "central"
     misfit = InputError(
@@ -97,11 +64,13 @@ def _from_run_folder(folder: Path, task: Task) -> Agent:
     network: Any
     if recipe.network in PER_LINK_NETWORKS:
         network = LinkPolicy(task, recipe)
+    elif recipe.algo in BENCHMARL_ALGORITHMS:
+        network = PlainActor(face, recipe)
     elif recipe.network == "arrears":
         network = ArrearsPolicy(task, recipe)
     else:
         policy_class, keywords = policy_arguments(recipe, face, central)
-        network = policy_class(*_spaces(task), lambda _: 0.0, **keywords)
+        network = policy_class(*task.interface.spaces(central), lambda _: 0.0, **keywords)
     weights, _ = read_tensors(folder / WEIGHTS)
     if "log_std" in weights:  # the one tensor whose size depends on K and N when weights are shared, and unused here
         weights["log_std"] = network.log_std

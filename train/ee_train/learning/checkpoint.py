@@ -37,8 +37,8 @@ def save_checkpoint(path: Path, model: Any, run: Run) -> None:
     """Write all that training needs to go on, in one file, so that a kill cannot leave parts of different ages."""
     tensors = {f"policy/{name}": each for name, each in model.policy.state_dict().items()}
     for label, optimizer in _optimizers(model).items():
-        for index, state in optimizer.state_dict()["state"].items():
-            tensors |= {f"{label}/{index}/{name}": each for name, each in state.items()}
+        tensors |= optimizer_tensors(label, optimizer)
+    tensors |= {f"carried/{name}": each for name, each in getattr(model, "carried", {}).items()}
     if isinstance(model, OffPolicyAlgorithm):
         buffer: Any = model.replay_buffer
         tensors |= {
@@ -56,9 +56,9 @@ def load_checkpoint(path: Path, model: Any) -> Run:
     run = parse_run(metadata.get("run", ""), path)
     model.policy.load_state_dict(_under("policy", tensors))
     for label, optimizer in _optimizers(model).items():
-        saved = _under(label, tensors)
-        state = {int(index): _under(index, saved) for index in {name.partition("/")[0] for name in saved}}
-        optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
+        load_optimizer(label, optimizer, tensors)
+    if hasattr(model, "carried"):
+        model.carried = _under("carried", tensors)
     if isinstance(model, OffPolicyAlgorithm):
         buffer: Any = model.replay_buffer
         size = len(tensors["replay/rewards"])
@@ -70,10 +70,23 @@ def load_checkpoint(path: Path, model: Any) -> Run:
     return run
 
 
+def optimizer_tensors(label: str, optimizer: Any) -> dict[str, Tensor]:
+    """An optimizer's state, under names that start with `label`."""
+    states = optimizer.state_dict()["state"]
+    return {f"{label}/{index}/{name}": each for index, state in states.items() for name, each in state.items()}
+
+
+def load_optimizer(label: str, optimizer: Any, tensors: dict[str, Tensor]) -> None:
+    """Undo `optimizer_tensors`."""
+    saved = _under(label, tensors)
+    state = {int(index): _under(index, saved) for index in {name.partition("/")[0] for name in saved}}
+    optimizer.load_state_dict(optimizer.state_dict() | {"state": state})
+
+
 def _optimizers(model: Any) -> dict[str, Any]:
     if isinstance(model, SAC):
         return {"actor": model.actor.optimizer, "critic": model.critic.optimizer, "entropy": model.ent_coef_optimizer}
-    return getattr(model, "optimizers", None) or {"optimizer": model.policy.optimizer}
+    return model.optimizers if hasattr(model, "optimizers") else {"optimizer": model.policy.optimizer}
 
 
 def _under(prefix: str, tensors: dict[str, Tensor]) -> dict[str, Tensor]:

@@ -16,7 +16,7 @@ from ee_train.learning.grouped_ppo import GroupedPPO
 from ee_train.learning.policies import Standardize, policy_arguments
 from ee_train.learning.recipe import Recipe
 from ee_train.learning.run_folder import Run
-from ee_train.learning.stages import Stages, difference_overrides, episode_overrides
+from ee_train.learning.stages import Stages, penalty_factor, simulator_overrides
 from ee_train.learning.vec_env import TaskVecEnv
 
 PENALTY_RANGE = (1e-3, 1e3)  # an outage target that cannot be met must not drive it to infinity
@@ -28,11 +28,7 @@ class Learner(Stages):
 
     def __init__(self, task: Task, recipe: Recipe, seed: int) -> None:
         super().__init__(recipe)
-        overrides: dict[str, Any] = {} if task.interface.traffic else {"penalty": recipe.penalty}
-        overrides |= episode_overrides(task, recipe) | (
-            {"power_levels": recipe.power_levels} if recipe.power_levels else {}
-        )
-        overrides |= difference_overrides(task) if recipe.difference_rewards else {}
+        overrides, self._penalty_factor = simulator_overrides(task, recipe), penalty_factor(task, recipe)
         self.env = TaskVecEnv(task, recipe.copies, forfeit_outage=recipe.forfeit_outage, stagger=True, **overrides)
         self.model = _build_model(self.env, recipe, seed)
         scalers = [module for module in self.model.policy.modules() if isinstance(module, Standardize)]
@@ -43,12 +39,12 @@ class Learner(Stages):
         model, env = self.model, self.env
         env.episodes_started = run.episodes_started
         if not env.simulator.traffic:
-            env.simulator.penalty = run.penalty
+            env.simulator.penalty = run.penalty * self._penalty_factor
         model.set_env(env, force_reset=True)
         model.num_timesteps = run.steps * env.rows_per_copy
         timesteps, schedules = (last_step - run.steps) * env.rows_per_copy, _Schedules(self, report_steps)
         model.learn(timesteps, schedules, log_interval=None, reset_num_timesteps=False)
-        run.episodes_started, run.penalty = env.episodes_started, float(env.simulator.penalty)
+        run.episodes_started, run.penalty = env.episodes_started, env.simulator.penalty / self._penalty_factor
 
     def _sample_observations(self, seed: int) -> torch.Tensor:
         env, generator = self.env, np.random.default_rng(seed)

@@ -12,7 +12,8 @@ from ee_baselines.policies.catalog import playable_name
 from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.limits import MAX_BATCH, MAX_POWER_LEVELS
 
-ALGORITHMS = ("ppo", "ppo-mlp", "sac", "dqn")
+BENCHMARL_ALGORITHMS = ("mappo", "ippo")
+ALGORITHMS = ("ppo", "ppo-mlp", "sac", "dqn", *BENCHMARL_ALGORITHMS)
 PER_LINK_NETWORKS = ("gated", "scheduler")
 NETWORKS = ("shared", "mlp", "arrears", *PER_LINK_NETWORKS)
 FOLDER = Path(__file__).parent / "recipes"
@@ -56,9 +57,11 @@ class Recipe:
     # SAC and DQN only
     buffer_size: int = 1
     gradient_steps: int = 1
-    # DQN only
+    # Not for PPO's own networks
     power_levels: int = 0
     difference_rewards: bool = False
+    # MAPPO only
+    central_state: bool = False
     # The network "arrears" only
     memory: bool = False
     recurrent_units: int = 0
@@ -95,10 +98,16 @@ class Recipe:
             raise InputError(f"copies = {self.copies} must be a multiple of twins = {self.twins}.")
         check_number("knock_from", self.knock_from, 0, 1)
         check_number("trace", self.trace, 0, 1)
-        for name in ("forfeit_outage", "difference_rewards", "memory"):
+        for name in ("forfeit_outage", "difference_rewards", "central_state", "memory"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, got {getattr(self, name)!r}.")
-        check_integer("power_levels", self.power_levels, *((2, MAX_POWER_LEVELS) if self.algo == "dqn" else (0, 0)))
+        if self.power_levels != 0 or self.algo == "dqn":
+            takes_levels = self.algo in ("dqn", *BENCHMARL_ALGORITHMS)
+            check_integer("power_levels", self.power_levels, *((2, MAX_POWER_LEVELS) if takes_levels else (0, 0)))
+        if self.algo in BENCHMARL_ALGORITHMS and (self.forfeit_outage or self.outage_target):
+            raise InputError(f"{self.algo.upper()} takes neither forfeit_outage nor an outage_target.")
+        if self.difference_rewards and (self.forfeit_outage or self.outage_target):
+            raise InputError("difference_rewards go with neither forfeit_outage nor an outage_target.")
         if self.outage_target and not self.penalty:
             raise InputError("An outage_target adapts the penalty by factors, so penalty must start above 0.")
         if self.algo != "ppo" and (self.network != "mlp" or self.actions_per_slot > 1):
@@ -117,10 +126,12 @@ class Recipe:
         if self.imitate:
             playable_name(self.imitate, task)
         face, per_user = task.interface, task.control == "per_user"
-        by_contribution = not face.traffic and (self.difference_rewards or self.network == "gated")
+        by_contribution = not face.traffic and self.network == "gated"
         refusals = {
             "DQN is for per-user tasks of one block": self.algo == "dqn" and not (per_user and face.n_blocks == 1),
-            "only DQN trains on power_levels, which its recipe sets": face.power_levels
+            "MAPPO and IPPO are for per-user tasks": self.algo in BENCHMARL_ALGORITHMS and not per_user,
+            "the recipe's power_levels need one block": self.power_levels and face.n_blocks > 1,
+            "only DQN, MAPPO and IPPO train on power_levels, which their recipe sets": face.power_levels
             not in (None, self.power_levels),
             'with traffic, choose the network "gated", "scheduler" or "mlp"': face.traffic and self.network == "shared",
             'the network "arrears" needs a grace, and a team on one block with neighbours': self.network == "arrears"
@@ -129,12 +140,9 @@ class Recipe:
             "with traffic there is no outage for an outage_target": face.traffic and self.outage_target,
             'the network "scheduler" needs traffic and central control': self.network == "scheduler"
             and (per_user or not face.traffic),
-            "difference_rewards are for per-user tasks without traffic": self.difference_rewards
-            and (face.traffic or not per_user),
-            'without traffic, the network "gated" needs gamma = 0': by_contribution
-            and self.network == "gated"
-            and self.gamma,
-            "a link's contribution is known for gee and sum_rate without rate targets only": by_contribution
+            "difference_rewards are for per-user tasks": self.difference_rewards and not per_user,
+            'without traffic, the network "gated" needs gamma = 0': by_contribution and self.gamma,
+            'without traffic, the network "gated" is for gee and sum_rate without rate targets only': by_contribution
             and (task.objective not in ("gee", "sum_rate") or _has_targets(task)),
         }
         for reason, holds in refusals.items():
@@ -167,7 +175,9 @@ class Recipe:
         if self.power_levels:
             parts.append(f"{self.power_levels} power levels")
         if self.difference_rewards:
-            parts.append("each link is paid what it adds to the team's objective")
+            parts.append("each link is paid what it adds to the team's reward")
+        if self.algo in BENCHMARL_ALGORITHMS:
+            parts.append("trained by BenchMARL, one MLP for all users on standardized observations")
         if self.forfeit_outage:
             parts.append("no reward for the objective in outage")
         if self.outage_target:

@@ -58,6 +58,19 @@ def episode_overrides(task: Task, recipe: Recipe) -> dict[str, int]:
     return {}
 
 
-def difference_overrides(task: Task) -> dict[str, Any]:
-    """The keywords for difference rewards. A link's share of the reward is about 1/K, and learners want about 1."""
-    return {"credit": "difference", "reward_scale": task.simulator(1).reward_scale / task.n_users}
+def simulator_overrides(task: Task, recipe: Recipe) -> dict[str, Any]:
+    """The keywords of the environment that a recipe trains on.
+
+    A user's difference reward is about 1/K of the team's, and learners want about 1: so it is scaled by K.
+    """
+    overrides: dict[str, Any] = {"power_levels": recipe.power_levels} if recipe.power_levels else {}
+    if recipe.difference_rewards:
+        overrides |= {"credit": "difference", "reward_scale": task.simulator(1).reward_scale / task.n_users}
+    if not task.has_traffic:
+        overrides["penalty"] = recipe.penalty * penalty_factor(task, recipe)
+    return overrides | episode_overrides(task, recipe)
+
+
+def penalty_factor(task: Task, recipe: Recipe) -> int:
+    """The simulator's penalty over the recipe's."""
+    return task.n_users if recipe.difference_rewards else 1

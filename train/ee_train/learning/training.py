@@ -17,13 +17,14 @@ from ee_baselines import Result, Task, get_task, make_policy, play, policy_names
 from ee_baselines.policies.tuned import tuned_parameters
 from ee_baselines.seeds import MAX_SEED
 from ee_gym.errors import InputError, check_integer
+from ee_train.extras import require
 from ee_train.learning.agent import Agent
 from ee_train.learning.arrears.learner import ArrearsLearner
 from ee_train.learning.checkpoint import load_checkpoint, save_checkpoint, write_tensors
 from ee_train.learning.curve import draw_curve
 from ee_train.learning.learner import Learner
 from ee_train.learning.per_link.learner import LinkLearner
-from ee_train.learning.recipe import PER_LINK_NETWORKS, kinds_of, load_recipe, recipe_from
+from ee_train.learning.recipe import BENCHMARL_ALGORITHMS, PER_LINK_NETWORKS, Recipe, kinds_of, load_recipe, recipe_from
 from ee_train.learning.run_folder import (
     CHECKPOINT,
     CURVE,
@@ -38,7 +39,6 @@ from ee_train.learning.run_folder import (
 from ee_train.learning.stages import Stages
 from ee_train.progress import Progress
 
-_LEARNERS: dict[str, Any] = {"arrears": ArrearsLearner, **dict.fromkeys(PER_LINK_NETWORKS, LinkLearner)}
 _PACKAGES = ("ee-gym", "numpy", "torch", "stable-baselines3", "gymnasium")
 _FINAL_EPISODES_FACTOR = 8  # the final score ranks training seeds, so it needs more episodes than the curve
 _NOT_ON_THE_CURVE = ("optimum",)  # slow, and all but equal to Algorithm 1
@@ -59,7 +59,7 @@ def train(
     Args:
         task: anything that `ee_baselines.get_task` takes.
         folder: the run folder, new or empty unless `resume`.
-        algo: "ppo", "ppo-mlp", "sac" or "dqn".
+        algo: "ppo", "ppo-mlp", "sac", "dqn", "mappo" or "ippo".
         seed: of the weights, the noise and the episodes.
         resume: go on from the folder's checkpoint, if it has one.
         progress: called with (steps done, steps in all).
@@ -98,7 +98,10 @@ def plan_run(
         raise InputError(f"{folder} exists and is neither a run folder nor empty. Choose another --out.")
     recipe = load_recipe(task.name, algo, settings, kinds_of(task))
     recipe.check_fits(task)
-    versions = {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
+    if by_benchmarl := algo in BENCHMARL_ALGORITHMS:
+        require("marl", f"Training {algo}")
+    packages = _PACKAGES + ("benchmarl", "torchrl") * by_benchmarl
+    versions = {"python": platform.python_version()} | {name: version(name) for name in packages}
     sizes = face.n_users, face.n_blocks
     run = Run(task.name, environment, task.control, *sizes, seed, command, recipe, versions, recipe.penalty)
     run.warm_start = recipe.imitate or None
@@ -111,7 +114,7 @@ def carry_out(task: Task, folder: Path, run: Run, progress: Progress | None = No
     if run.finished:
         return run
     with _one_thread():
-        learner = _LEARNERS.get(run.recipe.network, Learner)(task.training_task(), run.recipe, run.seed)
+        learner = _learner_class(run.recipe)(task.training_task(), run.recipe, run.seed)
         if (folder / CHECKPOINT).exists():
             run = load_checkpoint(folder / CHECKPOINT, learner.model)
         elif run.curve:
@@ -125,6 +128,16 @@ def carry_out(task: Task, folder: Path, run: Run, progress: Progress | None = No
             logger.close()
     (folder / CHECKPOINT).unlink(missing_ok=True)
     return run
+
+
+def _learner_class(recipe: Recipe) -> Any:
+    if recipe.algo in BENCHMARL_ALGORITHMS:
+        from ee_train.frameworks.benchmarl_learner import BenchmarlLearner
+
+        return BenchmarlLearner
+    if recipe.network == "arrears":
+        return ArrearsLearner
+    return LinkLearner if recipe.network in PER_LINK_NETWORKS else Learner
 
 
 def _train_stages(task: Task, folder: Path, run: Run, learner: Stages, progress: Progress) -> None:

@@ -62,11 +62,7 @@ class TaskVecEnv(Prices, VecEnv):
         self.render_mode = None
         face = self.simulator.interface
         self.rows_per_copy = 1 if self.central else face.n_users
-        super().__init__(
-            n_copies * self.rows_per_copy,
-            face.observation_space if self.central else face.agent_observation_space,
-            face.action_space if self.central else face.agent_action_space,
-        )
+        super().__init__(n_copies * self.rows_per_copy, *face.spaces(self.central))
         self.seed(seed)
 
     def seed(self, seed: int | None = None) -> list[int | None]:

@@ -16,6 +16,7 @@ from ee_baselines import Task
 from ee_baselines.scoring.models import same_space
 from ee_baselines.scoring.player import Player
 from ee_gym.errors import InputError
+from ee_train.frameworks.files import zoo_model_in
 from ee_train.learning.agent import Agent, checked_observations
 
 # A .zip does not name its algorithm. A2C's and TRPO's policies act as PPO's does, and DDPG's as TD3's.
@@ -79,12 +80,6 @@ def load_saved_model(path: Path, task: Task, wrapper: Any, normalizer: str | os.
     for caution in player.cautions:
         warnings.warn(caution, stacklevel=3)
     return saved
-
-
-def zoo_model_in(folder: Path) -> Path | None:
-    """Return the final model of an RL Zoo run, which has ENV.zip beside a folder ENV of settings."""
-    models = [path for path in folder.glob("*.zip") if path.with_suffix("").is_dir()]
-    return models[0] if len(models) == 1 else None
 
 
 def _zoo_settings_beside(model: Path) -> Path | None:

@@ -1,0 +1,33 @@
+"""The actor of `mappo` and `ippo` as plain weights, which play without BenchMARL."""
+
+from typing import Any
+
+import torch
+from torch import nn
+
+from ee_gym import Interface
+from ee_train.learning.recipe import Recipe
+
+
+class PlainActor(nn.Module):
+    """Standardized observations through two tanh layers, to the logits of the levels or to a mean and a spread."""
+
+    mean: torch.Tensor
+    spread: torch.Tensor
+
+    def __init__(self, interface: Interface, recipe: Recipe) -> None:
+        super().__init__()
+        self.observation_space, self._discrete = interface.agent_observation_space, bool(recipe.power_levels)
+        (n_inputs,), width = self.observation_space.shape, recipe.width
+        self.register_buffer("mean", torch.zeros(n_inputs))
+        self.register_buffer("spread", torch.ones(n_inputs))
+        hidden = nn.Linear(n_inputs, width), nn.Tanh(), nn.Linear(width, width), nn.Tanh()
+        self.layers = nn.Sequential(*hidden, nn.Linear(width, recipe.power_levels or 2 * interface.n_blocks))
+
+    @torch.no_grad()
+    def predict(
+        self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
+    ) -> tuple[Any, Any]:
+        """Return the likeliest level, or the tanh of the mean, as BenchMARL's deterministic policy does."""
+        outputs = self.layers((torch.tensor(observation) - self.mean) / self.spread)
+        return (outputs.argmax(-1) if self._discrete else outputs.chunk(2, -1)[0].tanh()).numpy(), state
