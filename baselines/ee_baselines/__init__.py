@@ -13,12 +13,13 @@ if TYPE_CHECKING:
     from ee_baselines.policies import PolicyError as PolicyError
     from ee_baselines.policies import make_policy as make_policy
     from ee_baselines.policies import policy_names as policy_names
-    from ee_baselines.scoring.aggregate import interquartile_mean as interquartile_mean
+    from ee_baselines.scoring.intervals import interquartile_mean as interquartile_mean
+    from ee_baselines.scoring.intervals import mean_over_seeds as mean_over_seeds
+    from ee_baselines.scoring.intervals import paired_difference as paired_difference
     from ee_baselines.scoring.playing import evaluate as evaluate
     from ee_baselines.scoring.playing import play as play
     from ee_baselines.scoring.record import Record as Record
     from ee_baselines.scoring.result import Result as Result
-    from ee_baselines.scoring.result import paired_difference as paired_difference
     from ee_baselines.scoring.result import summarize as summarize
     from ee_baselines.seeds import episode_seeds as episode_seeds
     from ee_baselines.solvers.best_effort import best_effort as best_effort
@@ -42,10 +43,10 @@ if TYPE_CHECKING:
 
 _NAMES_BY_MODULE = {
     "policies": ("Policy", "PolicyError", "make_policy", "policy_names"),
-    "scoring.aggregate": ("interquartile_mean",),
+    "scoring.intervals": ("interquartile_mean", "mean_over_seeds", "paired_difference"),
     "scoring.playing": ("evaluate", "play"),
     "scoring.record": ("Record",),
-    "scoring.result": ("Result", "paired_difference", "summarize"),
+    "scoring.result": ("Result", "summarize"),
     "seeds": ("episode_seeds",),
     "solvers.best_effort": ("best_effort",),
     "solvers.centralized": ("centralized",),

@@ -119,7 +119,8 @@ def test_training_learns_resumes_to_the_same_weights_and_plays_without_benchmarl
     assert len({(tmp_path / name / "weights.safetensors").read_bytes() for name in ("whole", "broken")}) == 1
     code = (
         "import sys, numpy; from ee_train.learning import load_agent; "
-        f"load_agent(sys.argv[1], {TASK!r}).predict(numpy.zeros(6)); print({{'benchmarl', 'torchrl'}} & set(sys.modules))"
+        f"load_agent(sys.argv[1], {TASK!r}).predict(numpy.zeros(6)); "
+        f"print({{'benchmarl', 'torchrl'}} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path / "whole"], text=True) == "set()\n"
 

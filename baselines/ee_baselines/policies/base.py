@@ -15,6 +15,8 @@ Rows = NDArray[np.float32]
 class BuiltInPolicy(ABC):
     """A built-in policy. It holds the task's interface, which has constants only and no channel."""
 
+    ships_with_ee_gym = True  # scoring need not watch its encoding, or look for hidden memory
+
     def __init__(self, task: Task) -> None:
         self.interface = task.interface
         self.central = task.control == "central"

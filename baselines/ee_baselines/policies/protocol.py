@@ -6,12 +6,14 @@ from typing import Any, Protocol
 
 from ee_gym.errors import InputError
 
+_OPTIONAL_MEMBERS = ("reseed", "warm_up", "reset", "power_levels")
+
 
 class Policy(Protocol):
     """Maps a batch of observations to actions, with the signature of Stable-Baselines3.
 
-    Scoring also calls two methods if they exist: `reseed(seeds)` before each group of episodes, with one seed an
-    episode, and `warm_up(observations)`, with the rows of one whole episode, before it starts the clock.
+    Before each group of episodes, scoring calls these if they exist, on a callable object too: `reseed(seeds)`, with
+    one seed an episode; `warm_up(observations)`, with the rows of one whole episode, off the clock; and `reset()`.
     """
 
     def predict(
@@ -27,6 +29,7 @@ class PolicyError(InputError):
 class _FunctionPolicy:
     def __init__(self, function: Callable[[Any], Any]) -> None:
         self.function = function
+        vars(self).update({name: getattr(function, name) for name in _OPTIONAL_MEMBERS if hasattr(function, name)})
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False

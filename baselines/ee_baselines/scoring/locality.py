@@ -16,7 +16,7 @@ _LEAST_MOVE = 1e-5  # of an action; below it lie rounding, and a solver that ite
 _PAIRS = 16
 _SIGNIFICANCE = 1e-4
 
-Rows = NDArray[np.bool_]
+Kept = NDArray[np.bool_]  # which rows keep their observations
 
 
 def is_local(player: Player, stretch: Sequence[Turn], seeds: list[int]) -> bool:
@@ -43,7 +43,7 @@ def is_local(player: Player, stretch: Sequence[Turn], seeds: list[int]) -> bool:
         start.restore()
 
 
-def _halves(n_episodes: int, n_users: int) -> Iterator[Rows]:
+def _halves(n_episodes: int, n_users: int) -> Iterator[Kept]:
     """Yield the rows to keep: by one bit of the user's number in each episode, so each user is kept while each other
     one changes somewhere."""
     n_bits = max(1, (n_users - 1).bit_length())
@@ -54,7 +54,7 @@ def _halves(n_episodes: int, n_users: int) -> Iterator[Rows]:
             yield kept
 
 
-def _with_others_changed(seen: list[Any], kept: Rows, random: np.random.Generator) -> list[Any]:
+def _with_others_changed(seen: list[Any], kept: Kept, random: np.random.Generator) -> list[Any]:
     """Give the other rows observations from elsewhere in the stretch. Noise on them moves a batch's extremes too."""
     donors = random.integers(len(seen) * len(kept), size=(len(seen), np.count_nonzero(~kept)))
 
@@ -77,7 +77,7 @@ def _picker(slot: int) -> Callable[[NDArray[Any]], NDArray[Any]]:
 
 
 def _replay(player: Player, observations: list[Any], seeds: list[int]) -> Array:
-    player.call_hook("reseed", seeds)
+    player.begin(seeds)
     state, answers = None, []
     for slot, rows in enumerate(observations):
         actions, state = player.ask(map_arrays(np.copy, rows), state, first=slot == 0)
@@ -85,14 +85,14 @@ def _replay(player: Player, observations: list[Any], seeds: list[int]) -> Array:
     return np.array(answers)
 
 
-def _moves(answers: Array, others: Array, kept: Rows) -> Array:
+def _moves(answers: Array, others: Array, kept: Kept) -> Array:
     """Return (slots, the kept rows' entries), zero where two replays agree."""
     moves = np.nan_to_num(np.subtract(answers[:, kept], others[:, kept], dtype=np.float64).clip(-1, 1))
     return (moves * (np.abs(moves) > _LEAST_MOVE)).reshape(len(moves), -1)
 
 
 def _moves_one_way(
-    player: Player, stretches: tuple[list[Any], list[Any]], kept: Rows, seeds: list[int], random: np.random.Generator
+    player: Player, stretches: tuple[list[Any], list[Any]], kept: Kept, seeds: list[int], random: np.random.Generator
 ) -> bool:
     """Tell a real move from chance, which a snapshot cannot rule out, by a sign-flip test on pairs of replays.
 

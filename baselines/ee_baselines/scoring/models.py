@@ -53,10 +53,25 @@ def check_spaces(model: object, env: gymnasium.Env[Any, Any], task_name: str, ro
         own, given = getattr(model, f"{kind}_space", None), getattr(env, f"{kind}_space")
         if not same_space(own, given):
             batch = f" ({kind}s of shape {(rows_an_episode, *given.shape)} an episode)" if given.shape else ""
-            batch = batch if getattr(own, "shape", None) != given.shape else ", whose bounds or kind differ"
             raise MisfitError(
-                f"The model has the {kind} space {_brief(own)}, but {where} needs {_brief(given)}{batch}. {advice}"
+                f"The model has the {kind} space {_brief(own)}, but {where} needs {_brief(given)}"
+                f"{_difference(own, given) or batch}. {advice}"
             )
+
+
+def _difference(own: Any, given: Any) -> str:
+    """Name what tells apart two boxes of one shape, which may look alike in brief."""
+    if not (isinstance(own, Box) and isinstance(given, Box) and own.shape == given.shape):
+        return ""
+    differs = ~(np.isclose(own.low, given.low) & np.isclose(own.high, given.high))
+    if not differs.any():
+        return f": its numbers are {own.dtype}, not {given.dtype}"
+    place = np.unravel_index(differs.argmax(), differs.shape)
+    theirs, ours = (f"from {space.low[place]:.6g} to {space.high[place]:.6g}" for space in (own, given))
+    return (
+        f": the bounds of {differs.sum()} of its {differs.size} entries differ. Entry {', '.join(map(str, place))} "
+        f"runs {theirs} for the model, and here {ours}. Bounds follow the scenario, its power range and its traffic"
+    )
 
 
 def _brief(space: Any) -> str:

@@ -12,6 +12,14 @@ LOST_NORMALIZER = (
     "normalized, the score is wrong. Name the saved file with --normalizer or load_agent(..., normalizer=), or load "
     "the model with env=VecNormalize.load(...)."
 )
+_MAYBE_LOST = (
+    "The model was given a new environment, which erased the sign of whether it was trained behind VecNormalize. If it "
+    "was, the score is wrong. To settle that, load it without env=, or with env=VecNormalize.load(...)."
+)
+_FRESH_NORMALIZER = (
+    "The model's VecNormalize has seen far fewer steps than the model, so its statistics are not those of training. "
+    "Load the saved ones, with VecNormalize.load(...) or --normalizer."
+)
 _SAMPLE_COPIES, _SAMPLE_SLOTS = 16, 20
 _CHANCE_MATCHES = 1e-3  # the share of two arrays' entries that may be equal by chance
 _LEAST_SPREAD = 0.05  # of a feature, in units of its code
@@ -24,17 +32,33 @@ def normalizer_of(model: Any) -> Any:
     return getter() if callable(getter) else None
 
 
-def lost_its_normalizer(model: Any, task: Task) -> bool:
-    """Whether a model without a `VecNormalize` shows that it was trained behind one.
+def normalizer_cautions(model: Any, task: Task) -> tuple[str, ...]:
+    """Warn if a model shows that it was trained behind other statistics than it has now.
 
-    It keeps its last observation, and behind `VecNormalize` a raw one too. But an off-policy algorithm keeps a raw one
-    in any case, so there the sign is that the last one has been standardized. In doubt the answer is yes.
+    It keeps its last observation until it gets a new environment, and behind `VecNormalize` a raw one too. But an
+    off-policy algorithm keeps a raw one in any case, so there the sign is that the last one has been standardized.
     """
+    if (normalizer := normalizer_of(model)) is not None:
+        return (_FRESH_NORMALIZER,) * _is_fresh(normalizer, getattr(model, "num_timesteps", 0))
     last, raw = getattr(model, "_last_obs", None), getattr(model, "_last_original_obs", None)
-    if last is None or raw is None or normalizer_of(model) is not None:
-        return False
+    if raw is None:
+        return ()
     if not hasattr(model, "replay_buffer"):
-        return True
+        return (LOST_NORMALIZER,)
+    return (_MAYBE_LOST,) if last is None else (LOST_NORMALIZER,) * _was_standardized(last, raw, task)
+
+
+def _is_fresh(normalizer: Any, n_steps: int) -> bool:
+    """Whether its statistics cannot be those of so many steps. One that was frozen on purpose may have seen few."""
+    if not (n_steps and normalizer.norm_obs):
+        return False
+    statistics = normalizer.obs_rms
+    seen = min(each.count for each in statistics.values()) if isinstance(statistics, dict) else statistics.count
+    return bool(seen < 1 or (normalizer.training and seen < n_steps / 100))
+
+
+def _was_standardized(last: Any, raw: Any, task: Task) -> bool:
+    """In doubt the answer is yes."""
     if isinstance(last, dict):
         last, raw = (np.concatenate([np.ravel(part) for part in parts.values()]) for parts in (last, raw))
     if last.shape == raw.shape and np.mean((last == raw) & (raw != 0)) > _CHANCE_MATCHES:

@@ -1,8 +1,9 @@
 """A policy at a task: what it is shown, how it is asked, and what is made of its answers."""
 
 import contextlib
+import inspect
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator
 from typing import Any, NamedTuple
 
 import gymnasium
@@ -13,7 +14,8 @@ from numpy.typing import NDArray
 from ee_baselines.policies import PolicyError, as_policy, make_policy
 from ee_baselines.policies.base import BuiltInPolicy
 from ee_baselines.scoring import models
-from ee_baselines.scoring.normalizers import LOST_NORMALIZER, lost_its_normalizer, normalizer_of
+from ee_baselines.scoring.encodings import EncodingWatch
+from ee_baselines.scoring.normalizers import normalizer_cautions, normalizer_of
 from ee_baselines.scoring.seats import Seat, Seats, Wrapper, step_results, wrap
 from ee_baselines.tasks import Task
 from ee_gym.errors import InputError
@@ -45,7 +47,7 @@ class Player:
 
     Attributes:
         central: whether it gets the central observation. A built-in yardstick may, even on a per-user task.
-        cautions: why its score may not be the one that it was trained for.
+        is_watched: whether it is a user's, which may have hidden memory.
     """
 
     def __init__(
@@ -60,7 +62,8 @@ class Player:
             raise models.MisfitError("The built-in policies choose from all powers: leave power_levels out.")
         self.central = task.control == "central" or bool(built_in and built_in.central)
         self.rows_an_episode = 1 if self.central else task.n_users
-        self.stateful_parts = (self.policy,) if isinstance(policy, str) else (self.policy, policy)
+        self.stateful_parts = [self.policy, *(part for part in (policy, wrapper) if callable(part))]
+        self.is_watched = wrapper is not None or not getattr(self.policy, "ships_with_ee_gym", False)
         self.power_levels = self._infer_levels() if power_levels is None else power_levels
         env = self._sample_env(self.power_levels)
         models.check_spaces(self.policy, env, task.name, self.rows_an_episode)
@@ -68,25 +71,38 @@ class Player:
         if not isinstance(env.action_space, Box | Discrete | MultiDiscrete):
             raise models.MisfitError(f"Actions must be a Box, Discrete or MultiDiscrete, got {env.action_space}.")
         self._normalize_inside, self._normalize_outside = self._place_normalizer(env)
-        self.cautions = (*getattr(self.policy, "scoring_cautions", ()), *models.wrapper_cautions(self.policy, env))
-        if lost_its_normalizer(self.policy, task):
-            self.cautions += (LOST_NORMALIZER,)
+        self._cautions = (*getattr(self.policy, "scoring_cautions", ()), *models.wrapper_cautions(self.policy, env))
+        self._cautions += normalizer_cautions(self.policy, task)
+        watched = ["wrapper"] * bool(wrapper)
+        if env.action_space == env.unwrapped.action_space and not hasattr(self.policy, "action_space"):
+            watched = ["policy"] * self.is_watched  # a model that names its space knows the encoding
+        budget_w = float(task.interface.full_power_w.max())
+        self._watches = {who: EncodingWatch(who, budget_w) for who in watched}
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Why its score may not be the one that it was trained for, from what it has played so far."""
+        return self._cautions + tuple(caution for watch in self._watches.values() for caution in watch.cautions())
 
     def simulator(self, n_copies: int = 1) -> Simulator:
         """Return a new simulator of the task that takes this player's actions."""
         return self.task.simulator(n_copies, **_levels_keyword(self.power_levels))
 
-    def slots(self, simulator: Simulator, seeds: list[int], log: list[Turn], log_size: int = 0) -> Iterator[Slot]:
+    def slots(
+        self, simulator: Simulator, seeds: list[int], log: list[Turn], log_size: int = 0
+    ) -> Generator[Slot, None, None]:
         """Play one episode for each seed, and add the first `log_size` turns to `log`."""
         simulator.reset(seeds)
-        self.call_hook("reseed", seeds)
+        self.begin(seeds)
         state, n_turns, seconds = None, 0, 0.0
 
         def decide(observations: Any, slot: int) -> NDArray[Any]:
             nonlocal state, n_turns, seconds
             observations = self._normalize_outside(observations)
             if not n_turns:
-                self.call_hook("warm_up", map_arrays(lambda rows: rows[: self.rows_an_episode].copy(), observations))
+                self._call_hook("warm_up", map_arrays(lambda rows: rows[: self.rows_an_episode].copy(), observations))
+                if hasattr(self.policy, "warm_up"):
+                    self.begin(seeds)
             shown = map_arrays(np.copy, observations) if n_turns < log_size else None
             started = time.perf_counter()
             actions, state = self.ask(observations, state, first=not n_turns)
@@ -126,11 +142,16 @@ class Player:
             raise PolicyError(f"The policy's predict must return (actions, state), got {type(answer).__name__}.")
         return self._as_batch(answer[0], len(some), self._action_space, "policy"), answer[1]
 
-    def call_hook(self, name: str, argument: Any) -> None:
-        """Call one of the policy's optional methods."""
+    def begin(self, seeds: list[int]) -> None:
+        """Tell the policy that new episodes begin."""
+        self._call_hook("reseed", seeds)
+        if _takes_no_argument(getattr(self.policy, "reset", None)):
+            self._call_hook("reset")
+
+    def _call_hook(self, name: str, *arguments: Any) -> None:
         if callable(hook := getattr(self.policy, name, None)):
             try:
-                hook(argument)
+                hook(*arguments)
             except Exception as error:
                 cause = f"{type(error).__name__} on {self.task.name}: {error}"
                 raise PolicyError(f"The policy's {name} raised {cause}") from error
@@ -184,6 +205,8 @@ class Player:
             found = "NaN" if np.isnan(actions).any() else "an infinite action"
             raise PolicyError(f"The {who} returned {found} in slot {slot} of {self.task.name}.")
         if isinstance(space, Box):
+            if who in self._watches:
+                self._watches[who].add(actions)
             return np.minimum(np.maximum(actions, space.low), space.high).astype(space.dtype)
         end = space.start + (space.n if isinstance(space, Discrete) else space.nvec)
         if (wrong := (actions < space.start) | (actions >= end) | (actions % 1 != 0)).any():
@@ -225,6 +248,14 @@ class Player:
 
 def _levels_keyword(power_levels: int | None) -> dict[str, int]:
     return {} if power_levels is None else {"power_levels": power_levels}
+
+
+def _takes_no_argument(function: Any) -> bool:
+    try:
+        inspect.signature(function).bind()
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def _unchanged(observations: Any) -> Any:

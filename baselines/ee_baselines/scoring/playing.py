@@ -9,13 +9,14 @@ import numpy as np
 
 from ee_baselines.policies import PolicyError
 from ee_baselines.scoring import EPISODES_PER_GROUP
+from ee_baselines.scoring.forgetting import UNREPEATABLE, Forgetting
 from ee_baselines.scoring.locality import STRETCH_SLOTS, is_local
 from ee_baselines.scoring.player import Player, Slot, Turn
 from ee_baselines.scoring.record import Record
 from ee_baselines.scoring.reference import References
 from ee_baselines.scoring.result import Result, summarize
 from ee_baselines.scoring.seats import Wrapper
-from ee_baselines.scoring.sums import episode_sums
+from ee_baselines.scoring.sums import episode_sums, task_cautions
 from ee_baselines.seeds import MAX_EPISODES, episode_seeds
 from ee_baselines.tasks import Task, get_task
 from ee_gym.errors import InputError, check_integer
@@ -99,14 +100,21 @@ def play(
     groups = list(_groups(player, episodes, check_integer("group_size", group_size, 1, MAX_BATCH)))
     probed = max(groups, key=len) if probe and not player.central else None
     stretch: list[Turn] = []
+    forgetting = Forgetting(player) if player.is_watched else None
     for group in groups:
         seeds, simulator = episode_seeds(split, seed, len(group), group.start), player.simulator(len(group))
         slots = player.slots(simulator, seeds, stretch, STRETCH_SLOTS if group is probed else 0)
-        sums = episode_sums(slots, task, simulator, seeds, references)
+        sums = episode_sums(forgetting.watch(slots, seeds) if forgetting else slots, task, simulator, seeds, references)
+        if forgetting:
+            forgetting.after_group(examine=group in (groups[0], groups[-1]), is_first=group is groups[0])
         records.append(Record(task.name, task.objective, split, int(seed), np.array(group), **sums))
         if progress is not None:
             progress(group.stop - episodes.start, len(episodes))
     local, cautions = False if player.central and task.control != "central" else None, player.cautions
+    if forgetting and forgetting.failed and len(groups) > 1:
+        cautions += (UNREPEATABLE,)
+    record = Record.join(records)
+    cautions += task_cautions(record, simulator)
     if probed:  # last, so that it cannot move the score
         try:
             local = is_local(player, stretch, episode_seeds(split, seed, len(probed), probed.start))
@@ -115,7 +123,7 @@ def play(
                 False,
                 (*cautions, f"The policy counts as not local, since it cannot be replayed. {error}"),
             )
-    return dataclasses.replace(Record.join(records), local=local, cautions=cautions)
+    return dataclasses.replace(record, local=local, cautions=cautions)
 
 
 def played_slots(policy: Any, task: Task, simulator: Simulator, seeds: list[int]) -> Iterator[Slot]:

@@ -1,20 +1,13 @@
-"""Scores and their intervals."""
+"""From a record of play to its figures."""
 
 import dataclasses
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ee_baselines.scoring.figures import SERVED_RATE as SERVED_RATE
 from ee_baselines.scoring.figures import Figures
+from ee_baselines.scoring.intervals import mean_over_seeds
 from ee_baselines.scoring.record import Record
-from ee_gym.errors import InputError
-from ee_gym.formulas import Array
-
-_RESAMPLES = 2_000
-_DRAWS_AT_ONCE = 2**20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -62,30 +55,31 @@ class Result(Figures):
 
 def summarize(record: Record) -> Result:
     """Score a record of play."""
-    score = score_of(record)
+    return Result(record.task, record.split, record.seed, len(record.episodes), **figures_of(record))
+
+
+def figures_of(record: Record) -> dict[str, Any]:
+    """The fields of a `Result` that are worked out, by name."""
+    score, interval = mean_over_seeds(record)
     scored, played = record.scored_slots.sum(), record.slots.sum()
     is_game = record.objective_name == "own_ee" and not record.has_traffic
-    return Result(
-        task=record.task,
-        split=record.split,
-        seed=record.seed,
-        episodes=len(record.episodes),
-        score=score,
-        interval=interval_of(resampled_scores(record)),
-        objective=float(record.objective.sum() / scored),
-        reference=float(record.extras.get("reference_objective", record.reference).sum() / scored),
-        unit="J" if record.has_traffic else "bit/s/Hz" if record.objective_name.endswith("_rate") else "bit/J",
-        min_rate=float(record.min_rate.sum() / scored),
-        outage=float(record.outage_slots.sum() / scored),
-        infeasible_share=float(1 - scored / played),
-        reference_not_converged=int(record.unconverged_slots.sum()),
-        decision_time_s=float(record.decision_time_s.sum() / played),
-        deviation_gain=float(record.deviation_gain.sum() / scored) if is_game else None,
-        local=record.local,
-        cautions=record.cautions,
-        cost=_mean_cost(record),
+    return {
+        "score": score,
+        "interval": interval,
+        "objective": float(record.objective.sum() / scored),
+        "reference": float(record.extras.get("reference_objective", record.reference).sum() / scored),
+        "unit": "J" if record.has_traffic else "bit/s/Hz" if record.objective_name.endswith("_rate") else "bit/J",
+        "min_rate": float(record.min_rate.sum() / scored),
+        "outage": float(record.outage_slots.sum() / scored),
+        "infeasible_share": float(1 - scored / played),
+        "reference_not_converged": int(record.unconverged_slots.sum()),
+        "decision_time_s": float(record.decision_time_s.sum() / played),
+        "deviation_gain": float(record.deviation_gain.sum() / scored) if is_game else None,
+        "local": record.local,
+        "cautions": record.cautions,
+        "cost": _mean_cost(record),
         **_extra_figures(record),
-    )
+    }
 
 
 def _mean_cost(record: Record) -> float | None:
@@ -111,59 +105,3 @@ def _extra_figures(record: Record) -> dict[str, Any]:
         "lost_share": totals["lost_bits"] / totals["arrived_bits"] if totals["arrived_bits"] else 0.0,
         "mean_delay_s": totals["delay_bit_s"] / delivered if delivered else None,
     }
-
-
-def paired_difference(record: Record, other: Record) -> tuple[float, tuple[float, float]]:
-    """Return the score of `record` minus that of `other`, and its 95% interval, resampling the episodes in pairs."""
-    if not same_episodes(record, other):
-        raise InputError("A paired difference needs two records of the same task, split, seed and episodes.")
-    return score_of(record) - score_of(other), interval_of(resampled_scores(record) - resampled_scores(other))
-
-
-def same_episodes(record: Record, other: Record) -> bool:
-    """Whether two records are of the same episodes, and so of the same channels."""
-    same_seeds = record.labels() == other.labels() and np.array_equal(record.episodes, other.episodes)
-    return same_seeds and np.allclose(record.reference, other.reference, rtol=1e-2, atol=0)
-
-
-def score_of(record: Record) -> float:
-    """The score alone, without the cost of its interval."""
-    amounts, scale = _ratio_parts(record)
-    if not scale.sum() > 0:
-        cause = (
-            "nothing arrived, and sleep is free. Raise the packet rate"
-            if record.has_traffic
-            else "the reference's own penalties outweigh what it earns. Lower the targets or the penalty, or lengthen "
-            "the grace"
-            if record.has_grace
-            else f"the reference met the rate targets in none of the {record.slots.sum():.0f} slots. Lower the targets "
-            "or raise the power budget"
-        )
-        raise InputError(f"Nothing to score on {record.task}: {cause}.")
-    return float(amounts.sum() / scale.sum())
-
-
-def resampled_scores(record: Record) -> Array:
-    """The scores of bootstrap resamples of the episodes, NaN for one with nothing to score.
-
-    Records of equally many episodes are resampled alike, which pairs them.
-    """
-    amounts, scale = _ratio_parts(record)
-    amounts, scale = np.concatenate([(amounts[picks].sum(1), scale[picks].sum(1)) for picks in _picks(len(scale))], 1)
-    return amounts / np.where(scale > 0, scale, np.nan)
-
-
-def interval_of(resampled: Array) -> tuple[float, float]:
-    """The middle 95% of bootstrap figures."""
-    low, high = np.nanpercentile(resampled, [2.5, 97.5])
-    return float(low), float(high)
-
-
-def _ratio_parts(record: Record) -> tuple[Array, Array]:
-    return (record.reference, record.objective) if record.has_traffic else (record.earned, record.reference)
-
-
-def _picks(size: int) -> Iterator[NDArray[np.int64]]:
-    generator, rows = np.random.default_rng(0), max(1, _DRAWS_AT_ONCE // size)
-    for done in range(0, _RESAMPLES, rows):
-        yield generator.integers(size, size=(min(rows, _RESAMPLES - done), size))

@@ -1,5 +1,6 @@
 """Putting a policy's memory and random generators back as they were, without its help."""
 
+import abc
 import contextlib
 import copy
 import functools
@@ -11,6 +12,7 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
+from gymnasium import Space
 
 _MAX_OBJECTS = 2_000
 _MAX_ARRAY_BYTES = 2**23
@@ -26,38 +28,47 @@ class Snapshot:
     """
 
     def __init__(self, *roots: object) -> None:
-        self._undo: list[Callable[[], object]] = []
-        self._keep(random.setstate, random.getstate())
-        self._keep(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        self._memory: list[Callable[[], object]] = []
+        self._generators: list[Callable[[], object]] = []
+        self._keep_generator(random.setstate, random.getstate())
+        self._keep_generator(np.random.set_state, np.random.get_state())  # noqa: NPY002
         self._torch = sys.modules.get("torch")
         if self._torch:
-            self._keep(self._torch.set_rng_state, self._torch.get_rng_state())
+            self._keep_generator(self._torch.set_rng_state, self._torch.get_rng_state())
         waiting, seen = deque(roots), dict[int, object]()
         while waiting and len(seen) < _MAX_OBJECTS:
             if id(item := waiting.popleft()) not in seen:
                 seen[id(item)] = item
                 waiting.extend(self._save(item, is_root=len(seen) <= len(roots)))
 
-    def restore(self) -> None:
-        """Put it all back, in place. This may be done many times."""
-        for undo in self._undo:
+    def restore(self, *, memory: bool = True, generators: bool = True) -> None:
+        """Put back, in place, the random generators and all else. This may be done many times."""
+        for undo in self._memory * memory + self._generators * generators:
             undo()
 
     def _keep(self, function: Callable[..., object], *arguments: object) -> None:
-        self._undo.append(functools.partial(function, *arguments))
+        self._memory.append(functools.partial(function, *arguments))
+
+    def _keep_generator(self, function: Callable[..., object], *arguments: object) -> None:
+        self._generators.append(functools.partial(function, *arguments))
 
     def _save(self, item: Any, *, is_root: bool) -> Iterable[object]:
         """Remember what can change in one object, and return the objects that it holds."""
         kind = type(item)
         if kind is np.random.Generator:
-            self._keep(setattr, item.bit_generator, "state", item.bit_generator.state)
+            self._keep_generator(setattr, item.bit_generator, "state", item.bit_generator.state)
         elif kind is np.random.RandomState or (self._torch and kind is self._torch.Generator):
-            self._keep(item.set_state, item.get_state())
+            self._keep_generator(item.set_state, item.get_state())
         elif kind is random.Random:
-            self._keep(item.setstate, item.getstate())
+            self._keep_generator(item.setstate, item.getstate())
         elif kind is np.ndarray:
             if item.flags.writeable and item.nbytes <= _MAX_ARRAY_BYTES:
                 self._keep(np.copyto, item, item.copy())
+        elif self._torch and kind is self._torch.Tensor:  # not its subclass Parameter: weights stay as they are
+            if not item.is_inference() and item.is_contiguous() and item.nbytes <= _MAX_ARRAY_BYTES:
+                self._keep(item.data.copy_, item.data.clone())
+        elif isinstance(item, Space):
+            return (item.np_random,)
         elif kind in _CONTAINERS:
             self._keep(_refill, item, copy.copy(item))
             return item.values() if isinstance(item, dict) else item
@@ -70,10 +81,16 @@ class Snapshot:
         elif kind is types.FunctionType:
             return self._save_function(item) if _is_users(item.__module__) else ()
         elif isinstance(item, type):
-            return [*vars(item).values(), *item.__bases__] if _is_users(item.__module__) else ()
+            return self._save_class(item) if _is_users(item.__module__) else ()
         elif is_root or kind is types.SimpleNamespace or _is_users(kind.__module__):
             return getattr(item, "__dict__", None), kind
         return ()
+
+    def _save_class(self, kind: type) -> Iterable[object]:
+        for name, value in vars(kind).items():
+            if not name.startswith("__") and not hasattr(value, "__get__") and type(kind) in (type, abc.ABCMeta):
+                self._keep(setattr, kind, name, value)
+        return [*vars(kind).values(), *kind.__bases__]
 
     def _save_function(self, function: types.FunctionType) -> Iterable[object]:
         scope = function.__globals__

@@ -8,7 +8,7 @@ import numpy as np
 
 from ee_baselines.scoring.figures import SERVED_RATE
 from ee_baselines.scoring.player import Slot
-from ee_baselines.scoring.record import SUMS, TRAFFIC_SUMS
+from ee_baselines.scoring.record import SUMS, TRAFFIC_SUMS, Record
 from ee_baselines.scoring.reference import (
     References,
     bound_for,
@@ -25,6 +25,7 @@ from ee_gym.rewards import Outcome
 from ee_gym.simulator import Simulator
 
 MAX_DEVIATION_GAIN = 100.0  # a silent user's gain is infinite, and would be the whole mean
+_SILENCE_SCORE = 0.5
 
 Slots = Iterator[tuple[Network, Outcome]]
 
@@ -55,6 +56,23 @@ def episode_sums(
     add_up(totals, counted(), group)
     sums: dict[str, Any] = {name: np.zeros(len(seeds)) + totals.pop(name, 0) for name in (*SUMS, "cost")}
     return sums | {"extras": dict(totals)}
+
+
+def task_cautions(record: Record, simulator: Simulator) -> tuple[str, ...]:
+    """Warn of a price so low, as in constrained RL, that the score hardly minds the constraint."""
+    advice = "Score at a real price, such as a named task's, and read the constraint from Result.cost."
+    if traffic := simulator.traffic:
+        lost_j = traffic.loss_price_j_per_bit * record.extras["arrived_bits"].sum()
+        deep_sleep_w = traffic.deep_sleep_share * simulator.network.circuit_power.sum(axis=-1).mean()
+        if record.reference.sum() > _SILENCE_SCORE * (
+            lost_j + deep_sleep_w * simulator.scenario.slot_s * record.slots.sum()
+        ):
+            return (f"A lost bit costs so little that never sending scores above {_SILENCE_SCORE:g}. {advice}",)
+    elif simulator.grace_slots:
+        earnings = record.extras["reference_objective"].sum() / record.slots.sum() / simulator.reward_scale
+        if simulator.penalty < _SILENCE_SCORE * earnings:
+            return (f"The penalty is so low that the score hardly minds users that are never served. {advice}",)
+    return ()
 
 
 def _add(totals: Any, **amounts: Any) -> None:

@@ -11,8 +11,8 @@ from typing import Any
 from ee_baselines.policies.catalog import free_numbers, make_policy, playable_name, policy_names
 from ee_baselines.policies.numbers import ContinuousNumber, FreeNumber
 from ee_baselines.policies.tuned import FORMAT_VERSION, PACKAGED_FILE, read_tuned
+from ee_baselines.scoring.intervals import score_of
 from ee_baselines.scoring.playing import Progress, play
-from ee_baselines.scoring.result import score_of
 from ee_baselines.seeds import MAX_EPISODES, MAX_SEED, episode_seeds
 from ee_baselines.tasks import Task, get_task, is_preset
 from ee_baselines.tuning.evolution import Effort, evolve

@@ -35,10 +35,12 @@ _CHECKPOINT = re.compile(r"(?P<prefix>.+)_(?P<steps>\d+_steps)")
 class SavedModel(Agent):
     """A model from a .zip, with its normalizer. Scoring reads the same attributes of it as of a live model."""
 
+    ships_with_ee_gym = False
+
     def __init__(self, model: Any, normalizer: VecNormalize | None, scoring_cautions: tuple[str, ...]) -> None:
-        super().__init__(model.policy)
+        super().__init__(model.policy, None, scoring_cautions)
         self.observation_space, self.action_space = model.observation_space, model.action_space
-        self.scoring_cautions, self._normalizer = scoring_cautions, normalizer
+        self._normalizer = normalizer
         self._normalizes = normalizer is not None and same_space(model.observation_space, normalizer.observation_space)
         if normalizer is None:
             signs = ("_last_obs", "_last_original_obs", "replay_buffer")
@@ -68,6 +70,8 @@ def load_saved_model(path: Path, task: Task, wrapper: Any, normalizer: str | os.
         raise InputError(f"{path} was not trained behind VecNormalize: leave the normalizer out.")
     found = normalizer or (None if ran_without else _normalizer_beside(path, zoo))
     cautions = []
+    if zoo and not zoo_model_in(zoo.parent):
+        cautions.append(f"The run in {zoo.parent} is unfinished: it has no final model.")
     if zoo and wrapper is None and b"env_wrapper" in _bytes_or_nothing(zoo / "config.yml"):
         cautions.append(
             f"{zoo / 'config.yml'} names wrappers, and the model is scored without. Pass them with --wrapper."

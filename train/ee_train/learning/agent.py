@@ -20,8 +20,10 @@ from ee_train.learning.run_folder import WEIGHTS, observed_parts, read_run
 class Agent:
     """A trained policy. It always plays its mean action: the noise was for training."""
 
-    def __init__(self, network: Any, power_levels: int | None = None) -> None:
-        self.network, self.power_levels = network, power_levels
+    ships_with_ee_gym = True  # its memory is in `state`, and its actions are in the environment's encoding
+
+    def __init__(self, network: Any, power_levels: int | None = None, scoring_cautions: tuple[str, ...] = ()) -> None:
+        self.network, self.power_levels, self.scoring_cautions = network, power_levels, scoring_cautions
 
     def predict(
         self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -80,7 +82,11 @@ def from_run_folder(folder: Path, task: Task) -> Agent:
         if (run.n_users, run.n_blocks) == (face.n_users, face.n_blocks):
             raise InputError(f"{folder / WEIGHTS} does not hold the network that its record describes.") from error
         raise misfit from error
-    return Agent(network, recipe.power_levels or None)
+    unfinished = (
+        f"The run in {folder} is unfinished: its weights have had {run.steps:,} of {recipe.steps:,} slots of training. "
+        "Its command with --resume goes on."
+    )
+    return Agent(network, recipe.power_levels or None, () if run.finished else (unfinished,))
 
 
 def _described(deadline_slots: int, neighbours: int, grace_slots: int) -> str:

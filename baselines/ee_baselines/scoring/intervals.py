@@ -1,0 +1,115 @@
+"""Scores and their 95% intervals: over episodes, over training seeds, in pairs, and across tasks.
+
+Wherever a function takes a method, that is one record, or one for each training seed on the same episodes. Its score is
+the mean over the seeds. The luck of the episodes is bootstrapped. A bootstrap of three seeds would be far too narrow,
+so their luck is added as their standard error times Student's t.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ee_baselines.scoring.record import Record
+from ee_gym.errors import InputError
+from ee_gym.formulas import Array
+
+Method = Record | Sequence[Record]
+Estimate = tuple[float, tuple[float, float]]
+
+_RESAMPLES = 2_000
+_DRAWS_AT_ONCE = 2**20
+
+
+def mean_over_seeds(method: Method) -> Estimate:
+    """Return a method's score and its interval, which covers the luck of both its seeds and the episodes."""
+    score, resampled = _resampled(method, 0)
+    return score, _interval_of(resampled)
+
+
+def paired_difference(record: Method, other: Method) -> Estimate:
+    """Return the score of one method minus that of another, and its interval, resampling the episodes in pairs."""
+    if not same_episodes(_records_of(record)[0], _records_of(other)[0]):
+        raise InputError("A paired difference needs two records of the same task, split, seed and episodes.")
+    (score, resampled), (other_score, other_resampled) = _resampled(record, 0), _resampled(other, 1)
+    return score - other_score, _interval_of(resampled - other_resampled)
+
+
+def interquartile_mean(records: Sequence[Method]) -> Estimate:
+    """Return the mean score of the middle half of the tasks, one method each, and its interval.
+
+    The bootstrap is stratified: it keeps the tasks, and resamples each one's episodes. Tasks of equally many episodes
+    draw alike, because those on one scenario meet the same channels, and their luck does not average out.
+    """
+    if not records:
+        raise InputError("An interquartile mean needs a record of at least one task.")
+    scores, resampled = zip(*(_resampled(method, place) for place, method in enumerate(records)), strict=True)
+    return float(_trimmed_mean(np.array(scores))), _interval_of(_trimmed_mean(np.array(resampled)))
+
+
+def same_episodes(record: Record, other: Record) -> bool:
+    """Whether two records are of the same episodes, and so of the same channels."""
+    same_seeds = record.labels() == other.labels() and np.array_equal(record.episodes, other.episodes)
+    return same_seeds and np.allclose(record.reference, other.reference, rtol=1e-2, atol=0)
+
+
+def score_of(record: Record) -> float:
+    """The score alone, without the cost of its interval."""
+    amounts, scale = _ratio_parts(record)
+    if scale.sum() > 0:
+        return float(amounts.sum() / scale.sum())
+    if record.has_traffic:
+        cause = "nothing that happened has a cost. Raise the packet rate, or the price of a lost bit"
+    elif record.has_grace:
+        cause = "the reference's own penalties outweigh what it earns. Lower the targets, or lengthen the grace"
+    else:
+        cause = (
+            f"the reference met the rate targets in none of the {record.slots.sum():.0f} slots. Lower the targets or "
+            "raise the power budget"
+        )
+    raise InputError(f"Nothing to score on {record.task}: {cause}.")
+
+
+def _records_of(method: Method) -> list[Record]:
+    records = [method] if isinstance(method, Record) else list(method)
+    if not records or not all(isinstance(each, Record) and same_episodes(each, records[0]) for each in records):
+        raise InputError("A method is one record, or one for each training seed, all of the same task and episodes.")
+    return records
+
+
+def _resampled(method: Method, stream: int) -> tuple[float, Array]:
+    """The score, and what luck might have made of it; NaN where a resample has nothing to score.
+
+    Equally many episodes are resampled alike, which pairs them. Each `stream` has its own luck of the seeds.
+    """
+    records = _records_of(method)
+    scores, parts = [score_of(each) for each in records], np.array([_ratio_parts(each) for each in records])
+    amounts, scale = np.concatenate([parts[..., picks].sum(-1) for picks in _picks(parts.shape[-1])], -1).swapaxes(0, 1)
+    resampled = (amounts / np.where(scale > 0, scale, np.nan)).mean(axis=0)
+    if len(records) > 1:
+        from scipy.special import stdtrit
+
+        chances = (np.random.default_rng([1, stream]).permutation(_RESAMPLES) + 0.5) / _RESAMPLES
+        resampled += np.std(scores, ddof=1) / np.sqrt(len(scores)) * stdtrit(len(scores) - 1, chances)
+    return float(np.mean(scores)), resampled
+
+
+def _interval_of(resampled: Array) -> tuple[float, float]:
+    low, high = np.nanpercentile(resampled, [2.5, 97.5])
+    return float(low), float(high)
+
+
+def _ratio_parts(record: Record) -> tuple[Array, Array]:
+    return (record.reference, record.objective) if record.has_traffic else (record.earned, record.reference)
+
+
+def _picks(size: int) -> Iterator[NDArray[np.int64]]:
+    generator, rows = np.random.default_rng(0), max(1, _DRAWS_AT_ONCE // size)
+    for done in range(0, _RESAMPLES, rows):
+        yield generator.integers(size, size=(min(rows, _RESAMPLES - done), size))
+
+
+def _trimmed_mean(scores: Array) -> Array:
+    """`scipy.stats.trim_mean(scores, 0.25)`, whose import alone takes a second."""
+    cut = len(scores) // 4
+    return np.sort(scores, axis=0)[cut : len(scores) - cut].mean(axis=0)

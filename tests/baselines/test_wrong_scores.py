@@ -1,0 +1,271 @@
+"""Ordinary mistakes give the right score or a caution, and never a wrong score in silence."""
+
+import collections
+import itertools
+import os
+
+import gymnasium
+import numpy as np
+import pytest
+
+from ee_baselines import TASKS, evaluate, make_policy, play, policy_names
+from ee_baselines.policies import POLICIES
+from ee_gym import InputError
+
+DELAYED, TEAM = TASKS["mimo-delayed-v0"], TASKS["mimo-team-v0"].replace("team", episode_length=6)
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def smoothed(rows, mean):
+    """The next running mean of the gains, and the actions that go with it."""
+    mean = rows[:, :1] if mean is None else 0.8 * mean + 0.2 * rows[:, :1]
+    return mean, 0.45 - 0.25 * mean
+
+
+class ByState:
+    def predict(self, observation, state=None, episode_start=None, deterministic=False):
+        return smoothed(observation, state)[::-1]
+
+
+class ByAttribute:
+    mean = None
+
+    def __call__(self, rows):
+        self.mean, actions = smoothed(rows, self.mean)
+        return actions
+
+
+class WithReset(ByAttribute):
+    def reset(self):
+        self.mean = None
+
+
+class WarmedUp(WithReset):
+    def warm_up(self, rows):
+        self(rows)
+
+
+class WithOtherReset(ByAttribute):
+    def reset(self, batch_size):
+        raise AssertionError("scoring cannot know what to pass")
+
+
+class OnTheClass:
+    mean = None
+
+    def predict(self, observation, state=None, episode_start=None, deterministic=False):
+        OnTheClass.mean, actions = smoothed(observation, OnTheClass.mean)
+        return actions, None
+
+
+def by_closure():
+    mean = None
+
+    def act(rows):
+        nonlocal mean
+        mean, actions = smoothed(rows, mean)
+        return actions
+
+    return act
+
+
+def by_queue():
+    past = collections.deque([None], maxlen=1)
+
+    def act(rows):
+        mean, actions = smoothed(rows, past[0])
+        past.append(mean)
+        return actions
+
+    return act
+
+
+MEAN = None
+
+
+def by_global(rows):
+    global MEAN
+    MEAN, actions = smoothed(rows, MEAN)
+    return actions
+
+
+REMEMBERING = [ByAttribute, WithReset, WarmedUp, WithOtherReset, OnTheClass, by_closure, by_queue, lambda: by_global]
+
+
+@pytest.mark.parametrize("make", REMEMBERING)
+@pytest.mark.parametrize("seed", range(3))
+def test_a_score_depends_neither_on_the_group_size_nor_on_what_holds_the_memory(make, seed):
+    random, policy = np.random.default_rng(seed), make()
+    episodes = int(random.integers(5, 40))
+    expected = play(ByState(), TEAM, episodes, seed, group_size=episodes)
+    for size in random.integers(1, 30, 2).tolist():  # the second play starts where the first left the policy
+        record = play(policy, TEAM, episodes, seed, group_size=size)
+        assert record.objective == pytest.approx(expected.objective, rel=1e-9)
+        assert (record.cautions, record.local) == ((), True)
+
+
+@pytest.mark.parametrize("name", ["random", "guarded-response", "threshold", "pricing-arrears"])
+def test_nor_does_that_of_a_built_in_policy(name):
+    task = next(task for task in TASKS.values() if task.control == "per_user" and name in policy_names(task))
+    task = task.replace("short", episode_length=24, n_users=5)
+    one, other = (play(name, task, 7, group_size=size) for size in (2, 7))
+    assert one.objective == pytest.approx(other.objective, rel=1e-6)
+
+
+def test_a_callable_with_a_reset_keeps_its_score_at_publication_size():
+    class Hidden:
+        def __init__(self):
+            self.rule, self.mean = make_policy("guarded", DELAYED), None
+
+        def reset(self):
+            self.mean = None
+
+        def __call__(self, rows):
+            self.mean = rows[:, :5] if self.mean is None else 0.9 * self.mean + 0.1 * rows[:, :5]
+            return self.rule.predict(np.hstack([self.mean, rows[:, 5:]]))[0]
+
+    apart = [play(Hidden(), DELAYED, range(first, first + 25)) for first in range(0, 100, 25)]
+    expected = sum(each.earned.sum() for each in apart) / sum(each.reference.sum() for each in apart)
+    assert evaluate(Hidden(), DELAYED, 100).score == pytest.approx(expected, rel=1e-12)
+
+
+def test_a_tensor_that_changes_in_place_is_put_back():
+    torch = pytest.importorskip("torch")
+
+    class Counting(torch.nn.Module):
+        def __init__(self):
+            super().__init__()
+            self.register_buffer("slots", torch.zeros(()))
+
+        def forward(self, rows):
+            return (0.5 - 0.01 * self.slots.add_(1)).expand(len(rows), 1).numpy()
+
+    assert play(Counting(), TEAM, 4, group_size=1).objective == pytest.approx(play(Counting(), TEAM, 4).objective)
+
+
+def test_memory_that_wrappers_share_is_put_back():
+    def counting():
+        made = []
+
+        def wrapper(env):
+            made.append(env.unwrapped.agent_index)
+            return gymnasium.wrappers.TransformAction(env, lambda action: action - 0.01 * len(made), env.action_space)
+
+        return wrapper
+
+    whole = play(ByState(), TEAM, 3, wrapper=counting(), group_size=1)
+    alone = play(ByState(), TEAM, range(2, 3), wrapper=counting())
+    assert whole.objective[2] == alone.objective[0]
+
+
+def test_memory_out_of_reach_or_late_to_show_and_unseeded_draws_get_a_caution():
+    calls, made = itertools.count(), []
+
+    def late(rows):
+        made.append(1)
+        return np.full((len(rows), 1), 0.4 if len(made) < 15 else 0.6)
+
+    hidden = lambda rows: np.full((len(rows), 1), 0.3 + 1e-3 * next(calls))  # noqa: E731
+    unseeded = lambda rows: np.random.default_rng(list(os.urandom(4))).uniform(-1, 1, (len(rows), 1))  # noqa: E731
+    for policy in hidden, late, unseeded:
+        (caution,) = play(policy, TEAM, 4, group_size=1, probe=False).cautions
+        assert "does not repeat its actions" in caution
+
+
+def test_a_log_is_kept_whole_and_random_draws_run_on():
+    space, log = gymnasium.spaces.Box(-1, 1, (5, 1)), []
+
+    def act(rows):
+        log.append(space.sample())
+        return log[-1]
+
+    assert play(act, TEAM, 3, group_size=1).cautions == ()
+    assert len(np.unique(log, axis=0)) == len(log) == 3 * 6
+
+
+ENCODINGS = {
+    "levels": (lambda face, watts: np.rint(4.5 * (face.action_for(watts) + 1)).astype(int), "power_levels="),
+    "levels as floats": (lambda face, watts: np.rint(4.5 * (face.action_for(watts) + 1)), "power_levels="),
+    "on and off": (lambda face, watts: (watts > np.median(watts)).astype(int), "power_levels="),
+    "watts": (lambda face, watts: watts, "look like powers in watts"),
+    "milliwatts": (lambda face, watts: 1000 * watts, "look like powers in watts"),
+    "shares": (lambda face, watts: watts / face.full_power_w[0], "look like powers in watts"),
+    "dBm": (lambda face, watts: 10 * np.log10(watts + 1e-12) + 30, "dBm"),
+    "dB below the budget": (lambda face, watts: 10 * np.log10(watts / face.full_power_w[0] + 1e-9), "dBm"),
+}
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize(("name", "rule"), [("cellular-rate-team-v0", "pricing"), ("mimo-gee-v0", "fractional")])
+def test_actions_in_another_encoding_get_a_caution(name, rule, encoding):
+    task, (encode, words) = TASKS[name], ENCODINGS[encoding]
+    policy, face = make_policy(rule, task), task.interface
+
+    def act(rows):
+        actions = policy.predict(rows)[0]
+        return encode(face, face.powers_for(actions.reshape(-1, face.n_users))).reshape(actions.shape)
+
+    with pytest.warns(UserWarning, match=words):
+        evaluate(act, task, 2)
+
+
+def test_a_wrapper_that_hands_on_watts_gets_the_caution():
+    def to_watts(env):
+        return gymnasium.wrappers.TransformAction(env, lambda level: [0.02 * level], gymnasium.spaces.Discrete(5))
+
+    with pytest.warns(UserWarning, match="The wrapper's actions run from 0.06 to 0.06"):
+        evaluate(lambda rows: np.full(len(rows), 3), TEAM, 1, wrapper=to_watts)
+
+
+@pytest.mark.parametrize(
+    "act",
+    [
+        lambda rows: np.zeros((len(rows), 1), int),
+        lambda rows: np.ones((len(rows), 1), int),
+        lambda rows: np.sign(rows[:, :1]).astype(int),
+        lambda rows: np.full((len(rows), 1), 0.4),
+        lambda rows: 0.45 - 0.25 * rows[:, :1],
+        lambda rows: 0.01 * rows[:, :1],
+        lambda rows: 1.2 * rows[:, :1],
+    ],
+)
+def test_ordinary_actions_get_none(act):
+    assert evaluate(act, TEAM, 5).cautions == ()
+
+
+@pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
+def test_no_built_in_rule_gets_a_caution_even_as_a_users_own(task):
+    class Own:
+        def __init__(self, name):
+            rule = make_policy(name, task)
+            self.predict, self.reseed = rule.predict, getattr(rule, "reseed", None)
+
+    for name in policy_names(task):
+        if not POLICIES[name].central:
+            assert play(Own(name), task, 1, probe=False).cautions == (), name
+
+
+@pytest.mark.parametrize("price", [0, 1e-11])
+def test_a_price_at_which_never_sending_wins_gets_a_caution(price):
+    task = TASKS["mimo-traffic-v0"]
+    cheap = task.replace("cheap", traffic={**task.env_kwargs["traffic"], "loss_price_j_per_bit": price})
+    with pytest.warns(UserWarning, match="never sending scores above"):
+        result = evaluate(lambda rows: np.full((len(rows), 5), -1.0), cheap, 2)
+    assert (result.score, result.lost_share) == pytest.approx((1, 1), abs=1e-3)
+
+
+def test_so_does_a_grace_without_a_penalty():
+    with pytest.warns(UserWarning, match="penalty is so low"):
+        evaluate("max-power", TEAM.replace("free", grace_slots=2, penalty=0), 1)
+
+
+def test_a_refusal_over_spaces_names_the_difference():
+    class Model(ByState):
+        observation_space = TASKS["d2d-team-v0"].interface.agent_observation_space
+
+    with pytest.raises(InputError, match=r"4 of its 6 entries differ\. Entry 0 runs from -21\.1667 to 12\.1667 for"):
+        evaluate(Model(), TEAM, 1)
+    space = TEAM.interface.agent_observation_space
+    Model.observation_space = gymnasium.spaces.Box(space.low.astype(float), space.high.astype(float), dtype=np.float64)
+    with pytest.raises(InputError, match="its numbers are float64, not float32"):
+        evaluate(Model(), TEAM, 1)
