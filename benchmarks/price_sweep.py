@@ -17,8 +17,8 @@ from ee_baselines.policies.catalog import free_numbers
 from ee_baselines.policies.tuned import tuned_parameters
 from ee_baselines.scoring.playing import played_slots
 from ee_baselines.tuning.merit import Merit
+from ee_train.entries.resolve import resolve_policy
 from ee_train.plotting import plot_style, save_png
-from ee_train.resolve import resolve_policy
 
 TASK = TASKS["d2d-traffic-v0"]
 RULES = ("lazy", "eager", "threshold", "max-weight")

@@ -6,13 +6,13 @@ from numba.core import errors, ir, lowering, types
 from numba.core.compiler_machinery import register_pass
 from numba.core.typed_passes import NativeLowering
 
-from ee_gym.compiling.references import Reference
+from ee_gym.compiling.references import TuplePointer
 
 
 class _Lower(lowering.Lower):
     def pre_lower(self) -> None:
         returned = self.context.data_model_manager[self.fndesc.restype].traverse_types()
-        if any(isinstance(kind, Reference) for kind in returned):
+        if any(isinstance(kind, TuplePointer) for kind in returned):
             raise errors.TypingError("A kernel cannot return a tuple that it was handed by reference.")
         super().pre_lower()
 

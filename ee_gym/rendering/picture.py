@@ -90,7 +90,8 @@ def _ground(axes: Axes, backdrop: Backdrop) -> None:
     points_m, shown = backdrop.points_m, slice(None, None, 1 + len(backdrop.gain_db) // _MAX_GROUND_POINTS)
     side_pt = axes.bbox.height * 72 / _DPI * 0.8 / math.sqrt(len(points_m[shown]))
     shades = LinearSegmentedColormap.from_list("ground", ["#dcdcd4", "#d9c27a"])
-    axes.scatter(*points_m[shown].T, c=backdrop.gain_db[shown], s=side_pt**2, marker="s", cmap=shades, lw=0, zorder=0)
+    x_m, y_m = points_m[shown].T
+    axes.scatter(x_m, y_m, c=backdrop.gain_db[shown], s=side_pt**2, marker="s", cmap=shades, lw=0, zorder=0)
 
 
 def _coupling(axes: Axes, frame: Frame) -> None:

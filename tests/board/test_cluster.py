@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from ee_gym import InputError
-from ee_train import jobs
+from ee_train.running import jobs
 
 POLICY = """
     import os, signal, time

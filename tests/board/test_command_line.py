@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from ee_baselines import TASKS, evaluate, policy_names
-from ee_train.resolve import resolve_task
+from ee_train.entries.resolve import resolve_task
 
 POLICIES = """
     import numpy as np

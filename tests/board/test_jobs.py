@@ -5,8 +5,8 @@ import pytest
 from threadpoolctl import threadpool_info
 
 from ee_gym import InputError
-from ee_train import progress, store, warm_up
-from ee_train.jobs import WorkerLostError, run_jobs
+from ee_train.running import progress, store, warm_up
+from ee_train.running.jobs import WorkerLostError, run_jobs
 
 
 @pytest.fixture

@@ -10,11 +10,11 @@ from ee_baselines import centralized, evaluate, paired_difference, play, policy_
 from ee_baselines.scoring import reference
 from ee_gym.files import load_network, save_network
 from ee_train import agents
-from ee_train.leaderboard import entries, publish
+from ee_train.entries.flags import rows_from_flags, split_name
+from ee_train.entries.resolve import resolve_policy, resolve_task
+from ee_train.entries.sources import Source, load_task, policy_source
+from ee_train.leaderboard import plan, publish
 from ee_train.leaderboard.compute import compute_board
-from ee_train.leaderboard.entries import split_name
-from ee_train.resolve import resolve_policy, resolve_task
-from ee_train.sources import Source, load_task, policy_source
 
 MINE = """
     import numpy as np
@@ -75,7 +75,7 @@ def test_rows_that_are_only_data_are_kept_until_the_data_changes(recording, ee_g
     assert "Reusing 1 of 1 pieces" in second.err
     assert second.out == first.out
     assert "Reusing" not in ee_gym_command(*words, "--seed", 1).err
-    planned = entries.plan_entries([recording], ["max-power"], built_in=False)
+    planned = plan.plan_rows([recording], rows_from_flags(["max-power"]), built_in=False)
     save_network(recording, load_network(recording)[:1])
     before, after, fresh = (
         rows_of(ran)["max-power"]["objective"]
@@ -99,9 +99,9 @@ def test_references_are_solved_once_for_all_rows_and_later_runs(recording, ee_gy
 
 def test_a_large_task_plays_its_share_of_the_episodes_and_is_checked_on_as_many(ee_gym_command):
     tasks = ["cellular-rate-team-v0", "mimo-traffic-v0"]
-    planned = [entries.analytic_entry(Source(task), "max-power") for task in tasks]
+    planned = [plan.analytic_plan(Source(task), "max-power") for task in tasks]
     planned[0] = replace(planned[0], episode_share=0.25)
-    assert entries.plan_entries(tasks[:1], ["max-power"], built_in=False)[0].episode_share < 1
+    assert plan.plan_rows(tasks[:1], rows_from_flags(["max-power"]), built_in=False)[0].episode_share < 1
     board = compute_board(planned, 4, 0, n_jobs=1)
     assert [row.episodes for row in board.rows] == [1, 4]
     assert "--episodes 1 " in board.rows[0].command
@@ -130,11 +130,9 @@ def test_a_row_that_is_not_local_is_marked_and_comes_last(write, ee_gym_command)
             return lambda rows: rule.predict(rows)[0] + 1e-3 * rows[::-1, :1]
         """,
     )
-    planned = [entries.analytic_entry(Source("mimo-team-v0"), name) for name in ("max-power", "algorithm2")]
-    peeker = entries.Contestant(policy_source("peeks:build", "mimo-team-v0"))
-    board = compute_board(
-        [entries.Entry(planned[0].task, "peeks", "peeks:build", "user", [peeker]), *planned], 30, 0, n_jobs=1
-    )
+    planned = [plan.analytic_plan(Source("mimo-team-v0"), name) for name in ("max-power", "algorithm2")]
+    peeker = policy_source("peeks:build", "mimo-team-v0")
+    board = compute_board([plan.Plan(planned[0].task, "peeks", "user", (peeker,)), *planned], 30, 0, n_jobs=1)
     assert [(row.policy, row.local) for row in board.rows] == [
         ("algorithm2", True),
         ("max-power", True),
@@ -146,14 +144,14 @@ def test_a_row_that_is_not_local_is_marked_and_comes_last(write, ee_gym_command)
 
 
 def test_a_policy_is_skipped_on_a_task_that_it_does_not_fit(capsys):
-    planned = entries.plan_entries(["mimo-gee-v0", "mimo-team-v0"], ["wmmse"], built_in=False)
+    planned = plan.plan_rows(["mimo-gee-v0", "mimo-team-v0"], rows_from_flags(["wmmse"]), built_in=False)
     assert [entry.task.text for entry in planned] == ["mimo-gee-v0"]
     assert "Skipping wmmse on mimo-team-v0" in capsys.readouterr().err
 
 
 def test_without_the_train_extra_the_learned_rows_are_skipped_with_advice(monkeypatch, capsys):
-    monkeypatch.setattr(entries, "has_train_extra", lambda: False)
-    assert {entry.kind for entry in entries.plan_entries([], [])} == {"analytic"}
+    monkeypatch.setattr(plan, "installed", lambda extra: False)
+    assert {entry.kind for entry in plan.plan_rows([])} == {"analytic"}
     assert capsys.readouterr().err.count('pip install ".[train]"') == 1
 
 
@@ -176,13 +174,14 @@ def test_a_learned_row_reports_each_training_seed(ee_gym_command, monkeypatch, t
     assert learned["versus"]["difference"] == pytest.approx(learned["score"] - next(iter(rows.values()))["score"])
 
     own = rows_of(ee_gym_command(*words, "--policy", f"mine={runs[1]}"))["mine"]
-    assert (own["kind"], own["training"]) == ("user", [learned["training"][1]])
+    assert (own["kind"], own["training"]) == ("user", [learned["training"][1] | {"source": str(runs[1])}])
 
     check = ["leaderboard", "--check", "--against", "out/leaderboard.json", "--jobs", 1]
     assert ee_gym_command(*check).status == 0
     shutil.copy(runs[1] / "weights.safetensors", runs[0])
     assert rows_of(ee_gym_command(*words))["ppo"]["objective"] == expected[1].objective != expected[0].objective
-    assert f"Drift: {task} ppo" in ee_gym_command(*check).out
+    replaced = ee_gym_command(*check)
+    assert (replaced.status, replaced.out.count(f"Replaced: {task} ppo:"), "Drift" in replaced.out) == (1, 1, False)
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,8 @@ from markdown_it import MarkdownIt
 from ee_gym import InputError
 from ee_train.leaderboard import check, publish
 from ee_train.leaderboard.board import Aggregate, Overview, read_board
+from ee_train.leaderboard.latex import to_latex
+from ee_train.leaderboard.terminal import print_board
 
 SAMPLE = Path(__file__).with_name("leaderboard_v1.json")
 RELEASED = SAMPLE.with_name("leaderboard_released.json")  # one task of the board that version 0.1.0 published
@@ -48,7 +50,7 @@ def test_names_stay_text_in_html_which_loads_nothing(odd_names):
     page = Page(publish.to_html(odd_names))
     assert set(NAMES) <= set(page.texts)
     assert not page.tags & {"b", "script", "link"}
-    assert {link.split("/")[0].split("-")[0] for link in page.links} == {"#task", "data:image"}
+    assert {link.split("/")[0].split("-")[0] for link in page.links} == {"#task", "#policies", "#cite", "data:image"}
 
 
 def test_names_stay_text_in_rendered_markdown(odd_names):
@@ -64,7 +66,7 @@ def test_names_stay_text_in_csv_and_numbers_stay_numbers(odd_names):
 
 
 def test_names_stay_text_in_the_terminal(odd_names, capsys):
-    publish.print_board(odd_names)
+    print_board(odd_names)
     printed = capsys.readouterr().out
     assert all(name in printed for name in NAMES)
     assert "\x1b[31m" not in printed
@@ -73,7 +75,7 @@ def test_names_stay_text_in_the_terminal(odd_names, capsys):
 @pytest.mark.parametrize("name", ["algorithm2-margin", "runs/" + "long" * 12])
 def test_no_figure_is_split_on_a_narrow_terminal(board, name, capsys, monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
-    publish.print_board(replace(board, rows=(replace(board.rows[0], policy=name),)))
+    print_board(replace(board, rows=(replace(board.rows[0], policy=name),)))
     assert "0.750 0.700–0.800 312 Mbit/J 12.5% 2.5 µs 1.0%" in " ".join(capsys.readouterr().out.split())
 
 
@@ -92,23 +94,37 @@ def test_a_learned_row_tells_its_whole_story(board, render):
     assert [part for part in figures + words + commands if part not in text] == []
 
 
-def test_the_headline_has_one_line_a_task(board):
-    expected = (
-        "| `mimo-game-v0` | `algorithm2` 0.750 (a deviator gains 1.0%) "
-        "| 0.500 (0.400–0.500; warm start; a deviator gains 4.0%) | 0.100 | -0.250 (-0.300 to -0.200) |"
-    )
-    central = replace(board.rows[0], policy="wmmse", score=0.9, local=False)
-    stock = replace(board.rows[1], policy="ppo-mlp", score=0.1, training=(), deviation_gain=None)
-    board = replace(board, rows=(central, *board.rows, stock))
-    assert publish.to_headline(board).splitlines()[2:] == [expected]
+def test_the_headline_has_the_tasks_with_room(board):
+    rule, agent = (replace(row, task="open", deviation_gain=None) for row in board.rows)
+    central, stock = replace(rule, policy="wmmse", score=0.9, local=False), replace(agent, policy="ppo-mlp", score=0.1)
+    lines = publish.to_headline(replace(board, rows=(*board.rows, central, rule, agent, stock))).splitlines()
+    assert lines[2:] == ["| `open` | `algorithm2` 0.750 | `ppo` 0.500 | -0.250 (-0.300 to -0.200) |"]
+    assert "`ppo` 0.500 (a deviator gains 4.0%)" in publish.to_headline(board)
+
+
+def test_names_stay_text_in_latex(odd_names):
+    names = [line.partition(" & 0.500")[0] for line in to_latex(odd_names).splitlines() if " & 0.500" in line]
+    assert names == [
+        r"\textless{}b\textgreater{}x\textless{}/b\textgreater{}",
+        r"a\textbar{}b",
+        "=1+1",
+        "{}[bold]y[/bold]",
+        r"{}*a* \textasciigrave{}b\textasciigrave{} [c](d) \&amp; \textbackslash{}\textbar{}",
+        r"\$x\textasciicircum{}\$",
+        r"@\textquotedbl{}q\textquotedbl{},",
+        "功率",
+    ]
 
 
 def test_the_board_of_the_first_release_opens_whole():
     stored = json.loads(RELEASED.read_text())
     board = read_board(RELEASED)
     for before, now in zip(stored["rows"], json.loads(board.to_json())["rows"], strict=True):
+        now["training"] = [
+            {key: run[key] for key in old} for run, old in zip(now["training"], before["training"], strict=True)
+        ]
         assert now.items() >= (before | {"episodes": 800, "local": None}).items()
-    assert all("0.986" in render(board) for render in (publish.to_markdown, publish.to_html, publish.to_headline))
+    assert all("0.986" in render(board) for render in (publish.to_markdown, publish.to_html, to_latex))
     probed = replace(board, rows=tuple(replace(row, local=True) for row in board.rows))
     assert check.drift(list(board.rows), probed) == []
     assert len(check.drift(list(probed.rows), board)) == len(board.rows)
@@ -128,7 +144,7 @@ def test_the_board_of_the_first_release_opens_whole():
 )
 def test_every_format_has_the_figures_that_apply(board, figures, shown, hidden, capsys):
     board = replace(board, rows=(replace(board.rows[0], deviation_gain=None, **figures),))
-    publish.print_board(board)
+    print_board(board)
     for text in (" ".join(capsys.readouterr().out.split()), publish.to_markdown(board), publish.to_html(board)):
         assert [part for part in shown if part not in text] == []
         assert hidden not in text
@@ -151,7 +167,7 @@ def test_the_reader_does_not_guess_a_code_page():
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format_version": 1', '"format_version": 3', "upgrade ee-gym"),
+        ('"format_version": 1', '"format_version": 4', "upgrade ee-gym"),
         ("ee-gym-leaderboard", "other", "not a leaderboard"),
         ('"score": 0.75', '"score": NaN', r"rows\[0\].score must be a finite number"),
         ('"score": 0.75', '"score": "0,75"', r"rows\[0\].score must be a finite number"),
@@ -195,8 +211,8 @@ def test_a_sample_covers_the_tasks_and_never_a_users_code(board):
     rows = [replace(board.rows[0], task=f"task{i}", policy=f"policy{j}") for i in range(4) for j in range(5)]
     own = [replace(rows[0], kind="user"), replace(rows[0], task="module:task")]
     board = replace(board, rows=(*rows, *own))
-    assert check.rows_to_check(board, [], None, 0) == rows
-    samples = [check.rows_to_check(board, [], 4, seed) for seed in (0, 0, 1)]
+    assert check.rows_to_check(board, None, 0) == rows
+    samples = [check.rows_to_check(board, 4, seed) for seed in (0, 0, 1)]
     assert all(len({row.task for row in sample}) == 4 for sample in samples)
     assert samples[0] == samples[1] != samples[2]
 

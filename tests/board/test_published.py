@@ -9,17 +9,17 @@ from ee_baselines import TASKS, policy_names
 from ee_baselines.policies import POLICIES
 from ee_train import SHIPPED_AGENTS
 from ee_train.agents import describe, shipped_runs
+from ee_train.extras import installed
 from ee_train.leaderboard import check, publish
-from ee_train.leaderboard.board import read_board
+from ee_train.leaderboard.board import published_path, read_board
 from ee_train.leaderboard.compute import compute_board
-from ee_train.resolve import has_train_extra
 
 RESULTS = Path(__file__).parents[2] / "train" / "results"
 
 
 @pytest.fixture(scope="module")
 def board():
-    return read_board(check.published_path())
+    return read_board(published_path())
 
 
 def test_every_built_in_policy_and_shipped_agent_has_its_row(board):
@@ -28,10 +28,13 @@ def test_every_built_in_policy_and_shipped_agent_has_its_row(board):
         assert {row.policy for row in rows if row.kind == "analytic" and not row.error} == set(policy_names(task))
         for name in SHIPPED_AGENTS:
             published = [
-                (run.command, run.steps, run.method) for row in rows if row.policy == name for run in row.training
+                (run.command, run.digest, run.method)
+                for row in rows
+                if row.policy == row_name(task, name)
+                for run in row.training
             ]
             shipped = map(describe, shipped_runs(task, name))
-            assert published == [(run["command"], run["steps"], run["method"]) for run in shipped]
+            assert published == [(run["command"], run["digest"], run["method"]) for run in shipped]
 
 
 def test_on_a_per_user_task_all_rows_but_the_central_yardsticks_are_local(board):
@@ -45,6 +48,7 @@ def test_on_a_per_user_task_all_rows_but_the_central_yardsticks_are_local(board)
     [
         ("leaderboard.md", publish.to_markdown),
         ("leaderboard.csv", publish.to_csv),
+        ("leaderboard.tex", publish.to_latex),
         ("headline.md", publish.to_headline),
     ],
 )
@@ -58,9 +62,8 @@ def test_the_readme_shows_the_published_headline(board):
 
 @pytest.mark.parametrize("policy", ["fractional", "ppo"])
 def test_a_sample_of_rows_has_not_drifted(board, policy):
-    if policy == "ppo" and not has_train_extra():
+    if policy == "ppo" and not installed("train"):
         pytest.skip("needs the train extra")
     (row,) = (row for row in board.by_task()["mimo-team-v0"] if row.policy == policy)
-    entry = check.entry_for(row)
-    row, entry = replace(row, training=row.training[:1]), replace(entry, players=entry.players[:1])  # a sample of seeds
+    entry = check.plan_for(row := replace(row, training=row.training[:1], over_seeds=None))  # a sample of its seeds
     assert check.drift([row], compute_board([entry], board.episodes, board.seed, n_jobs=1)) == []

@@ -8,10 +8,11 @@ import numpy as np
 import pytest
 
 from ee_baselines import evaluate
+from ee_train.entries.flags import rows_from_flags
+from ee_train.entries.resolve import resolve_task
+from ee_train.entries.sources import policy_source, task_source
 from ee_train.leaderboard.compute import compute_board
-from ee_train.leaderboard.entries import Contestant, Entry, plan_entries
-from ee_train.resolve import resolve_task
-from ee_train.sources import policy_source, task_source
+from ee_train.leaderboard.plan import Plan, plan_rows
 
 ENTRY = """
     import numpy as np
@@ -52,9 +53,7 @@ TASK = """
 
 
 def rows(task, *policies, store=None):
-    entries = [
-        Entry(task_source(task), text, text, "user", [Contestant(policy_source(text, task))]) for text in policies
-    ]
+    entries = [Plan(task_source(task), text, "user", (policy_source(text, task),)) for text in policies]
     return {row.policy: row for row in compute_board(entries, 2, 0, n_jobs=1, store=store).rows}
 
 
@@ -117,7 +116,9 @@ def test_a_task_and_a_policy_with_modules_of_one_name_are_refused(write, ee_gym_
 
 def test_a_task_that_crashes_python_costs_the_others_nothing(recording, write):
     write("fatal.py", "import os\nos._exit(0)")
-    failed, kept = compute_board(plan_entries(["fatal:task", recording], ["random"], built_in=False), 1, 0).rows
+    failed, kept = compute_board(
+        plan_rows(["fatal:task", recording], rows_from_flags(["random"]), built_in=False), 1, 0
+    ).rows
     assert (failed.task, failed.error) == ("fatal:task", "Python crashed: its process ended with status 0")
     assert (kept.task, kept.error) == (recording, None)
 

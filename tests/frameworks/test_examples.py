@@ -1,6 +1,8 @@
 """Each example runs, and what its framework saw is what the bare environment gives. Needs the frameworks extra."""
 
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import gymnasium
@@ -72,13 +74,13 @@ def test_supersuit_does_to_sb3_what_the_docs_warn_of():
     assert "TimeLimit.truncated" not in infos[0]
 
 
-def test_rllib():
-    import ray
-
-    returns = run("rllib_pettingzoo")["returns"]
-    env = ee_gym.parallel_env("ee_gym/D2D-v0", n_users=4, objective="own_ee")
-    assert list(returns.values()) == pytest.approx(returns_at_half(env, seed=0))
-    assert not ray.is_initialized()
+@pytest.mark.parametrize(
+    ("name", "row"), [("torchrl_ppo", "my-ppo"), ("rllib_ppo", "my-rllib"), ("rl_zoo_by_id", "my-zoo")]
+)
+def test_an_example_trains_scores_and_enters_the_board(name, row, tmp_path):
+    printed = subprocess.check_output([sys.executable, EXAMPLES / f"{name}.py", "4096"], cwd=tmp_path, text=True)
+    assert "Score on tuning episodes" in printed
+    assert f"{row}: " in printed
 
 
 def test_supersuit():

@@ -1,7 +1,7 @@
 import pickle
 
 from ee_baselines import TASKS
-from ee_train import warm_up
+from ee_train.running import warm_up
 
 
 def names(tasks, policies=()):

@@ -8,8 +8,8 @@ from ee_baselines import TASKS, Task, evaluate, make_policy
 from ee_gym import InputError, Traffic
 
 torch = pytest.importorskip("torch")
+
 from ee_train.learning import load_agent, train  # noqa: E402
-from ee_train.learning.per_link.credit import contributions  # noqa: E402
 from ee_train.learning.per_link.critic import Critic, Moment  # noqa: E402
 from ee_train.learning.per_link.ppo import LinkPPO  # noqa: E402
 from ee_train.learning.per_link.rollouts import Left  # noqa: E402
@@ -19,19 +19,6 @@ SHORT = {"n_users": 3, "episode_length": 12, "traffic": Traffic(20_000, 200, 0.0
 TEAM, CENTRAL = (TASKS[name].replace("small", **SHORT) for name in ("d2d-traffic-team-v0", "d2d-traffic-v0"))
 CELLS = TASKS["cellular-rate-team-v0"].replace("small", n_users=8, n_cells=3, episode_length=10, neighbours=2)
 QUICK = {"stages": 2, "curve_episodes": 2, "copies": 8}
-
-
-@pytest.mark.parametrize("objective", ["gee", "sum_rate"])
-def test_a_contribution_is_the_objective_less_that_without_the_link(objective):
-    rng, net = np.random.default_rng(0), keywords(REPLAY)["networks"][:4]
-    played, *tried = rng.uniform(0, 0.02, (3, 4, 3, 2)) * (rng.random((3, 4, 3, 2)) < 0.7)
-    found = contributions(net, objective, played, np.array(tried))
-    for link, attempt in np.ndindex(3, 2):
-        moved, silent = played.copy(), played.copy()
-        moved[:, link], silent[:, link] = tried[attempt][:, link], 0
-        assert found[:, link, attempt] == pytest.approx(
-            net.objective(objective, moved) - net.objective(objective, silent)
-        )
 
 
 def test_the_critic_works_out_the_costs_that_the_simulator_charges():

@@ -21,11 +21,12 @@ pytest.importorskip("stable_baselines3")
 import stable_baselines3 as sb3
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
+from ee_train.entries.flags import rows_from_flags
+from ee_train.entries.sources import policy_source, task_source
 from ee_train.leaderboard.compute import compute_board
-from ee_train.leaderboard.entries import Contestant, Entry, extras_by_row
+from ee_train.leaderboard.plan import Plan
 from ee_train.leaderboard.publish import to_markdown
 from ee_train.learning import TaskVecEnv, load_agent
-from ee_train.sources import policy_source, task_source
 
 MINE = """
 import numpy as np
@@ -219,7 +220,23 @@ def test_the_board_takes_a_rows_wrapper_and_marks_a_lost_normalizer():
     model = sb3.PPO("MlpPolicy", VecNormalize(vec_env(mine["rescale"])), **ON_POLICY).learn(32)
     model.save("model.zip")
     task = "mine:central"
-    policy = policy_source("model.zip", task, extras_by_row(["lost=model.zip"], ["lost=mine:rescale"], [], [])["lost"])
-    board = compute_board([Entry(task_source(task), "lost", "model.zip", "user", [Contestant(policy)])], 1, 0)
+    policy = policy_source("model.zip", task, rows_from_flags(["lost=model.zip"], ["lost=mine:rescale"])[0].seeds[0][1])
+    board = compute_board([Plan(task_source(task), "lost", "user", (policy,))], 1, 0)
     assert "--policy model.zip --wrapper mine:rescale" in board.rows[0].command
     assert all(text in to_markdown(board) for text in ("| lost (warning) |", "trained behind VecNormalize"))
+
+
+@pytest.mark.parametrize("algo", ["PPO", "SAC"])
+def test_a_model_loaded_with_a_new_environment_does_not_lose_its_normalizer_in_silence(algo):
+    from ee_train.learning import TaskVecEnv
+
+    kind, task, options = getattr(sb3, algo), "mimo-gee-v0", ON_POLICY if algo == "PPO" else {"buffer_size": 100}
+    trained_behind = VecNormalize(TaskVecEnv(task, 2))
+    model = kind("MlpPolicy", trained_behind, **options).learn(32)
+    model.save("model.zip")
+    trained_behind.save("statistics.pkl")
+    for env, words in (TaskVecEnv(task, 2), "VecNormalize"), (VecNormalize(TaskVecEnv(task, 2)), "far fewer steps"):
+        with pytest.warns(UserWarning, match=words):
+            evaluate(kind.load("model.zip", env=env), task, 1)
+    right = evaluate(kind.load("model.zip", env=VecNormalize.load("statistics.pkl", TaskVecEnv(task, 2))), task, 1)
+    assert (right.objective, right.cautions) == (evaluate(model, task, 1).objective, ())

@@ -130,3 +130,30 @@ def test_power_levels_are_played_and_previewed(name):
     previewed = env.preview_rewards(actions)
     np.testing.assert_allclose(env.step(actions[1])[1], previewed[1], rtol=1e-6)
     np.testing.assert_array_equal(env.outcome.powers.ravel() > 0, actions[1].ravel() > 0)
+
+
+def test_it_gives_the_problem_to_train_on():
+    assert TaskVecEnv("cellular-transfer-v0", 1).num_envs == 20
+    assert TaskVecEnv("cellular-transfer-v0", 1, n_users=30).num_envs == 30
+
+
+@pytest.mark.parametrize("name", ["d2d-traffic-team-v0", "mimo-game-v0", "cellular-served-team-v0"])
+def test_rewards_and_costs_are_those_of_pettingzoo_under_difference_credit(name):
+    options = {"credit": "difference", "episode_length": 24}
+    env, team, rng = TaskVecEnv(name, 1, **options), TASKS[name].parallel_env(**options), np.random.default_rng(0)
+    env.reset()
+    team.reset(seed=0)
+    for _ in range(24):
+        actions = rng.uniform(-1, 0, (env.num_envs, 1))
+        (_, rewards, _, infos), theirs = env.step(actions), team.step(dict(zip(team.agents, actions, strict=True)))
+        assert rewards == pytest.approx(list(theirs[1].values()), rel=1e-6)
+        assert [info["cost"] for info in infos] == [info["cost"] for info in theirs[4].values()]
+    assert any(info["cost"] for info in infos)
+
+
+def test_the_price_of_a_lost_bit_can_be_set_and_central_control_takes_no_credit():
+    env = TaskVecEnv("mimo-traffic-v0", 2)
+    env.set_attr("loss_price_j_per_bit", 0)
+    assert env.get_attr("loss_price_j_per_bit") == [0, 0] == [env.simulator.traffic.loss_price_j_per_bit] * 2
+    with pytest.raises(InputError, match="per-user task"):
+        TaskVecEnv("mimo-traffic-v0", 2, credit="difference")

@@ -1,4 +1,13 @@
-"""Experiments: the command line, the leaderboard, the paper's studies, and training with Stable-Baselines3."""
+"""Experiments: the command line, the leaderboard, the paper's studies, training, and other frameworks."""
 
-SHIPPED_AGENT = "ppo"  # the policy name of the best trained agents that ship
-SHIPPED_AGENTS = (SHIPPED_AGENT, "ppo-mlp", "dqn", "mappo", "ippo")  # each is also the --algo that trains it
+SHIPPED_AGENT = "ppo"
+LOOKAHEAD = "learned-lookahead"  # the name of `ppo` where it takes no policy-gradient step
+AGENT_DESCRIPTIONS = {
+    SHIPPED_AGENT: "Our policy-gradient agent, whose network is built for power control",
+    LOOKAHEAD: "A copy of max-weight, with a learned critic that picks among nearby schedules",
+    "ppo-mlp": "Stable-Baselines3's PPO with an MLP, on the team's reward",
+    "dqn": "Stable-Baselines3's DQN on power levels, with difference rewards",
+    "mappo": "BenchMARL's MAPPO: one MLP for all users, and a central critic",
+    "ippo": "BenchMARL's IPPO: one MLP for all users, and a critic that sees one user",
+}
+SHIPPED_AGENTS = tuple(AGENT_DESCRIPTIONS)

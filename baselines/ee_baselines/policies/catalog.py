@@ -3,8 +3,9 @@
 import importlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any
 
+from ee_baselines.kinds import GRACE_REFERENCE, NEIGHBOURS, kind_of
 from ee_baselines.policies.numbers import ContinuousNumber, FreeNumber, Number
 from ee_baselines.policies.protocol import Policy
 from ee_baselines.policies.traffic import numbers as traffic
@@ -13,11 +14,11 @@ from ee_baselines.tasks import Task, get_task
 from ee_gym.errors import InputError, check_choice, check_number
 
 MAX_OPTIMUM_USERS = 6  # branch and bound grows exponentially, and a score needs thousands of solves
-GRACE_REFERENCE = "algorithm1-weighted"
-
-Kind = Literal["plain", "neighbours", "grace", "traffic"]  # of a task; see `kind_of`
-_EVERY_KIND: tuple[Kind, ...] = ("plain", "neighbours", "grace", "traffic")
-_SLOT_BY_SLOT: tuple[Kind, ...] = ("plain", "neighbours")
+_NEEDS = {
+    "traffic": "queues; give the task traffic=",
+    "grace": "arrears; give the task grace_slots=",
+    "neighbours": "news from neighbours; give the task neighbours=",
+}
 
 
 @dataclass(frozen=True)
@@ -29,8 +30,7 @@ class BuiltIn:
     numbers: Mapping[str, Number] = field(default_factory=dict)
     central: bool = False  # it needs the whole network
     many_blocks_form: str | None = None  # for a policy that needs N = 1, the one to use otherwise
-    listed_on: tuple[Kind, ...] = ("plain",)  # where it is a row of the board; by name it may play elsewhere too
-    yardstick_on: tuple[Kind, ...] = ()  # where it plays per-user tasks though central, unranked, as papers show it
+    needs: tuple[str, ...] = ()  # of `_NEEDS`
     traffic_form: str | None = None  # the implementation that plays a task with traffic
 
 
@@ -91,47 +91,44 @@ _PRICING = {
     "first_snr_db": ContinuousNumber(56.0, 3, -200, 200),
 }
 _PRICING_ARREARS = {
-    "price_db": ContinuousNumber(3.4, 3, -100, 100),
-    "harm_weight": ContinuousNumber(1.3, 0.4, 0, 100),
-    "entry_nats": ContinuousNumber(4.0, 2, -100, 100),
-    "staying_nats": ContinuousNumber(0.91, 1.5, -100, 100),
-    "challenge": ContinuousNumber(-10.0, 4, -100, 100),
-    "tenure": ContinuousNumber(13.0, 4, -100, 100),
-    "rank_weight": ContinuousNumber(1.6, 0.8, -20, 20),
-    "reach": ContinuousNumber(0.29, 0.7, -20, 20),
-    "exposure": ContinuousNumber(-0.58, 0.6, -20, 20),
-    "floor_db": ContinuousNumber(8.7, 4, 0, 100),
+    "price_db": ContinuousNumber(6.5, 3, -100, 100),
+    "harm_weight": ContinuousNumber(2.0, 0.6, 0, 100),
+    "entry_nats": ContinuousNumber(3.2, 2, -100, 100),
+    "staying_nats": ContinuousNumber(0.82, 1.5, -100, 100),
+    "challenge": ContinuousNumber(-13.0, 5, -100, 100),
+    "tenure": ContinuousNumber(18.0, 5, -100, 100),
+    "rank_weight": ContinuousNumber(2.3, 0.8, -20, 20),
+    "reach": ContinuousNumber(0.24, 0.7, -20, 20),
+    "exposure": ContinuousNumber(-1.6, 0.6, -20, 20),
+    "floor_db": ContinuousNumber(10.0, 4, 0, 100),
     "trust": ContinuousNumber(0.0, 0.2, 0, 1),
-    "first_snr_db": ContinuousNumber(44.0, 5, -200, 200),
-    "top_worth": ContinuousNumber(34.0, 10, 0, 1000),
-    "base_worth": ContinuousNumber(0.33, 0.15, 0, 100),
-    "steepness": ContinuousNumber(4.0, 1.5, 0.1, 30),
-    "hardship": ContinuousNumber(0.17, 0.07, -0.5, 0.5),
-    "own_claim": ContinuousNumber(16.0, 6, -100, 100),
-    "their_claim": ContinuousNumber(15.0, 6, -100, 100),
-    "caution_db": ContinuousNumber(2.0, 2, -100, 100),
-    "loudness": ContinuousNumber(7.2, 3, 0, 100),
-    "courtesy": ContinuousNumber(0.51, 0.25, 0, 100),
-    "opportunism": ContinuousNumber(0.8, 1, -100, 100),
-    "knock_from": ContinuousNumber(0.51, 0.15, 0, 1),
-    "knock_db": ContinuousNumber(9.4, 6, 0, 100),
-    "knock_relief_db": ContinuousNumber(-5.3, 4, -100, 100),
-    "knock_odds": ContinuousNumber(11.0, 5, -100, 100),
-    "patience_nats": ContinuousNumber(-1.1, 1.5, -100, 100),
-    "horizon_slots": ContinuousNumber(0.75, 1.5, -1e6, 1e6),
+    "first_snr_db": ContinuousNumber(45.0, 5, -200, 200),
+    "top_worth": ContinuousNumber(40.0, 10, 0, 1000),
+    "base_worth": ContinuousNumber(0.084, 0.15, 0, 100),
+    "steepness": ContinuousNumber(2.5, 1.5, 0.1, 30),
+    "spill_worth": ContinuousNumber(15.0, 12, 0, 1000),
+    "urgency_nats": ContinuousNumber(4.0, 6, -100, 100),
+    "boldness": ContinuousNumber(0.3, 0.7, -20, 20),
+    "entry_caution_db": ContinuousNumber(0.0, 3, -100, 100),
+    "hardship": ContinuousNumber(0.2, 0.07, -0.5, 0.5),
+    "own_claim": ContinuousNumber(26.0, 8, -100, 100),
+    "their_claim": ContinuousNumber(25.0, 8, -100, 100),
+    "caution_db": ContinuousNumber(3.8, 2, -100, 100),
+    "loudness": ContinuousNumber(7.6, 3, 0, 100),
+    "courtesy": ContinuousNumber(0.5, 0.25, 0, 100),
+    "opportunism": ContinuousNumber(0.44, 1, -100, 100),
+    "knock_from": ContinuousNumber(0.48, 0.15, 0, 1),
+    "knock_db": ContinuousNumber(13.0, 6, 0, 100),
+    "knock_relief_db": ContinuousNumber(-5.7, 4, -100, 100),
+    "knock_odds": ContinuousNumber(12.0, 5, -100, 100),
+    "patience_nats": ContinuousNumber(0.84, 1.5, -100, 100),
+    "horizon_slots": ContinuousNumber(-0.56, 1.5, -1e6, 1e6),
 }
 _BACKOFF = {"backoff_db": FreeNumber(0.0, _steps(0, 50, 1), 0, 200)}
 
 
-def _yardstick(description: str, class_name: str, listed_on: tuple[Kind, ...] = ("neighbours",)) -> BuiltIn:
-    return BuiltIn(
-        description,
-        f"central.{class_name}",
-        _BACKOFF,
-        central=True,
-        listed_on=listed_on,
-        yardstick_on=("neighbours", "grace"),
-    )
+def _sum_rate_solver(description: str, class_name: str) -> BuiltIn:
+    return BuiltIn(description, f"central.{class_name}", _BACKOFF, central=True)
 
 
 def _papers(
@@ -143,14 +140,12 @@ def _papers(
         if central
         else ("local.BestResponse", "local.PacedBestResponse")
     )
-    # A grace absorbs what a central margin would guard against.
-    listed_on: tuple[Kind, ...] = ("plain", "traffic") if central and numbers else ("plain", "grace", "traffic")
-    return BuiltIn(description, plain, numbers, central, many_blocks_form, listed_on, ("grace",), f"traffic.{paced}")
+    return BuiltIn(description, plain, numbers, central, many_blocks_form, traffic_form=f"traffic.{paced}")
 
 
 def _for_traffic(description: str, implementation: str, numbers: Mapping[str, Number]) -> BuiltIn:
     central = implementation.startswith("central.")
-    return BuiltIn(description, f"traffic.{implementation}", numbers, central, listed_on=("traffic",))
+    return BuiltIn(description, f"traffic.{implementation}", numbers, central, needs=("traffic",))
 
 
 POLICIES: Mapping[str, BuiltIn] = {
@@ -170,8 +165,7 @@ POLICIES: Mapping[str, BuiltIn] = {
         "Algorithm 1 with rates weighted by the arrears, in place of the targets",
         "weighted.WeightedCentralized",
         central=True,
-        listed_on=("grace",),
-        yardstick_on=("grace",),
+        needs=("grace",),
     ),
     "max-weight": _for_traffic(
         "The schedule of most weighted bits less energy", "central.MaxWeight", traffic.MAX_WEIGHT
@@ -185,30 +179,28 @@ POLICIES: Mapping[str, BuiltIn] = {
     "equilibrium": BuiltIn(
         "Algorithm 2 or 4, run to rest on the observed network", "central.Equilibrium", central=True
     ),
-    "wmmse": _yardstick("WMMSE for the sum rate, blind to the targets", "Wmmse", _SLOT_BY_SLOT),
-    "wmmse-late": _yardstick("WMMSE, a slot late", "LateWmmse"),
-    "fp": _yardstick("Closed-form fractional programming for the sum rate", "FractionalProgramming"),
-    "fp-late": _yardstick("Fractional programming, a slot late", "LateFractionalProgramming"),
+    "wmmse": _sum_rate_solver("WMMSE for the sum rate, blind to the targets", "Wmmse"),
+    "wmmse-late": _sum_rate_solver("WMMSE, a slot late", "LateWmmse"),
+    "fp": _sum_rate_solver("Closed-form fractional programming for the sum rate", "FractionalProgramming"),
+    "fp-late": _sum_rate_solver("Fractional programming, a slot late", "LateFractionalProgramming"),
     "pricing": BuiltIn(
-        "Interference pricing from the neighbours' news", "pricing.Pricing", _PRICING, listed_on=("neighbours", "grace")
+        "Interference pricing from the neighbours' news", "pricing.Pricing", _PRICING, needs=("neighbours",)
     ),
     "pricing-arrears": BuiltIn(
         "Interference pricing in which arrears raise a rate's worth",
         "pricing_arrears.PricingArrears",
         _PRICING_ARREARS,
-        listed_on=("grace",),
+        needs=("grace", "neighbours"),
     ),
     "guarded-response": BuiltIn(
         "A priced best response, raised to guard the target", "guarded.GuardedResponse", _GUARDED_RESPONSE
     ),
-    "guarded": BuiltIn(
-        "Fractional power control, raised to guard the target", "guarded.Guarded", _GUARDED, listed_on=_SLOT_BY_SLOT
-    ),
+    "guarded": BuiltIn("Fractional power control, raised to guard the target", "guarded.Guarded", _GUARDED),
     "fractional": BuiltIn("Fractional power control on the user's best blocks", "local.Fractional", _FRACTIONAL),
     "min-power": BuiltIn("Foschini–Miljanic tracking of raised targets", "local.MinPower", _MARGIN | _TRACKING_STEP),
-    "max-power": BuiltIn("The whole budget, spread evenly", "local.MaxPower", listed_on=_EVERY_KIND),
-    "random": BuiltIn("Uniform random actions", "local.Random", listed_on=_EVERY_KIND),
-    "random-power": BuiltIn("Powers uniform in watts", "local.RandomPower", listed_on=("neighbours",)),
+    "max-power": BuiltIn("The whole budget, spread evenly", "local.MaxPower"),
+    "random": BuiltIn("Uniform random actions", "local.Random"),
+    "random-power": BuiltIn("Powers uniform in watts", "local.RandomPower"),
 }
 
 # With one block, Algorithms 3 and 4 are Algorithms 1 and 2.
@@ -224,15 +216,8 @@ def policy_names(task: Any = None) -> list[str]:
     if task is None:
         return list(POLICIES)
     task = get_task(task)
-    listed = (name for name, entry in POLICIES.items() if kind_of(task) in entry.listed_on)
+    listed = (name for name in POLICIES if name in kind_of(task).rows)
     return [name for name in listed if _refusal(name, task) is None and _own_name(name, task) == name]
-
-
-def kind_of(task: Task) -> Kind:
-    """Which family of rows a task gets: that for traffic, for a grace, for news from neighbours, or the paper's."""
-    if task.has_traffic:
-        return "traffic"
-    return "grace" if task.has_grace else "neighbours" if task.has_neighbours else "plain"
 
 
 def make_policy(name: str, task: Any, **parameters: float) -> Policy:
@@ -263,7 +248,7 @@ def playable_name(name: str, task: Task) -> str:
 
 def free_numbers(name: str, task: Task) -> dict[str, Number]:
     """Return the free numbers of a policy that have an effect on `task`."""
-    if kind_of(task) == "neighbours" and "neighbours" in POLICIES[name].yardstick_on and task.objective == "sum_rate":
+    if kind_of(task) is NEIGHBOURS and name in NEIGHBOURS.yardsticks and task.objective == "sum_rate":
         return {}  # on its own problem it runs as published
     return {
         key: number for key, number in POLICIES[name].numbers.items() if task.n_blocks > 1 or not number.needs_blocks
@@ -276,15 +261,12 @@ def _own_name(name: str, task: Task) -> str:
 
 def _refusal(name: str, task: Task) -> str | None:
     entry = POLICIES[name]
-    if entry.listed_on == ("traffic",) and not task.has_traffic:
-        return "it needs queues; give the task traffic="
-    if entry.listed_on == ("grace",) and not task.has_grace:
-        return "it needs arrears; give the task grace_slots="
+    for need in entry.needs:
+        if not getattr(task, f"has_{need}"):
+            return f"it needs {_NEEDS[need]}"
     if name == GRACE_REFERENCE and task.objective not in ("gee", "sum_rate"):
         return f"it weighs the rates in the objectives gee and sum_rate, and this task's is {task.objective}"
-    if name.startswith("pricing") and not task.has_neighbours:
-        return "it needs news from neighbours; give the task neighbours="
-    if entry.central and task.control != "central" and kind_of(task) not in entry.yardstick_on:
+    if entry.central and task.control != "central" and name not in kind_of(task).yardsticks:
         return "it needs the whole network, and on this task each user sees only its own link"
     if entry.many_blocks_form and task.n_blocks > 1:
         return f"it is for one block, and this task has {task.n_blocks}; use {entry.many_blocks_form}"

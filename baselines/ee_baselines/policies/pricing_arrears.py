@@ -32,6 +32,10 @@ class _Numbers(Contest):
     top_worth: float
     base_worth: float
     steepness: float
+    spill_worth: float
+    urgency_nats: float
+    boldness: float
+    entry_caution_db: float
     hardship: float
     own_claim: float
     their_claim: float
@@ -51,16 +55,18 @@ class PricingArrears(RememberingPolicy):
     """`pricing`, in which a rate is worth the more, the further behind its user is. Rates are in nats.
 
     - **Worth.** Rate that clears arrears at a share x of the grace counts 1 + `top_worth` × (`base_worth` +
-      exp(−`steepness` (1 − x))) times, scaled by the user's SNR to the power −`hardship`. Arrears that cannot pass the
-      grace before the episode ends, less `horizon_slots`, add nothing.
+      exp(−`steepness` (1 − x))) times, scaled by the user's SNR to the power −`hardship`, and `spill_worth` more if
+      it spares a shortfall now. Arrears add nothing if they cannot pass the grace by `horizon_slots` after the
+      episode's end.
     - **Knocking.** A silent link with x above `knock_from` sends at the bottom of the power range, which puts it in its
       neighbours' news. They take it to want `knock_db` below full power, against `knock_relief_db` less interference.
     - **Giving way.** The log-odds of `pricing` gain `own_claim` x − `their_claim` x′, and `knock_odds` for a knock.
-    - **Profit.** A link takes the power at which its worth most exceeds the price, `loudness` × ln(1 + 100 × its
-      share), and what its neighbours lose: by `harm_weight` if they stay, and by `courtesy` in any case. It expects
-      `caution_db` more interference than `pricing` does.
-    - **Entry.** It sends if that profit, plus `opportunism` × ln(its gain over its mean so far), passes `entry_nats`;
-      `staying_nats` if it was sending, and `patience_nats` less if it has knocked.
+    - **Profit.** A link takes the power at which its worth most exceeds the price, `loudness` ×
+      exp(−`boldness` x⁴) × ln(1 + 100 × its share), and what its neighbours lose: by `harm_weight` if they stay, and by
+      `courtesy` in any case. It expects `caution_db` more interference than `pricing` does, and `entry_caution_db` more
+      if it was not sending.
+    - **Entry.** It sends if that profit, plus `opportunism` × ln(its gain over its mean so far) and `urgency_nats` x⁴,
+      passes `entry_nats`; `staying_nats` if it was sending, and `patience_nats` less if it has knocked.
     """
 
     def __init__(self, task: Task, **numbers: float) -> None:
@@ -90,7 +96,8 @@ class PricingArrears(RememberingPolicy):
         knocking = (news.power_share > 0) & (news.power_share <= 2 * self.knock_share)
         log_odds = giving_way(numbers, news, snr, was_sending) + numbers.knock_odds * knocking
         staying = expit(numbers.their_claim * their_owed - numbers.own_claim * owed[:, None] - log_odds)
-        heard = expected_interference(numbers, view, news, staying) * 10 ** (numbers.caution_db / 10)
+        caution_db = numbers.caution_db + numbers.entry_caution_db * ~was_sending
+        heard = expected_interference(numbers, view, news, staying) * 10 ** (caution_db / 10)
 
         wanted = news._replace(
             power_share=np.where(knocking, 10 ** (-numbers.knock_db / 10), news.power_share),
@@ -106,12 +113,15 @@ class PricingArrears(RememberingPolicy):
 
         nats = np.log1p(formulas.sinr(snr, snr * view.inverse_max_sinr, _TRIED_SHARES, heard))
         price = 10 ** (numbers.price_db / 10) * (full_w / view.circuit_power_w[:, None] if self.counts_energy else 1)
-        profit = self._worth(nats, owed, snr, harmless, clearing_nats) - harm
-        profit -= price * _TRIED_SHARES + numbers.loudness * np.log1p(100 * _TRIED_SHARES)
+        profit = self._worth(nats, owed, snr / np.exp(luck), harmless, clearing_nats) - harm
+        pressure = (owed > harmless) * owed**4
+        profit -= price * _TRIED_SHARES + numbers.loudness * np.exp(-numbers.boldness * pressure) * np.log1p(
+            100 * _TRIED_SHARES
+        )
         needed = np.where(was_sending, numbers.staying_nats, numbers.entry_nats - numbers.patience_nats * has_knocked)
         # Before any news all would enter at once, so only the strong do.
         admitted = (news.gain > 0).any(axis=-2) | (owed > 0) | (snr > 10 ** (numbers.first_snr_db / 10))
-        sends = admitted & (profit.max(axis=0) + numbers.opportunism * luck > needed)
+        sends = admitted & (profit.max(axis=0) + numbers.opportunism * luck + numbers.urgency_nats * pressure > needed)
         return _TRIED_SHARES.ravel()[profit.argmax(axis=0)] * sends
 
     def _worth(self, nats: Array, owed: Array, snr: Array, harmless: Array, clearing_nats: Array) -> Array:
@@ -122,4 +132,5 @@ class PricingArrears(RememberingPolicy):
         cleared = np.minimum(nats / clearing_nats.astype(kind), (due - harmless).astype(kind))
         steep = np.exp(numbers.steepness * (due - 1)) / numbers.steepness
         steep_part = (weight * steep).astype(kind) * (1 - np.exp(-numbers.steepness * cleared))
-        return nats + (weight * numbers.base_worth).astype(kind) * cleared + steep_part
+        spared = np.minimum(nats, (np.maximum(due - 1, 0.0) * clearing_nats).astype(kind))
+        return nats + numbers.spill_worth * spared + (weight * numbers.base_worth).astype(kind) * cleared + steep_part

@@ -1,6 +1,5 @@
 """Noticing actions that are plainly in another encoding than the environment's, from −1 to 1."""
 
-from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -15,20 +14,21 @@ class EncodingWatch:
     """Tallies the continuous actions of a policy or a wrapper, before they are clipped."""
 
     def __init__(self, who: str, budget_w: float) -> None:
-        self._who, self._budget_w, self._counts = who, budget_w, Counter[str]()
+        self._who, self._budget_w, self._counts = who, budget_w, dict[str, Any]()
         self._least, self._most = np.inf, -np.inf
 
     def add(self, actions: NDArray[Any]) -> None:
         """Take in one batch."""
         self._least, self._most = min(self._least, float(actions.min())), max(self._most, float(actions.max()))
         sizes = np.abs(actions.astype(np.float64))
-        self._counts.update(
-            all=actions.size,
-            typed_whole=actions.size * (actions.dtype.kind != "f"),
-            whole=np.count_nonzero(sizes % 1 == 0),
-            far=np.count_nonzero(sizes > _FAR),
-            near_zero=np.count_nonzero(sizes < _NEAR_ZERO),
-        )
+        counts = {
+            "all": actions.size,
+            "typed_whole": actions.size * (actions.dtype.kind != "f"),
+            "whole": np.count_nonzero(sizes % 1 == 0),
+            "far": np.count_nonzero(sizes > _FAR),
+            "near_zero": np.count_nonzero(sizes < _NEAR_ZERO),
+        }
+        self._counts = {name: self._counts.get(name, 0) + count for name, count in counts.items()}
 
     def cautions(self) -> tuple[str, ...]:
         """Say what the actions look like, if not like actions."""

@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 import ee_baselines
-from ee_baselines.policies.catalog import GRACE_REFERENCE, playable_name
+from ee_baselines.kinds import GRACE_REFERENCE
+from ee_baselines.policies.catalog import playable_name
 from ee_baselines.policies.weighted import WeightedCentralized
 from ee_baselines.solvers.centralized import centralized
 from ee_baselines.solvers.game.equilibrium import equilibrium

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ee_baselines.kinds import kind_of
 from ee_baselines.scoring.figures import SERVED_RATE
 from ee_baselines.scoring.player import Slot
 from ee_baselines.scoring.record import SUMS, TRAFFIC_SUMS, Record
@@ -52,7 +53,7 @@ def episode_sums(
             yield net, outcome
 
     group = _Group(task, simulator, seeds, f"{task.name} {seeds[0]}+{len(seeds)}" if is_preset(task) else None, known)
-    add_up = _add_traffic if task.has_traffic else _add_grace if task.has_grace else _add_slot_by_slot
+    add_up = {"slot": _add_slot_by_slot, "scheduler": _add_grace, "bound": _add_traffic}[kind_of(task).reference]
     add_up(totals, counted(), group)
     sums: dict[str, Any] = {name: np.zeros(len(seeds)) + totals.pop(name, 0) for name in (*SUMS, "cost")}
     return sums | {"extras": dict(totals)}

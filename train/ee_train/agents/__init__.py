@@ -1,33 +1,51 @@
-"""The trained agents that ship with ee-gym: TASK/seedS for `ppo`, and TASK/POLICY-seedS for the others."""
+"""The trained agents that ship with ee-gym: TASK/seedS for `ppo`, and TASK/POLICY-seedS for the others.
+
+An agent that a published board names stays here. If its name has passed to another, it is TASK/POLICY-replaced-seedS.
+"""
 
 import os
 from pathlib import Path
 from typing import Any
 
-from ee_train import SHIPPED_AGENT
-from ee_train.learning.run_folder import RECORD, read_run
+from ee_train import LOOKAHEAD, SHIPPED_AGENT
+from ee_train.learning.run_folder import RECORD, WEIGHTS, read_run
+from ee_train.running.store import digest_files
 
 _FOLDER = Path(__file__).parent
 
 
 def shipped_runs(task_name: str, policy: str = SHIPPED_AGENT) -> list[Path]:
     """Return a policy's run folders on a task, best on tuning seeds first. The first is what that name plays."""
-    prefix = "seed" if policy == SHIPPED_AGENT else f"{policy}-seed"
+    prefix = "seed" if policy in (SHIPPED_AGENT, LOOKAHEAD) else f"{policy}-seed"
     folders = (record.parent for record in _FOLDER.glob(f"*/*/{RECORD}"))
     runs = sorted(folder for folder in folders if folder.parent.name == task_name and folder.name.startswith(prefix))
+    if policy == LOOKAHEAD:
+        runs = [folder for folder in runs if read_run(folder).recipe.only_imitates]
     return sorted(runs, key=lambda folder: -(read_run(folder).tune_score or 0.0))
 
 
+def row_name(task_name: str, policy: str) -> str:
+    """Return the name under which a shipped agent is shown."""
+    return LOOKAHEAD if policy == SHIPPED_AGENT and shipped_runs(task_name, LOOKAHEAD) else policy
+
+
 def describe(run: str | os.PathLike[str]) -> dict[str, Any]:
-    """Say how a run folder's agent was trained. `steps` counts slots, and `reward_samples` the actions scored."""
-    record = read_run(Path(run))
+    """Say how a run folder's agent was trained.
+
+    `steps` counts slots, and `reward_samples` the actions scored. `digest` is that of the weights. `curve` has (steps,
+    score) on tuning episodes, and `baselines` the rules' scores on the same ones.
+    """
+    record, weights = read_run(Path(run)), Path(run, WEIGHTS)
     return {
         "algo": record.recipe.algo,
         "seed": record.seed,
         "steps": record.steps,
-        "reward_samples": record.steps * record.recipe.actions_per_slot,
+        "reward_samples": record.steps * record.recipe.tries_per_slot,
         "warm_start": record.warm_start,
         "method": record.recipe.method(),
         "command": record.command,
         "train_minutes": record.cpu_seconds / 60,
+        "digest": digest_files([weights]) if weights.is_file() else None,
+        "curve": tuple((point["steps"], point["score"]) for point in record.curve),
+        "baselines": record.baselines,
     }

@@ -5,9 +5,10 @@ from typing import Annotated
 
 import typer
 
+from ee_gym import __version__
 from ee_gym.errors import InputError
 from ee_train.cli import evaluate, leaderboard, listing, render, reproduce, solve, train, tune
-from ee_train.progress import note
+from ee_train.running.progress import note
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command("list")(listing.list_names)
@@ -22,9 +23,7 @@ app.command()(render.render)
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"ee-gym {version('ee-gym')}")
+        print(f"ee-gym {__version__}")
         raise typer.Exit
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ee_train.cli.options import Json, Normalizer, PolicyName, PowerLevels, Seed, TaskName, Wrapper
-from ee_train.progress import note, progress_bar
+from ee_train.running.progress import note, progress_bar
 
 
 def evaluate(
@@ -24,10 +24,10 @@ def evaluate(
     from rich.console import Console
 
     import ee_baselines
-    from ee_train.leaderboard.cells import figure_cells, figures_of
-    from ee_train.resolve import Extras, resolve_policy, resolve_task
+    from ee_train.entries.importing import running_user_code
+    from ee_train.entries.resolve import Extras, resolve_policy, resolve_task
+    from ee_train.leaderboard.cells import figure_cells, row_figures
     from ee_train.terminal import text_table
-    from ee_train.users.importing import running_user_code
 
     extras = Extras(wrapper, normalizer, power_levels)
     with running_user_code(), warnings.catch_warnings(record=True) as warned:
@@ -41,7 +41,7 @@ def evaluate(
     if as_json:
         print(json.dumps(result.to_dict() | {"task": task, "policy": policy, "episodes": episodes, "seed": seed}))
     else:
-        cells = figure_cells(figures_of(result))
+        cells = figure_cells(row_figures(vars(result)))
         if result.local is not None:
             cells["Local"] = "yes" if result.local else "no: it sees more than its own user's observation"
         Console().print(text_table((task, policy), cells.items()))

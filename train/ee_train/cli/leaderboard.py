@@ -1,15 +1,19 @@
 """`ee-gym leaderboard`."""
 
 import shlex
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from ee_baselines.tasks import task_name_in
+from ee_gym import __version__
 from ee_gym.errors import InputError, check_choice
 from ee_train.cli import options
 from ee_train.cli.options import Fresh, Jobs, Json, Scheduler, Seed, StoreFolder, store_for, writable_folder
-from ee_train.progress import note
+from ee_train.leaderboard.board import PUBLISHED_EPISODES, Board, published_path, read_board
+from ee_train.running.progress import note
 
 DEFAULT_EPISODES = 25
 _FOR_ONE_ROW = " It is for every --policy, or with NAME= in front for that row."
@@ -21,7 +25,9 @@ def leaderboard(
     ] = None,
     policies: Annotated[
         list[str] | None,
-        typer.Option("--policy", help="Add a row, as POLICY or NAME=POLICY; may be repeated. See ee-gym evaluate."),
+        typer.Option(
+            "--policy", help="Add a row, as POLICY or NAME=POLICY. Those of one name, or in one folder, are its seeds."
+        ),
     ] = None,
     built_in: Annotated[bool, typer.Option(help="Score the built-in policies.")] = True,
     episodes: Annotated[
@@ -45,37 +51,59 @@ def leaderboard(
         list[str] | None, typer.Option("--normalizer", help=options.NORMALIZER_HELP + _FOR_ONE_ROW)
     ] = None,
     levels: Annotated[list[str] | None, typer.Option("--power-levels", help=options.LEVELS_HELP + _FOR_ONE_ROW)] = None,
+    steps: Annotated[
+        list[str] | None,
+        typer.Option("--training-steps", help="The slots that a policy was trained on." + _FOR_ONE_ROW),
+    ] = None,
+    published: Annotated[
+        bool, typer.Option("--published", help="Print the board that ships, and play nothing.")
+    ] = False,
+    tables: Annotated[bool, typer.Option("--tables", help="Print every row, as --task does for its tasks.")] = False,
 ) -> None:
     """Score the baselines, the shipped agents and your own policies on the tasks."""
-    from ee_train.leaderboard.compute import compute_board
-    from ee_train.leaderboard.entries import extras_by_row, plan_entries
-    from ee_train.leaderboard.publish import print_board, write_board
+    from ee_train.leaderboard.publish import write_board
+    from ee_train.leaderboard.terminal import print_board
     from ee_train.terminal import printable
 
-    extras = extras_by_row(policies or [], wrappers or [], normalizers or [], levels or [])
+    tasks, of_rows = tasks or [], {"policy": policies, "wrapper": wrappers, "normalizer": normalizers}
+    of_rows |= {"power-levels": levels, "training-steps": steps}
+    changes_rows = any(of_rows.values()) or episodes or not built_in
     if check:
-        if policies or episodes or out or as_json or not built_in:
+        if changes_rows or out or as_json or published:
             raise InputError("--check takes its rows and sizes from the file; narrow it with --task or --sample only.")
-        return _check(against, tasks or [], sample, seed, jobs, scheduler)
+        return _check(against, tasks, sample, seed, jobs, scheduler)
     if against or sample:
         raise InputError("--against and --sample go with --check.")
-    episodes = episodes or DEFAULT_EPISODES
-    entries = plan_entries(tasks or [], policies or [], built_in=built_in, extras=extras)
-    if out:
-        writable_folder(out)
-    words = [word for task in tasks or [] for word in ("--task", task)]
-    words += [word for policy in policies or [] for word in ("--policy", policy)]
-    words += [word for name, given in extras.items() for word in given.flags(f"{name}=")]
-    words += ["--episodes", str(episodes), "--seed", str(seed), *([] if built_in else ["--no-built-in"])]
-    command = shlex.join(["ee-gym", "leaderboard", *words])
-    board = compute_board(
-        entries, episodes, seed, command=command, n_jobs=jobs, scheduler=scheduler, store=store_for(store, fresh)
-    )
+    if published and (changes_rows or seed):
+        raise InputError(
+            f"--published plays nothing. To compare with it, leave it out and give --episodes {PUBLISHED_EPISODES}."
+        )
+    if published:
+        board = _narrowed(read_board(published_path()), tasks)
+    else:
+        from ee_train.entries.flags import rows_from_flags
+        from ee_train.leaderboard.compute import compute_board
+        from ee_train.leaderboard.plan import plan_rows
+
+        episodes = episodes or DEFAULT_EPISODES
+        plans = plan_rows(tasks, rows_from_flags(*(texts or [] for texts in of_rows.values())), built_in=built_in)
+        if out:
+            writable_folder(out)
+        words = [
+            word
+            for flag, texts in {"task": tasks, **of_rows}.items()
+            for text in texts or []
+            for word in (f"--{flag}", text)
+        ]
+        words += ["--episodes", str(episodes), "--seed", str(seed), *([] if built_in else ["--no-built-in"])]
+        command, kept = shlex.join(["ee-gym", "leaderboard", *words]), store_for(store, fresh)
+        board = compute_board(plans, episodes, seed, command=command, n_jobs=jobs, scheduler=scheduler, store=kept)
     if as_json:
         print(board.to_json(), end="")
     else:
-        print_board(board)
+        print_board(board, tables=tables or bool(tasks))
     if out:
+        writable_folder(out)
         write_board(board, out)
         note(f"Wrote {out / 'leaderboard.html'} and the other formats beside it.")
     for row in board.rows:
@@ -87,25 +115,33 @@ def leaderboard(
         raise typer.Exit(1)
 
 
+def _narrowed(board: Board, tasks: list[str]) -> Board:
+    names = [check_choice("published task", task_name_in(task), board.by_task()) for task in tasks]
+    return replace(board, rows=tuple(row for row in board.rows if row.task in names), overview=()) if names else board
+
+
 def _check(
     against: Path | None, tasks: list[str], sample: int | None, seed: int, jobs: int | None, scheduler: str | None
 ) -> None:
-    from ee_train.leaderboard.board import read_board
-    from ee_train.leaderboard.check import TOLERANCE, drift, entry_for, overview_drift, published_path, rows_to_check
+    from ee_train.leaderboard.check import TOLERANCE, drift, overview_drift, plan_for, rows_to_check
     from ee_train.leaderboard.compute import compute_board
     from ee_train.terminal import printable
 
     published = read_board(against or published_path())
-    for task in tasks:
-        check_choice("published task", task, published.by_task())
-    rows = rows_to_check(published, tasks, sample, seed)
-    entries = [entry_for(row) for row in rows]
-    recomputed = compute_board(entries, published.episodes, published.seed, n_jobs=jobs, scheduler=scheduler)
-    lines = drift(rows, recomputed)
-    if not lines and len(rows) == len(published.rows):
-        lines = overview_drift(published, recomputed)
-    for line in lines:
-        print(printable(f"Drift: {line}"))
-    if lines:
+    plans = {row: plan_for(row) for row in rows_to_check(_narrowed(published, tasks), sample, seed)}
+    rows = [row for row, plan in plans.items() if plan]
+    recomputed = compute_board(
+        list(filter(None, plans.values())), published.episodes, published.seed, n_jobs=jobs, scheduler=scheduler
+    )
+    drifted = drift(rows, recomputed)
+    if not drifted and len(rows) == len(published.rows):
+        drifted = overview_drift(published, recomputed)
+    cause = (
+        f"ee-gym {__version__} ships other weights under that name than this board of {published.ee_gym_version} played"
+    )
+    lines = [f"Replaced: {row.task} {row.policy}: {cause}" for row in plans if not plans[row]]
+    for line in lines + [f"Drift: {line}" for line in drifted]:
+        print(printable(line))
+    if lines or drifted:
         raise typer.Exit(1)
     print(f"No drift: {len(rows)} of {len(published.rows)} rows were recomputed, and agree within {TOLERANCE:g}.")

@@ -12,12 +12,11 @@ def list_names(as_json: Json = False) -> None:
     from ee_baselines import TASKS, policy_names
     from ee_baselines.policies import POLICIES
     from ee_gym import env_ids
-    from ee_train import SHIPPED_AGENTS
+    from ee_train import AGENT_DESCRIPTIONS
     from ee_train.terminal import text_table
 
     policies = {name: POLICIES[name].description for name in policy_names()}
-    for name in SHIPPED_AGENTS:
-        policies[name] = f"The agent of ee-gym train --algo {name}, where one ships; needs the train extra"
+    policies |= {name: f"{text}; on some tasks, with the train extra" for name, text in AGENT_DESCRIPTIONS.items()}
     if as_json:
         tasks = {
             name: {"control": task.control, "objective": task.objective, "description": task.description}

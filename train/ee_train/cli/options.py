@@ -42,7 +42,7 @@ Fresh = Annotated[bool, typer.Option("--fresh", help="Neither reuse nor keep fin
 
 def store_for(folder: Path | None, fresh: bool) -> Path | None:
     """Return the folder that --store and --fresh choose."""
-    from ee_train.store import default_store
+    from ee_train.running.store import default_store
 
     return None if fresh else folder or default_store()
 

@@ -9,7 +9,7 @@ import typer
 
 from ee_gym.errors import InputError, check_number
 from ee_train.cli.options import Normalizer, PolicyName, PowerLevels, Seed, TaskName, Wrapper, writable_folder
-from ee_train.progress import note, progress_bar
+from ee_train.running.progress import note, progress_bar
 
 if TYPE_CHECKING:
     from ee_baselines import Task
@@ -33,8 +33,8 @@ def render(
 ) -> None:
     """Draw a policy on the first test episode of a task. No display is needed."""
     from ee_gym.rendering.images import write_gif, write_png
-    from ee_train.resolve import Extras, resolve_policy, resolve_task
-    from ee_train.users.importing import running_user_code
+    from ee_train.entries.importing import running_user_code
+    from ee_train.entries.resolve import Extras, resolve_policy, resolve_task
 
     if out.suffix.lower() not in (".gif", ".png"):
         raise InputError(f"--out must end in .gif or .png, got {out}.")

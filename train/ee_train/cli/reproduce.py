@@ -7,7 +7,7 @@ import typer
 
 from ee_gym.errors import check_choice
 from ee_train.cli.options import Fresh, Jobs, Scheduler, Seed, StoreFolder, store_for, writable_folder
-from ee_train.progress import note
+from ee_train.running.progress import note
 
 
 def reproduce(

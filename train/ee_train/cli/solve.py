@@ -10,7 +10,7 @@ import typer
 
 from ee_gym.errors import InputError, check_choice, check_number
 from ee_train.cli.options import Json
-from ee_train.progress import note
+from ee_train.running.progress import note
 
 METHODS = ("auto", "centralized", "equilibrium", "optimum")
 TIME_LIMIT_S = 60.0

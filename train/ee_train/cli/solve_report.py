@@ -14,7 +14,7 @@ from ee_gym.files import Reading
 from ee_gym.files.options import listing
 from ee_gym.formulas import Array
 from ee_gym.rendering.frame import ee_unit, watts_to_dbm
-from ee_train.progress import progress_bar
+from ee_train.running.progress import progress_bar
 from ee_train.terminal import text_table
 
 Answer = dict[str, Any]

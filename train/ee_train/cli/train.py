@@ -7,9 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ee_gym.errors import InputError
 from ee_train.cli.options import Jobs, Scheduler, TaskName
-from ee_train.progress import note, progress_bar
+from ee_train.running.progress import note, progress_bar
 
 
 def train(
@@ -34,15 +33,15 @@ def train(
     scheduler: Scheduler = None,
 ) -> None:
     """Train an agent, and print its run folder."""
-    from ee_train.resolve import HOW_TO_GET_AGENTS, has_train_extra, resolve_task
+    from ee_train.entries.resolve import resolve_task
+    from ee_train.extras import require
 
-    if not has_train_extra():
-        raise InputError(f"Training needs PyTorch and Stable-Baselines3: {HOW_TO_GET_AGENTS}.")
-    from ee_train.jobs import run_jobs
+    require("train", "Training")
+    from ee_train.entries.importing import running_user_code
+    from ee_train.entries.sources import task_source
     from ee_train.learning.recipe import read_settings
     from ee_train.learning.training import plan_run
-    from ee_train.sources import task_source
-    from ee_train.users.importing import running_user_code
+    from ee_train.running.jobs import run_jobs
 
     source, seeds = task_source(task), list(dict.fromkeys(seed or [0]))
     with running_user_code():
@@ -82,13 +81,13 @@ def _folder_for(out: Path | None, task_name: str, algo: str, seed: int, n_seeds:
 
 
 def _train_one(plan: tuple[Any, Path, Any]) -> float | None:
-    from ee_train.sources import call_with
+    from ee_train.entries.sources import call_with
 
     return call_with([plan[0]], _load_and_train, *plan)
 
 
 def _load_and_train(source: Any, folder: Path, run: Any) -> float | None:
-    from ee_train.sources import load_task
+    from ee_train.entries.sources import load_task
 
     return _train(load_task(source), folder, run)
 

@@ -8,7 +8,7 @@ import typer
 
 from ee_gym.errors import InputError
 from ee_train.cli.options import Fresh, Jobs, Json, Scheduler, Seed, StoreFolder, store_for, writable_folder
-from ee_train.progress import note, progress_bar
+from ee_train.running.progress import note, progress_bar
 
 
 def tune(
@@ -34,9 +34,9 @@ def tune(
     """Tune the free numbers of the built-in policies, on tuning seeds."""
     from ee_baselines import TASKS, Task, tuning
     from ee_baselines.policies.tuned import read_tuned
-    from ee_train.jobs import run_jobs
-    from ee_train.sources import call_with, task_source
-    from ee_train.warm_up import WARM_UPS
+    from ee_train.entries.sources import call_with, task_source
+    from ee_train.running.jobs import run_jobs
+    from ee_train.running.warm_up import WARM_UPS
 
     sources = {text: task_source(text) for text in tasks or TASKS}
     if save and (own := [text for text in sources if text not in TASKS]):
@@ -77,7 +77,7 @@ def tune(
 def _survey(source: Any, policies: list[str]) -> tuple[str, dict[str, str | InputError]]:
     """Return a task's name, and for each policy (by default its own) the name to tune there, or why there is none."""
     from ee_baselines.policies.catalog import free_numbers, playable_name, policy_names
-    from ee_train.sources import load_task
+    from ee_train.entries.sources import load_task
 
     task, names = load_task(source), dict[str, str | InputError]()
     task.simulator(1).reset([0])
@@ -92,14 +92,14 @@ def _survey(source: Any, policies: list[str]) -> tuple[str, dict[str, str | Inpu
 
 
 def _tune_one(piece: tuple[Any, str, int, int]) -> dict[str, Any]:
-    from ee_train.sources import call_with
+    from ee_train.entries.sources import call_with
 
     return call_with([piece[0]], _tuned, *piece)
 
 
 def _tuned(source: Any, policy: str, episodes: int, seed: int) -> dict[str, Any]:
     from ee_baselines import tuning
-    from ee_train.sources import load_task
+    from ee_train.entries.sources import load_task
 
     return tuning.tune(load_task(source), [policy], episodes=episodes, seed=seed)[policy].to_dict()
 

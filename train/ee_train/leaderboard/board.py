@@ -4,6 +4,7 @@ import dataclasses
 import json
 import types
 import typing
+from collections.abc import Set
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
@@ -14,23 +15,45 @@ from ee_gym.limits import MAX_FILE_BYTES
 
 FORMAT = "ee-gym-leaderboard"
 FORMAT_VERSION = 3
+PUBLISHED_EPISODES, PUBLISHED_SEED = 800, 0
+# The keys that a file of an earlier format version lacks.
+_ADDED_IN_2 = {"overview", "episodes", "local", "cautions"}
+_ADDED_IN_3 = {
+    *FIGURES,
+    "over_seeds",
+    "commit",
+    "mean_score",
+    "mean_interval",
+    "source",
+    "digest",
+    "curve",
+    "rule_on_curve",
+}
 
 Interval = tuple[float, float]
-Kind = Literal["analytic", "learned", "user"]
+RowKind = Literal["analytic", "learned", "user"]
 
 
 @dataclass(frozen=True)
 class Training:
-    """How one agent was trained, and its test score. `steps` counts slots, `reward_samples` the actions scored."""
+    """How one agent was trained, and its test score. `steps` counts slots, `reward_samples` the actions scored.
+
+    Of an agent that is no run folder only the steps are known, if its user stated them, and `seed` is its place in its
+    row. `curve` has (steps, score) on tuning episodes, where the best rule scores `rule_on_curve`.
+    """
 
     algo: str
     seed: int
-    steps: int
-    reward_samples: int
+    steps: int | None
+    reward_samples: int | None
     method: str
     warm_start: str | None
     command: str
     score: float
+    source: str | None = None
+    digest: str | None = None
+    curve: tuple[tuple[float, float], ...] = ()
+    rule_on_curve: float | None = None
 
 
 @dataclass(frozen=True)
@@ -43,12 +66,28 @@ class Difference:
 
 
 @dataclass(frozen=True)
+class OverSeeds(Figures):
+    """The means over a row's training seeds. The intervals cover the luck of both the seeds and the episodes."""
+
+    score: float
+    interval: Interval
+    objective: float | None
+    outage: float | None
+    decision_time_s: float | None
+    deviation_gain: float | None
+    versus: Difference | None = None
+
+
+@dataclass(frozen=True)
 class Row(Figures):
-    """One policy on one task. A failed row has an `error` and no figures; `training` has the row's own run first."""
+    """One policy on one task. A failed row has an `error` and no figures.
+
+    Its figures are those of the first agent in `training`. If there are several, `over_seeds` has their means.
+    """
 
     task: str
     policy: str
-    kind: Kind
+    kind: RowKind
     source: str
     command: str
     error: str | None = None
@@ -65,6 +104,11 @@ class Row(Figures):
     episodes: int | None = None
     local: bool | None = None
     cautions: tuple[str, ...] = ()
+    over_seeds: OverSeeds | None = None
+
+    def as_method(self) -> "Row":
+        """Return the row with the means over its seeds for figures, as it is ranked and shown."""
+        return dataclasses.replace(self, **vars(self.over_seeds)) if self.over_seeds else self
 
     @property
     def ranked(self) -> bool:
@@ -74,12 +118,20 @@ class Row(Figures):
 
 @dataclass(frozen=True)
 class Aggregate:
-    """A policy's interquartile mean over some tasks, with its 95% interval."""
+    """A policy's interquartile mean over some tasks, with its interval: of each row's first agent, and of its mean."""
 
     policy: str
-    kind: Kind
+    kind: RowKind
     score: float
     interval: Interval
+    mean_score: float | None = None
+    mean_interval: Interval | None = None
+
+    def as_method(self) -> "Aggregate":
+        """As for a row."""
+        if self.mean_score is None or self.mean_interval is None:
+            return self
+        return dataclasses.replace(self, score=self.mean_score, interval=self.mean_interval)
 
 
 @dataclass(frozen=True)
@@ -105,6 +157,7 @@ class Board:
     machine: str
     rows: tuple[Row, ...]
     overview: tuple[Overview, ...] = ()
+    commit: str | None = None
 
     def by_task(self) -> dict[str, list[Row]]:
         """Group the rows, keeping their order."""
@@ -117,6 +170,15 @@ class Board:
         """Return the text of the JSON file."""
         content = {"format": FORMAT, "format_version": FORMAT_VERSION} | dataclasses.asdict(self)
         return json.dumps(content, indent=1, allow_nan=False) + "\n"
+
+
+def published_path() -> Path:
+    """Return the published JSON file: a wheel holds a copy, and a checkout has it in train/results/."""
+    package = Path(__file__).resolve().parents[1]
+    for folder in (package, package.parent):
+        if (path := folder / "results" / "leaderboard.json").is_file():
+            return path
+    raise InputError("This installation holds no published leaderboard.")
 
 
 def read_board(path: Path) -> Board:
@@ -148,11 +210,13 @@ def _board_from(content: Any) -> Board:
     if not isinstance(content, dict) or content.get("format") != FORMAT:
         raise InputError(f'not a leaderboard: it lacks "format": "{FORMAT}"')
     version = _typed(int, content.get("format_version"), "format_version")
-    if 1 <= version < FORMAT_VERSION:
-        content = _from_older_version(content)
-    elif version != FORMAT_VERSION:
+    if not 1 <= version <= FORMAT_VERSION:
         raise InputError(f"it has format version {version}, and this ee-gym reads {FORMAT_VERSION}; upgrade ee-gym")
-    board: Board = _typed(Board, content, "")
+    absent = {1: _ADDED_IN_2 | _ADDED_IN_3, 2: _ADDED_IN_3}.get(version, set())
+    board: Board = _typed(Board, content, "", absent)
+    if version == 1:  # all its rows have the board's number of episodes
+        rows = tuple(dataclasses.replace(row, episodes=board.episodes) for row in board.rows)
+        board = dataclasses.replace(board, rows=rows)
     if board.episodes < 1 or board.seed < 0:
         raise InputError(f"episodes must be at least 1 and seed at least 0, got {board.episodes} and {board.seed}")
     for index, row in enumerate(board.rows):
@@ -163,31 +227,22 @@ def _board_from(content: Any) -> Board:
     return board
 
 
-def _from_older_version(content: dict[str, Any]) -> dict[str, Any]:
-    """They have fewer figures. Version 1 has no overview, and all its rows have the board's number of episodes."""
-    added: dict[str, Any] = {
-        "episodes": content.get("episodes"),
-        "cautions": [],
-        "local": None,
-        **dict.fromkeys(FIGURES),
-    }
-    if isinstance(rows := content.get("rows"), list):
-        content = content | {"rows": [added | row if isinstance(row, dict) else row for row in rows]}
-    return {"overview": []} | content
-
-
-def _typed(wanted: Any, value: Any, where: str) -> Any:
-    """Build a value of the annotated type `wanted` from parsed JSON."""
+def _typed(wanted: Any, value: Any, where: str, absent: Set[str] = frozenset()) -> Any:
+    """Build a value of the annotated type `wanted` from parsed JSON. Keys in `absent` may be left to their defaults."""
     origin, parts = typing.get_origin(wanted), typing.get_args(wanted)
     if origin is types.UnionType:
-        return None if value is None else _typed(parts[0], value, where)
+        return None if value is None else _typed(parts[0], value, where, absent)
     if origin is tuple and isinstance(value, list) and (parts[-1] is ... or len(value) == len(parts)):
-        return tuple(_typed(parts[0], item, f"{where}[{index}]") for index, item in enumerate(value))
+        return tuple(_typed(parts[0], item, f"{where}[{index}]", absent) for index, item in enumerate(value))
     if isinstance(wanted, type) and dataclasses.is_dataclass(wanted) and isinstance(value, dict):
-        places = {field: f"{where}.{field.name}".lstrip(".") for field in dataclasses.fields(wanted)}
+        optional = {field.name for field in dataclasses.fields(wanted) if field.default is not dataclasses.MISSING}
+        fields = [field for field in dataclasses.fields(wanted) if field.name not in optional & absent - value.keys()]
+        places = {field: f"{where}.{field.name}".lstrip(".") for field in fields}
         if missing := [place for field, place in places.items() if field.name not in value]:
             raise InputError(f"{missing[0]} is missing")
-        return wanted(**{field.name: _typed(field.type, value[field.name], place) for field, place in places.items()})
+        return wanted(
+            **{field.name: _typed(field.type, value[field.name], place, absent) for field, place in places.items()}
+        )
     if wanted is float and type(value) in (int, float) and abs(value) < 1e308:  # false for NaN
         return float(value)
     if (wanted in (int, str, bool) and type(value) is wanted) or (origin is Literal and value in parts):

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from ee_baselines.kinds import TRAFFIC, kind_with
 from ee_baselines.policies import POLICIES
-from ee_baselines.scoring.figures import FIGURES, SERVED_RATE, with_prefix
-from ee_train.leaderboard.board import Board, Difference, Overview, Row
+from ee_baselines.scoring.figures import FIGURES, with_prefix
+from ee_train import AGENT_DESCRIPTIONS
+from ee_train.leaderboard.board import PUBLISHED_EPISODES, PUBLISHED_SEED, Aggregate, Board, Difference, Overview, Row
 
-_SHARED_FIELDS = (
+_COMMON_FIGURES = (
     "score",
     "interval",
     "objective",
@@ -17,32 +19,37 @@ _SHARED_FIELDS = (
     "decision_time_s",
     "deviation_gain",
     "local",
-    *FIGURES,
 )
+KIND_HEADINGS = {"learned": "Best agent", "user": "Your best"}
 OVERVIEW_MEANING = (
-    "IQM: the mean score of the middle half of the tasks, for the policies that ran on all of them. Its interval "
-    "resamples each task's episodes. The game is left out, and so is any row with a mark."
+    "IQM: the mean score of the middle half of the tasks, for the policies that ran on all of them. The game is left "
+    "out, and so is any row with a mark."
 )
 SCORE_MEANING = (
-    "Score: the objective summed over the slots that meet every rate target, as a share of the reference's; "
-    "with a grace, the reward as a share of the reference's; with traffic, a bound on the cost divided by the cost. "
-    "Outage: the share of slots that miss a target."
+    "Score: the objective summed over the slots that meet every rate target, as a share of the reference's; with a "
+    "grace period, the reward as a share of the reference's; with traffic, a bound on the cost divided by the cost. "
+    "A trained policy's figures are means over its training seeds, and its 95% intervals cover the luck of both seeds "
+    "and episodes. Outage: the share of slots that miss a target."
+)
+PAPER = "Energy-Efficient Power Control: A Look at 5G Wireless Technologies"
+PAPER_AUTHORS, PAPER_URL = "Zappone, Sanguinetti, Bacci, Jorswieck and Debbah", "https://arxiv.org/abs/1503.04609"
+_GAME_SCALE = (
+    "the equilibrium of Algorithm 2 or 4. Users that cooperate can score above 1; only a row that leaves a deviator "
+    "nothing is an equilibrium."
 )
 
 
-def figures_of(result: object) -> dict[str, Any]:
-    """Pick the figures that an `ee_baselines.Result` and a `Row` have in common."""
-    figures = {name: getattr(result, name) for name in _SHARED_FIELDS}
-    if figures["lost_share"] is not None:  # deadlines take the place of rate targets
-        figures |= {"outage": None, "infeasible_share": None}
-    return figures
+def row_figures(figures: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick from the fields of a result or a row the figures that a board shows."""
+    picked = {name: figures.get(name) for name in (*_COMMON_FIGURES, *FIGURES)}
+    return picked | ({"outage": None, "infeasible_share": None} if kind_with(picked) is TRAFFIC else {})
 
 
 def figure_cells(figures: Mapping[str, Any]) -> dict[str, str]:
     """Format the figures under their headings, leaving out those that are None."""
     formats = {
         "score": ("Score", lambda score: f"{score:.3f}"),
-        "interval": ("95% interval", lambda ends: f"{ends[0]:.3f}–{ends[1]:.3f}"),
+        "interval": ("95% interval", interval_cell),
         "objective": ("Objective", lambda value: with_prefix(value, figures["unit"])),
         **{name: (figure["heading"], figure["show"]) for name, figure in FIGURES.items() if figure},
         "outage": ("Outage", lambda share: f"{share:.1%}"),
@@ -50,9 +57,7 @@ def figure_cells(figures: Mapping[str, Any]) -> dict[str, str]:
         "deviation_gain": ("Deviator's gain", _gain),
         "infeasible_share": ("Infeasible slots", lambda share: f"{share:.1%}"),
     }
-    hidden = [name for name in formats if figures[name] is None]
-    hidden += ["objective"] * (figures["lost_share"] is not None)  # the cost, which the score restates
-    hidden += ["outage", "infeasible_share"] * (figures["link_rate"] is not None or figures["shortfall"] is not None)
+    hidden = {name for name in formats if figures[name] is None} | set(kind_with(dict(figures)).hidden)
     return {heading: show(figures[name]) for name, (heading, show) in formats.items() if name not in hidden}
 
 
@@ -70,7 +75,9 @@ def marks(row: Row) -> str:
 
 def overview_table(overview: Overview) -> tuple[list[str], list[list[str]]]:
     """Return the headings and the cells of one group of tasks."""
-    lines = [[row.policy, f"{row.score:.3f}", "{:.3f}–{:.3f}".format(*row.interval)] for row in overview.rows]
+    lines = [
+        [row.policy, f"{row.score:.3f}", interval_cell(row.interval)] for row in map(Aggregate.as_method, overview.rows)
+    ]
     return ["Policy", "IQM", "95% interval"], lines
 
 
@@ -82,7 +89,7 @@ def overview_title(overview: Overview) -> str:
 def task_table(rows: list[Row]) -> tuple[list[str], list[list[str]]]:
     """Return the headings and the cells of one task's table."""
     cells = [
-        {"Policy": row_label(row)} | ({"Score": "failed"} if row.error else figure_cells(figures_of(row)))
+        {"Policy": row_label(row)} | ({"Score": "failed"} if row.error else figure_cells(row_figures(vars(row))))
         for row in rows
     ]
     headings = [heading for heading in max(cells, key=len) if heading != "Infeasible slots"]
@@ -94,26 +101,12 @@ def task_caption(rows: list[Row], usual_episodes: int | None = None) -> str:
     row = next((row for row in rows if not row.error), None)
     if row is None:
         return ""
-    if row.lost_share is not None:
-        parts = ["Scale: a proven bound, each user alone and knowing the future, which no policy need reach."]
-    elif row.shortfall is not None:
-        parts = [
-            f"Scale: the reward of algorithm1-weighted on the true network, {row.reference_reward:.3f} a slot. "
-            "It is no bound, and a score is negative where penalties outweigh earnings. The 5% rate is in bit/s/Hz."
-        ]
-    elif row.deviation_gain is not None:
-        parts = [
-            "Scale: the equilibrium of Algorithm 2 or 4. Users that cooperate can score above 1; only a row that "
-            "leaves a deviator nothing is an equilibrium."
-        ]
-    else:
-        parts = ["Scale: Algorithm 1 (3 on many blocks) on the true network, a local optimum, so a score may pass 1."]
+    kind = kind_with(row)
+    parts = [f"Scale: {kind.scale if row.deviation_gain is None else _GAME_SCALE}"]
     if row.infeasible_share:
         parts.append(
             f"{row.infeasible_share:.1%} of slots are left out, because the reference misses a target in them."
         )
-    if row.link_rate is not None:
-        parts.append(f"A link is served above {SERVED_RATE:g} bit/s/Hz.")
     if any(each.local is False for each in rows):
         parts.append("Rows marked central or not local see more than one user does, and come last, unranked.")
     if row.episodes not in (None, usual_episodes):
@@ -130,15 +123,35 @@ def remarks(row: Row, *, with_method: bool = True) -> str:
         parts.append("its actions depend on other users' observations")
     if row.versus:
         parts.append(f"{difference_cell(row.versus)} against {row.versus.policy}")
-    if row.training:
+    if row.training and row.training[0].steps is not None:
         own = row.training[0]
         start = f", warm start: {own.warm_start}" if own.warm_start else ""
         samples = f" ({_count(own.reward_samples)} actions scored)" if own.reward_samples != own.steps else ""
-        parts.append(f"{training_steps(row)} training steps{samples}{start}")
+        parts.append(f"{training_steps(row)} training steps{samples}{start}{'' if own.algo else ', as stated'}")
     if len(row.training) > 1:
-        parts.append("by training seed: " + ", ".join(f"{run.score:.3f} (seed {run.seed})" for run in row.training))
+        seeds = (f"{run.score:.3f} ({f'seed {run.seed}' if run.algo else run.source})" for run in row.training)
+        parts.append(f"by training seed: {', '.join(seeds)}")
+    elif row.training:
+        parts.append("one training seed, whose luck the interval leaves out")
     method = f" {row.training[0].method}" if row.training and with_method else ""
-    return f"{'; '.join(parts)}.{method}" if parts else ""
+    return f"{'; '.join(parts)}.{method}".strip() if parts else ""
+
+
+def remark_lines(rows: list[Row], *, with_method: bool = True) -> list[str]:
+    """Return the rows' remarks, each behind its name."""
+    return [f"{row.policy}: {remark}" for row in rows if (remark := remarks(row, with_method=with_method))]
+
+
+def descriptions(board: Board) -> dict[str, str]:
+    """Say in a line what each built-in policy on the board is."""
+    known = {name: entry.description for name, entry in POLICIES.items()} | AGENT_DESCRIPTIONS
+    shown = {row.policy for row in board.rows if row.kind != "user"}
+    return {name: text for name, text in known.items() if name in shown}
+
+
+def interval_cell(ends: tuple[float, float]) -> str:
+    """Return an interval. A dash would run into a minus sign."""
+    return f"{ends[0]:.3f}{'–' if ends[0] >= 0 else ' to '}{ends[1]:.3f}"
 
 
 def difference_cell(versus: Difference) -> str:
@@ -151,15 +164,34 @@ def training_steps(row: Row) -> str:
     return _count(row.training[0].steps) if row.training else ""
 
 
-def run_summary(board: Board) -> str:
+def run_summary(board: Board, *, brief: bool = False) -> str:
     """Say how the board was made."""
     episodes = f"{board.episodes:,} test episode{'s' * (board.episodes > 1)}"
+    if brief:
+        return f"ee-gym {board.ee_gym_version}, {episodes}, seed {board.seed}."
     fewer = " unless it says otherwise" * any(row.episodes not in (None, board.episodes) for row in board.rows)
-    return f"ee-gym {board.ee_gym_version}, {episodes} a task{fewer}, seed {board.seed}, {board.machine}."
+    commit = f" (commit {board.commit[:10]}{board.commit[40:]})" if board.commit else ""
+    return f"ee-gym {board.ee_gym_version}{commit}, {episodes} a task{fewer}, seed {board.seed}, {board.machine}."
 
 
-def _count(number: int) -> str:
-    return with_prefix(number, "").replace(" ", "")
+def comparability(board: Board) -> str:
+    """Say so if the board did not play the published episodes."""
+    flags = [f"--episodes {PUBLISHED_EPISODES}"] * (board.episodes < PUBLISHED_EPISODES)
+    flags += [f"--seed {PUBLISHED_SEED}"] * (board.seed != PUBLISHED_SEED)
+    return f"Not comparable with the published board: {' '.join(flags)} makes it so." if flags else ""
+
+
+def citation(board: Board) -> str:
+    """Say how to cite the board."""
+    return (
+        f"The ee-gym contributors, “ee-gym: environments and baselines for energy-efficient wireless power control”, "
+        f"version {board.ee_gym_version}. Give the names of the tasks too, and cite the paper whose model they follow: "
+        f"{PAPER_AUTHORS}, “{PAPER}”, {PAPER_URL}."
+    )
+
+
+def _count(number: int | None) -> str:
+    return "" if number is None else with_prefix(number, "").replace(" ", "")
 
 
 def _gain(gain: float) -> str:

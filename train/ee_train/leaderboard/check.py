@@ -7,39 +7,33 @@ import random
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from ee_baselines import TASKS, policy_names
 from ee_baselines.scoring.figures import FIGURES
 from ee_gym.errors import InputError
 from ee_train import SHIPPED_AGENTS
-from ee_train.leaderboard.board import Board, Row
-from ee_train.leaderboard.entries import Entry, analytic_entry, shipped_entry
-from ee_train.progress import note
-from ee_train.resolve import HOW_TO_GET_AGENTS, has_train_extra, is_built_in_task
-from ee_train.sources import Source
+from ee_train.agents import describe, shipped_runs
+from ee_train.entries.resolve import is_built_in_task
+from ee_train.entries.sources import Source, policy_source
+from ee_train.extras import how_to_install, installed
+from ee_train.leaderboard.board import Board, Row, Training
+from ee_train.leaderboard.plan import Plan, analytic_plan, shipped_plan
+from ee_train.running.progress import note
 
 # Another CPU rounds otherwise, and a slot that sits on its rate target may then fall on the other side.
 TOLERANCE = 1e-3
 _WITH_UNITS = ("objective", *(name for name in FIGURES if FIGURES[name].get("has_unit")))  # of relative tolerance only
 
 
-def published_path() -> Path:
-    """Return the published JSON file: a wheel holds a copy, and a checkout has it in train/results/."""
-    package = Path(__file__).resolve().parents[1]
-    for folder in (package, package.parent):
-        if (path := folder / "results" / "leaderboard.json").is_file():
-            return path
-    raise InputError("This installation holds no published leaderboard. Name a JSON file with --against.")
-
-
-def rows_to_check(board: Board, tasks: list[str], sample: int | None, seed: int) -> list[Row]:
+def rows_to_check(board: Board, sample: int | None, seed: int) -> list[Row]:
     """Choose the rows to recompute; a sample is spread evenly over the tasks. A file never makes us run its code."""
-    rows = [row for row in board.rows if not row.error and (not tasks or row.task in tasks)]
+    rows = [row for row in board.rows if not row.error]
     if own := [row for row in rows if row.kind == "user" or not _names_a_preset(row.task)]:
         note(f"Skipping {len(own)} rows of users' own policies or tasks; each has its command in the file.")
         rows = [row for row in rows if row not in own]
-    if not has_train_extra() and any(row.kind == "learned" for row in rows):
-        note(f"Skipping the learned rows, which need PyTorch. To check them, {HOW_TO_GET_AGENTS}.")
+    if not installed("train") and any(row.kind == "learned" for row in rows):
+        note(f"Skipping the learned rows, which need PyTorch. To check them, {how_to_install('train')}.")
         rows = [row for row in rows if row.kind != "learned"]
     if not rows:
         raise InputError("The file has no row that can be checked.")
@@ -56,16 +50,28 @@ def _names_a_preset(task: str) -> bool:
     return is_built_in_task(task) or not (":" in task or Path(task).suffix or os.path.exists(task))
 
 
-def entry_for(row: Row) -> Entry:
-    """Return the entry that recomputes a built-in row."""
+def plan_for(row: Row) -> Plan | None:
+    """Return the plan that recomputes a built-in row with the agents that it names; None if they do not ship."""
     task = Source(row.task)
-    if row.policy in SHIPPED_AGENTS and row.task in TASKS:
-        entry = shipped_entry(task, row.policy)
-    elif row.policy in policy_names():
-        entry = analytic_entry(task, row.policy)
-    else:
-        entry = Entry(task, row.policy, row.source, row.kind, error="no such built-in policy")
-    return replace(entry, episodes=row.episodes)
+    if row.policy in policy_names():
+        return replace(analytic_plan(task, row.policy), episodes=row.episodes)
+    if not (row.policy in SHIPPED_AGENTS and row.task in TASKS):
+        return Plan(task, row.policy, row.kind, error="no such built-in policy", episodes=row.episodes)
+    plan, replaced = shipped_plan(task, row.policy), shipped_runs(row.task, f"{row.policy}-replaced")
+    sources = (*plan.policies, *(policy_source(str(folder), row.task) for folder in replaced))
+    runs = list(zip(sources, map(describe, (*shipped_runs(row.task, row.policy), *replaced)), strict=True))
+    found = [next((source for source, run in runs if _is_the_same(named, run)), None) for named in row.training]
+    policies = tuple(filter(None, found))
+    if not policies or None in found:
+        return None
+    if not set(policies) <= set(plan.policies):
+        note(f"The {row.policy} of {row.task} has been replaced since. Its row is checked with the agent of that time.")
+    return replace(plan, policies=policies, episodes=row.episodes)
+
+
+def _is_the_same(named: Training, run: dict[str, Any]) -> bool:
+    """Files before format version 3 have no digests."""
+    return all(getattr(named, key) == run[key] for key in (["digest"] if named.digest else ["seed", "steps"]))
 
 
 def drift(published: list[Row], recomputed: Board) -> list[str]:
@@ -84,9 +90,11 @@ def overview_drift(published: Board, recomputed: Board) -> list[str]:
     lines = []
     for overview, row in ((each, row) for each in published.overview for row in each.rows):
         other = now.get((overview.tasks, row.policy))
-        pairs = zip((row.score, *row.interval), (other.score, *other.interval), strict=True) if other else [(0, None)]
-        if not all(_close(was, value, TOLERANCE) for was, value in pairs):
-            lines.append(f"{overview.title} {row.policy}: was {row.score:.6g}, is now {_shown(other and other.score)}")
+        pairs = [(row, other), (row.as_method(), other and other.as_method())][: 1 + (row.mean_score is not None)]
+        for was, new in pairs:
+            ends = zip((was.score, *was.interval), (new.score, *new.interval), strict=True) if new else [(0, None)]
+            if not all(_close(before, value, TOLERANCE) for before, value in ends):
+                lines.append(f"{overview.title} {row.policy}: was {was.score:.6g}, is now {_shown(new and new.score)}")
     return lines
 
 
@@ -95,21 +103,23 @@ def _differences(before: Row, now: Row | None) -> Iterator[str]:
         yield f"failed: {now.error if now else 'no such row'}"
         return
     same_rival = bool(before.versus and now.versus and before.versus.policy == now.versus.policy)
-    known = [name for name in ("local", *FIGURES) if getattr(before, name) is not None]  # a file of version 1 has none
-    old, new = (_figures(row, same_rival) | {name: getattr(row, name) for name in known} for row in (before, now))
-    for name in old | new:
-        was, value = old.get(name), new.get(name)
-        if was != value and not _close(was, value, 0.0 if name in _WITH_UNITS else TOLERANCE):
-            yield f"{name} was {_shown(was)}, is now {_shown(value)}"
+    known = [name for name in ("local", *FIGURES) if getattr(before, name) is not None]  # older files have fewer
+    pairs = {"": (before, now)} | (
+        {"over the seeds, ": (before.as_method(), now.as_method())} if before.over_seeds else {}
+    )
+    for prefix, pair in pairs.items():
+        old, new = (_figures(row, known, same_rival, with_seeds=not prefix) for row in pair)
+        for name in old | new:
+            was, value = old.get(name), new.get(name)
+            if was != value and not _close(was, value, 0.0 if name in _WITH_UNITS else TOLERANCE):
+                yield f"{prefix}{name} was {_shown(was)}, is now {_shown(value)}"
 
 
-def _figures(row: Row, with_difference: bool) -> dict[str, object]:
-    figures: dict[str, object] = {
-        name: getattr(row, name)
-        for name in ("score", "objective", "unit", "outage", "infeasible_share", "deviation_gain")
-    }
+def _figures(row: Row, known: list[str], with_difference: bool, *, with_seeds: bool) -> dict[str, object]:
+    names = ("score", "objective", "unit", "outage", "infeasible_share", "deviation_gain", *known)
+    figures: dict[str, object] = {name: getattr(row, name) for name in names}
     figures |= zip(("the interval's low end", "the interval's high end"), row.interval or (), strict=False)
-    for run in row.training:
+    for run in row.training if with_seeds else ():
         figures |= {f"seed {run.seed}'s {name}": getattr(run, name) for name in ("score", "steps", "warm_start")}
     if with_difference and row.versus:
         figures["the paired difference"] = row.versus.difference

@@ -1,31 +1,35 @@
-"""From entries to a board: ranked rows, their paired differences and the overview."""
+"""From plans to a board: ranked rows, their paired differences and the overview."""
 
-import contextlib
-import importlib.metadata
+import dataclasses
 import math
-import platform
 import shlex
+import statistics
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from ee_baselines import Record, paired_difference, summarize
-from ee_baselines.scoring.result import same_episodes
+import ee_gym
+from ee_baselines import Record, mean_over_seeds, paired_difference
+from ee_baselines.scoring.intervals import same_episodes
+from ee_baselines.scoring.result import figures_of
 from ee_baselines.seeds import MAX_SEED
 from ee_gym.errors import InputError, check_integer
 from ee_gym.limits import MAX_BATCH
-from ee_train.leaderboard.board import Board, Difference, Row, Training
-from ee_train.leaderboard.cells import figures_of
-from ee_train.leaderboard.entries import Entry
+from ee_train.agents import describe
+from ee_train.entries.sources import Source, run_folder_of
+from ee_train.leaderboard import provenance
+from ee_train.leaderboard.board import Board, Difference, OverSeeds, Row, Training
+from ee_train.leaderboard.cells import row_figures
 from ee_train.leaderboard.overview import overviews
-from ee_train.leaderboard.pieces import Match, play_matches
+from ee_train.leaderboard.pieces import play_plans
+from ee_train.leaderboard.plan import Plan
+from ee_train.running.store import digest_files
 
-_TRAINING_FACTS = ("algo", "seed", "steps", "reward_samples", "method", "warm_start", "command")
-
-Scored = tuple[Row, Record | None]
+Scored = tuple[Row, list[Record]]  # a record for each training seed; none if the row failed
 
 
 def compute_board(
-    entries: list[Entry],
+    plans: list[Plan],
     episodes: int,
     seed: int,
     *,
@@ -34,82 +38,111 @@ def compute_board(
     scheduler: str | None = None,
     store: Path | None = None,
 ) -> Board:
-    """Score the entries. One that fails gets a row with the cause, and costs the others nothing."""
+    """Score the plans. One that fails gets a row with the cause, and costs the others nothing."""
     check_integer("episodes", episodes, 1, MAX_BATCH)
     check_integer("seed", seed, 0, MAX_SEED)
-    entries = [replace(each, episodes=each.episodes or math.ceil(episodes * each.episode_share)) for each in entries]
-    matches = [match for entry in entries for match in _matches(entry)]
-    played = play_matches(matches, seed, n_jobs=n_jobs, scheduler=scheduler, store=store)
+    plans = [replace(each, episodes=each.episodes or math.ceil(episodes * each.episode_share)) for each in plans]
+    runs = {plan: [_run_of(plan, place) for place in range(len(plan.policies))] for plan in plans}
+    played = play_plans(plans, seed, n_jobs=n_jobs, scheduler=scheduler, store=store)
     scored: list[Scored] = []
-    for task in dict.fromkeys(entry.task for entry in entries):
-        own = [entry for entry in entries if entry.task == task]
-        rows = [_score(entry, [played[match] for match in _matches(entry)], seed) for entry in own]
-        scored += _ranked_and_compared(_on_the_same_networks(rows) if task.runs_code else rows)
+    for task in dict.fromkeys(plan.task for plan in plans):
+        own = [plan for plan in plans if plan.task == task]
+        rows = [_score(plan, played[plan], runs[plan], seed) for plan in own]
+        scored += _ranked_and_compared(_on_the_same_networks(rows), [runs[plan] for plan in own])
+    rows_alone, machine = tuple(row for row, _ in scored), provenance.machine(scheduler)
     return Board(
-        importlib.metadata.version("ee-gym"),
-        episodes,
-        seed,
-        command,
-        _machine(scheduler),
-        tuple(row for row, _ in scored),
-        overviews([(row, record) for row, record in scored if record]),
+        ee_gym.__version__, episodes, seed, command, machine, rows_alone, overviews(scored), provenance.commit()
     )
 
 
-def _matches(entry: Entry) -> list[Match]:
-    episodes = check_integer("episodes", entry.episodes, 1, MAX_BATCH)
-    return [Match(entry.task, player.policy, episodes) for player in entry.players]
+def _run_of(plan: Plan, place: int) -> dict[str, Any]:
+    """What is known of one seed's training: all that its run folder says, or only what its user states."""
+    policy = plan.policies[place]
+    if folder := run_folder_of(policy.text, plan.task.text, policy.run):
+        return describe(folder)
+    digest = digest_files([Path(policy.text)]) if Path(policy.text).is_file() else None
+    steps = dict.fromkeys(("steps", "reward_samples"), plan.training_steps)
+    return {"algo": "", "seed": place, "method": "", "warm_start": None, "command": "", "digest": digest, **steps}
 
 
-def _score(entry: Entry, outcomes: list[Record | str], seed: int) -> Scored:
-    words = ["ee-gym", "evaluate", "--task", entry.task.text, "--policy", entry.source]
-    words += entry.players[0].policy.extras.flags() if entry.players else []
-    words += ["--episodes", str(entry.episodes), "--seed", str(seed)]
-    row = Row(entry.task.text, entry.name, entry.kind, entry.source, shlex.join(words), episodes=entry.episodes)
-    if error := entry.error or next((outcome for outcome in outcomes if isinstance(outcome, str)), ""):
-        return replace(row, error=error), None
+def _score(plan: Plan, outcomes: list[Record | str], runs: list[dict[str, Any]], seed: int) -> Scored:
+    first = plan.policies[0] if plan.policies else Source(plan.name)
+    words = ["ee-gym", "evaluate", "--task", plan.task.text, "--policy", first.text, *first.extras.flags()]
+    words += ["--episodes", str(plan.episodes), "--seed", str(seed)]
+    row = Row(plan.task.text, plan.name, plan.kind, first.text, shlex.join(words), episodes=plan.episodes)
     records = [outcome for outcome in outcomes if isinstance(outcome, Record)]
     try:
-        results = [summarize(record) for record in records]
+        if error := plan.error or next((outcome for outcome in outcomes if isinstance(outcome, str)), ""):
+            raise InputError(error)
+        figures = [row_figures(figures_of(record)) for record in records]
+        over_seeds = _over_seeds(records, figures) if len(records) > 1 else None
     except InputError as error:
-        return replace(row, error=str(error)), None
+        return replace(row, error=str(error)), []
+    is_trained = len(runs) > 1 or runs[0]["steps"] is not None
+    names = {field.name for field in dataclasses.fields(Training)}
     training = tuple(
-        Training(**{name: run[name] for name in _TRAINING_FACTS}, score=result.score)
-        for player, result in zip(entry.players, results, strict=True)
-        if (run := player.run)
+        Training(**{name: run[name] for name in names & run.keys()}, score=own["score"], source=policy.text)
+        for policy, run, own in zip(plan.policies, runs, figures, strict=True)
+        if is_trained
     )
-    return replace(row, training=training, cautions=results[0].cautions, **figures_of(results[0])), records[0]
+    cautions = (
+        *dict.fromkeys(caution for record in records for caution in record.cautions),
+        *_seed_cautions(training, figures),
+    )
+    if records[0].local is not None:
+        figures[0]["local"] = all(record.local for record in records)
+    return replace(row, training=training, cautions=cautions, over_seeds=over_seeds, **figures[0]), records
+
+
+def _over_seeds(records: list[Record], figures: list[dict[str, Any]]) -> OverSeeds:
+    names = {field.name for field in dataclasses.fields(OverSeeds)} & figures[0].keys() - {"score", "interval"}
+    known = {name: [each[name] for each in figures if each[name] is not None] for name in names}
+    means: dict[str, Any] = {name: statistics.fmean(values) if values else None for name, values in known.items()}
+    return OverSeeds(*mean_over_seeds(records), **means)
+
+
+def _seed_cautions(training: tuple[Training, ...], figures: list[dict[str, Any]]) -> list[str]:
+    cautions = []
+    if len({(run.method, run.steps) for run in training}) > 1:
+        cautions.append("Its seeds were not trained alike, so their mean is that of no one method.")
+    digests, objectives = [run.digest for run in training if run.digest], [each["objective"] for each in figures]
+    if len(set(digests)) < len(digests) or (not digests and len(set(objectives)) < len(objectives)):
+        cautions.append("Two of its seeds are the same agent, so its interval is too narrow.")
+    return cautions
 
 
 def _on_the_same_networks(scored: list[Scored]) -> list[Scored]:
     """Fail the rows to which a user's task gave other networks than to its first."""
-    first = next((record for _, record in scored if record), None)
+    first = next((records[0] for _, records in scored if records), None)
     cause = "The task gave this row other networks than the first: it changed during the run, or draws without a seed."
     return [
-        (Row(row.task, row.policy, row.kind, row.source, row.command, cause, episodes=row.episodes), None)
-        if first and record and not same_episodes(record, first)
-        else (row, record)
-        for row, record in scored
+        (Row(row.task, row.policy, row.kind, row.source, row.command, cause, episodes=row.episodes), [])
+        if first
+        and records
+        and len(records[0].episodes) == len(first.episodes)
+        and not same_episodes(records[0], first)
+        else (row, records)
+        for row, records in scored
     ]
 
 
-def _ranked_and_compared(scored: list[Scored]) -> list[Scored]:
+def _ranked_and_compared(scored: list[Scored], runs: list[list[dict[str, Any]]]) -> list[Scored]:
     """Sort one task's rows, and pair each ranked one that is not analytic with the best that is."""
-    ordered = sorted(scored, key=lambda pair: (not pair[1], not pair[0].ranked, -round(pair[0].score or 0.0, 6)))
-    best = next(((row, record) for row, record in ordered if row.kind == "analytic" and row.ranked and record), None)
-    return [
-        (replace(row, versus=Difference(best[0].policy, *paired_difference(record, best[1]))), record)
-        if best and record and row.ranked and row.kind != "analytic" and same_episodes(record, best[1])
-        else (row, record)
-        for row, record in ordered
-    ]
 
+    def rank(pair: Scored) -> tuple[bool, bool, float]:
+        return not pair[1], not pair[0].ranked, -round(pair[0].as_method().score or 0.0, 6)
 
-def _machine(scheduler: str | None) -> str:
-    if scheduler:
-        return "timed on one thread of a Dask worker"
-    processor = platform.processor() or platform.machine()
-    with contextlib.suppress(OSError, StopIteration):
-        lines = Path("/proc/cpuinfo").read_text().splitlines()
-        processor = next(line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
-    return f"timed on one core of {processor}"
+    best = next((pair for pair in sorted(scored, key=rank) if pair[0].kind == "analytic" and pair[0].ranked), None)
+    compared = []
+    for (row, records), own_runs in zip(scored, runs, strict=True):
+        if best and row.ranked and row.kind != "analytic" and same_episodes(records[0], best[1][0]):
+            rule = best[0].policy
+            of_first, of_all = (Difference(rule, *paired_difference(each, best[1])) for each in (records[0], records))
+            levels = [run.get("baselines", {}).get(rule) for run in own_runs]
+            training = tuple(
+                replace(run, rule_on_curve=level) for run, level in zip(row.training, levels, strict=False)
+            )
+            over_seeds = row.over_seeds and replace(row.over_seeds, versus=of_all)
+            row = replace(row, versus=of_first, training=training, over_seeds=over_seeds)
+        compared.append((row, records))
+    return sorted(compared, key=rank)

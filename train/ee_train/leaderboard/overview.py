@@ -2,25 +2,28 @@
 
 from collections.abc import Iterator
 
-from ee_baselines import Record
-from ee_baselines.scoring.aggregate import interquartile_mean
+from ee_baselines import Record, interquartile_mean
+from ee_baselines.kinds import kind_with
+from ee_train import LOOKAHEAD, SHIPPED_AGENT
 from ee_train.leaderboard.board import Aggregate, Overview, Row
 
 BEST_RULE = "best rule of each task"
 
-Table = dict[str, dict[str, tuple[Row, Record]]]  # by policy, then task
+Table = dict[str, dict[str, tuple[Row, list[Record]]]]  # by policy, then task
 
 
-def overviews(scored: list[tuple[Row, Record]]) -> tuple[Overview, ...]:
+def overviews(scored: list[tuple[Row, list[Record]]]) -> tuple[Overview, ...]:
     """Aggregate ranked rows, given by task and best first. The game stays out: its scale is no optimum."""
     table: Table = {}
     families: dict[str, str] = {}
-    for row, record in scored:
+    for row, records in scored:
         if row.ranked and not row.cautions and row.deviation_gain is None:
-            table.setdefault(row.policy, {})[row.task] = row, record
-            families.setdefault(row.task, _family(row))
+            policy = SHIPPED_AGENT if (row.kind, row.policy) == ("learned", LOOKAHEAD) else row.policy
+            table.setdefault(policy, {})[row.task] = row, records
+            control = "central" if row.local is None else "per user"
+            families.setdefault(row.task, kind_with(row).title.format(control=control))
             if row.kind == "analytic":
-                table.setdefault(BEST_RULE, {}).setdefault(row.task, (row, record))
+                table.setdefault(BEST_RULE, {}).setdefault(row.task, (row, records))
     titles: dict[tuple[str, ...], str] = {}
     for title, tasks in _groups(families, table):
         if len(tasks) > 1:
@@ -29,29 +32,21 @@ def overviews(scored: list[tuple[Row, Record]]) -> tuple[Overview, ...]:
     return tuple(overview for overview in found if overview.rows)
 
 
-def _family(row: Row) -> str:
-    if row.lost_share is not None:
-        return "With traffic"
-    if row.shortfall is not None:
-        return "With a grace period"
-    if row.link_rate is not None:
-        return "Without rate targets"
-    return f"With rate targets, {'central' if row.local is None else 'per user'}"
-
-
 def _groups(families: dict[str, str], table: Table) -> Iterator[tuple[str, tuple[str, ...]]]:
     yield "All tasks", tuple(families)
     for family in dict.fromkeys(families.values()):
         yield family, tuple(task for task in families if families[task] == family)
     for policy, by_task in table.items():
-        if any(row.kind == "user" for row, _ in by_task.values()):
+        if any(row.kind == "user" for row, _ in by_task.values()) or policy == "mappo":
             yield f"The tasks of {policy}", tuple(by_task)
 
 
 def _aggregates(table: Table, tasks: tuple[str, ...]) -> tuple[Aggregate, ...]:
-    rows = [
-        Aggregate(policy, by_task[tasks[0]][0].kind, *interquartile_mean([by_task[task][1] for task in tasks]))
-        for policy, by_task in table.items()
-        if by_task.keys() >= set(tasks)
-    ]
-    return tuple(sorted(rows, key=lambda row: -round(row.score, 6)))
+    found = []
+    for policy, by_task in table.items():
+        if by_task.keys() >= set(tasks):
+            rows, methods = zip(*(by_task[task] for task in tasks), strict=True)
+            name = policy if policy == BEST_RULE else " / ".join(dict.fromkeys(row.policy for row in rows))
+            of_first_seeds = interquartile_mean([records[0] for records in methods])
+            found.append(Aggregate(name, rows[0].kind, *of_first_seeds, *interquartile_mean(methods)))
+    return tuple(sorted(found, key=lambda row: -round(row.as_method().score, 6)))

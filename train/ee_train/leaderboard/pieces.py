@@ -16,22 +16,15 @@ import ee_baselines
 from ee_baselines import Record, Task
 from ee_baselines.scoring import EPISODES_PER_GROUP
 from ee_baselines.scoring.reference import References, references_from_text, references_to_text
-from ee_train.jobs import run_jobs
-from ee_train.progress import progress_bar
-from ee_train.sources import Source, call_with, load_policy, load_task
-from ee_train.store import Store
-from ee_train.users.blame import cause_of
-from ee_train.warm_up import warm_ups_for
+from ee_train.entries.blame import cause_of
+from ee_train.entries.sources import Source, call_with, load_policy, load_task
+from ee_train.leaderboard.plan import Plan
+from ee_train.running.jobs import run_jobs
+from ee_train.running.progress import progress_bar
+from ee_train.running.store import Store
+from ee_train.running.warm_up import warm_ups_for
 
 _EPISODES_PER_PROCESS = 8 * EPISODES_PER_GROUP  # of the built-in rows on a user's task
-
-
-class Match(NamedTuple):
-    """One policy on the first test episodes of one task."""
-
-    task: Source
-    policy: Source
-    episodes: int
 
 
 class Piece(NamedTuple):
@@ -55,10 +48,10 @@ class Piece(NamedTuple):
         return not any(source.runs_code for source in (self.task, *self.policies))
 
 
-def play_matches(
-    matches: list[Match], seed: int, *, n_jobs: int | None, scheduler: str | None, store: Path | None
-) -> dict[Match, Record | str]:
-    """Return each match's record, or why it failed."""
+def play_plans(
+    plans: list[Plan], seed: int, *, n_jobs: int | None, scheduler: str | None, store: Path | None
+) -> dict[Plan, list[Record | str]]:
+    """Return for each policy of each plan its record, or why it failed."""
 
     def run(pieces: list[Piece], label: str, **more: Any) -> list[dict[str, Any]]:
         with progress_bar(label) as progress:
@@ -75,11 +68,12 @@ def play_matches(
             )
 
     by_task: dict[tuple[Source, int], list[Source]] = {}
-    for task, policy, episodes in dict.fromkeys(matches):
+    keys = {plan: [(plan.task, policy, plan.episodes or 0) for policy in plan.policies] for plan in plans}
+    for task, policy, episodes in dict.fromkeys(key for own in keys.values() for key in own):
         by_task.setdefault((task, episodes), []).append(policy)
     solving = {key: list(_solving_pieces(*key, policies, seed)) for key, policies in by_task.items()}
     first = list(dict.fromkeys(piece for pieces in solving.values() for piece in pieces))
-    warm_ups = warm_ups_for({match.task.text for match in matches}, {match.policy.text for match in matches})
+    warm_ups = warm_ups_for({plan.task.text for plan in plans}, {each.text for plan in plans for each in plan.policies})
     shelf = Store(store, _shelf_key) if store else None
     stocked = [_with_shelved_references(piece, shelf) for piece in first]
     outcomes = dict(zip(first, run(stocked, "References", noun="references", warm_ups=warm_ups), strict=True))
@@ -96,12 +90,12 @@ def play_matches(
     # Users' rows are the longest pieces, so they start first.
     second = sorted(dict.fromkeys(each for pieces in playing.values() for each in pieces), key=lambda p: p.is_data)
     outcomes |= zip(second, run(second, "Scoring"), strict=True)
-    parts: dict[Match, list[Any]] = {}
+    parts: dict[tuple[Source, Source, int], list[Any]] = {}
     for task, episodes in by_task:
         for piece in solving[task, episodes] + playing[task, episodes]:
             for policy, part in zip(piece.policies, outcomes[piece]["records"], strict=False):
-                parts.setdefault(Match(task, policy, episodes), []).append(part)
-    return {match: _joined(own) for match, own in parts.items()}
+                parts.setdefault((task, policy, episodes), []).append(part)
+    return {plan: [_joined(parts[key]) for key in own] for plan, own in keys.items()}
 
 
 def _solving_pieces(task: Source, episodes: int, policies: list[Source], seed: int) -> Iterator[Piece]:

@@ -1,4 +1,4 @@
-"""A leaderboard as a terminal table, Markdown, CSV and HTML. In each, users' names stay text."""
+"""A leaderboard as Markdown, CSV and HTML. In each, users' names stay text."""
 
 import base64
 import csv
@@ -8,89 +8,73 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from rich.console import Console
-from rich.text import Text
-
 from ee_baselines import TASKS
 from ee_baselines.scoring.figures import FIGURES
 from ee_gym.atomic import write_text
-from ee_train import SHIPPED_AGENT
 from ee_train.leaderboard import cells
 from ee_train.leaderboard.board import FORMAT_VERSION, Board, Row
-from ee_train.terminal import printable, text_table
+from ee_train.leaderboard.latex import to_latex
+from ee_train.leaderboard.standing import SOLVED_MEANING, Standing, standings
+from ee_train.terminal import printable
 
-_HEADLINE_AGENTS = (SHIPPED_AGENT, "ppo-mlp")
 _FIGURES_BEFORE_CAUTIONS = 6  # in the CSV, whose columns keep their places
 
 
-def print_board(board: Board) -> None:
-    """Print the overview, then a table for each task."""
-    console = Console(highlight=False)
-    for overview in board.overview:
-        title = f"Overview: {cells.overview_title(overview)}"
-        console.print(text_table(*cells.overview_table(overview), title=title, figures=True), "")
-    if board.overview:
-        console.print(Text(cells.OVERVIEW_MEANING), "\n")
-    for task, rows in board.by_task().items():
-        console.print(text_table(*cells.task_table(rows), title=task, figures=True))
-        for line in filter(None, [cells.task_caption(rows, board.episodes), *_remark_lines(rows, with_method=False)]):
-            console.print(Text(printable(line)), soft_wrap=True)
-        console.print()
-    console.print(Text(f"{cells.SCORE_MEANING} {cells.run_summary(board)}"))
-
-
 def write_board(board: Board, folder: Path) -> None:
-    """Write leaderboard.json, .md, .csv, .html and .png, and headline.md."""
+    """Write leaderboard.json, .md, .csv, .html, .tex and .png, and headline.md."""
     from ee_train.leaderboard.plots import save_overview
 
     write_text(folder / "leaderboard.json", board.to_json())
     write_text(folder / "leaderboard.md", to_markdown(board))
     write_text(folder / "leaderboard.csv", to_csv(board))
     write_text(folder / "leaderboard.html", to_html(board))
+    write_text(folder / "leaderboard.tex", to_latex(board))
     write_text(folder / "headline.md", to_headline(board))
     save_overview(board, folder / "leaderboard.png")
 
 
 def to_markdown(board: Board) -> str:
     """Return the whole leaderboard as Markdown."""
-    parts = ["# ee-gym leaderboard", _escaped(cells.run_summary(board)), cells.SCORE_MEANING]
+    parts = [
+        "# ee-gym leaderboard",
+        _escaped(cells.run_summary(board)),
+        cells.comparability(board),
+        cells.SCORE_MEANING,
+    ]
     parts += [f"Made by {_code(board.command)}."] if board.command else []
     parts += ["## Overview", cells.OVERVIEW_MEANING] if board.overview else []
     for overview in board.overview:
         headings, table = cells.overview_table(overview)
         parts += [f"### {_escaped(cells.overview_title(overview))}", _escaped(", ".join(overview.tasks))]
-        parts.append(_markdown_table(headings, [list(map(_escaped, texts)) for texts in table]))
-    for task, rows in board.by_task().items():
+        parts.append(markdown_table(headings, [list(map(_escaped, texts)) for texts in table]))
+    for standing in standings(board):
+        task, rows = standing
         headings, table = cells.task_table(rows)
         lines = [
             [*map(_escaped, texts), cells.training_steps(row), _code(row.command)]
             for row, texts in zip(rows, table, strict=True)
         ]
-        parts += [f"## {_escaped(task)}", _escaped(_task_text(board, task, rows))]
-        parts.append(_markdown_table([*headings, "Training steps", "Command"], lines))
-        notes = [f"- Row {_escaped(line)}" for line in _remark_lines(rows)]
-        notes += [f"- Trained by {_code(run.command)}" for row in rows for run in row.training]
+        parts += [f"## {_escaped(task)}", _escaped(_task_text(board, standing))]
+        parts.append(markdown_table([*headings, "Training steps", "Command"], lines))
+        notes = [f"- Row {_escaped(line)}" for line in cells.remark_lines(rows)]
+        notes += [f"- Trained by {_code(run.command)}" for row in rows for run in row.training if run.command]
         parts.append("\n".join(notes))
-    return "\n\n".join(filter(None, parts)) + "\n"
+    if described := cells.descriptions(board):
+        lines = [[_code(name), text] for name, text in described.items()]
+        parts += ["## Policies", markdown_table(["Policy", "What it is"], lines)]
+    return "\n\n".join(filter(None, [*parts, "## How to cite", _escaped(cells.citation(board))])) + "\n"
 
 
 def to_headline(board: Board) -> str:
-    """Return a Markdown table with one line a task, for a README."""
-    lines = []
-    for task, rows in board.by_task().items():
-        best = next((row for row in rows if row.ranked and row.kind == "analytic"), None)
-        learned = {row.policy: row for row in rows if row.ranked and row.kind == "learned"}
-        versus = learned[SHIPPED_AGENT].versus if SHIPPED_AGENT in learned else None
+    """Return a short Markdown table of the tasks with room, or of all if none has any, for a README."""
+    found, lines = standings(board), []
+    for standing in [each for each in found if each.room] or found:
+        rule, agent = standing.best("analytic"), standing.best("learned")
+        versus = agent.versus if agent and rule and agent.versus and agent.versus.policy == rule.policy else None
         lines.append(
-            [
-                _code(task),
-                f"{_code(best.policy)} {_score_cell(best)}" if best else "",
-                *(_score_cell(learned[name]) if name in learned else "" for name in _HEADLINE_AGENTS),
-                cells.difference_cell(versus) if versus else "",
-            ]
+            [_code(standing.task), _named(rule), _named(agent), cells.difference_cell(versus) if versus else ""]
         )
-    headings = ["Task", "Best rule", *(f"{_code(name)} (range over seeds)" for name in _HEADLINE_AGENTS)]
-    return _markdown_table([*headings, f"{_code(SHIPPED_AGENT)} − best rule (95% interval)"], lines) + "\n"
+    return markdown_table(["Task", "Best rule", "Best agent", "Its lead (95% interval)"], lines) + "\n"
 
 
 def to_csv(board: Board) -> str:
@@ -107,7 +91,7 @@ def to_html(board: Board) -> str:
     """Return one page that loads nothing and runs no script."""
     import jinja2
 
-    from ee_train.leaderboard.plots import COLOURS, task_svg
+    from ee_train.leaderboard.plots import COLOURS, curves_svg, has_curves, task_svg
 
     page = (Path(__file__).parent / "page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(
@@ -119,34 +103,35 @@ def to_html(board: Board) -> str:
     )
     tasks = [
         {
-            "name": task,
-            "text": _task_text(board, task, rows),
-            "rows": rows,
-            "table": cells.task_table(rows),
-            "svg": base64.b64encode(task_svg(rows)).decode(),
+            "name": each.task,
+            "standing": each,
+            "text": _task_text(board, each),
+            "rows": each.rows,
+            "table": cells.task_table(each.rows),
+            "svg": base64.b64encode(task_svg(each.rows)).decode(),
+            "curves": [(row, base64.b64encode(curves_svg(row)).decode()) for row in each.rows if has_curves(row)],
         }
-        for task, rows in board.by_task().items()
+        for each in standings(board)
     ]
-    return environment.from_string(page).render(board=board, tasks=tasks, cells=cells, colours=COLOURS) + "\n"
+    names = {"board": board, "tasks": tasks, "cells": cells, "colours": COLOURS, "solved": SOLVED_MEANING}
+    return environment.from_string(page).render(names) + "\n"
 
 
-def _task_text(board: Board, task: str, rows: list[Row]) -> str:
-    return (f"{TASKS[task].description}. " if task in TASKS else "") + cells.task_caption(rows, board.episodes)
+def _task_text(board: Board, standing: Standing) -> str:
+    question = f"{TASKS[standing.task].description}. " if standing.task in TASKS else ""
+    solved = "Solved: it serves as a sanity check. " * (not standing.room)
+    return question + solved + cells.task_caption(standing.rows, board.episodes)
 
 
-def _remark_lines(rows: list[Row], *, with_method: bool = True) -> list[str]:
-    return [f"{row.policy}: {remark}" for row in rows if (remark := cells.remarks(row, with_method=with_method))]
+def _named(row: Row | None) -> str:
+    if row is None:
+        return ""
+    gain = "" if row.deviation_gain is None else f" (a deviator gains {row.deviation_gain:.1%})"
+    return f"{_code(row.policy)} {row.score:.3f}{gain}"
 
 
-def _score_cell(row: Row) -> str:
-    scores = [run.score for run in row.training]
-    notes = [f"{min(scores):.3f}–{max(scores):.3f}"] if len(scores) > 1 else []
-    notes += ["warm start"] if any(run.warm_start for run in row.training) else []
-    notes += [] if row.deviation_gain is None else [f"a deviator gains {row.deviation_gain:.1%}"]
-    return f"{row.score:.3f}" + (f" ({'; '.join(notes)})" if notes else "")
-
-
-def _markdown_table(headings: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
+def markdown_table(headings: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
+    """Join cells that are Markdown already."""
     return "\n".join(f"| {' | '.join(line)} |" for line in [headings, ["---"] * len(headings), *lines])
 
 
@@ -161,7 +146,8 @@ def _code(text: str) -> str:
 
 def _flat(board: Board, row: Row) -> dict[str, object]:
     own, versus = row.training[0] if row.training else None, row.versus
-    figures = cells.figures_of(row)
+    figures = cells.row_figures(vars(row))
+    mean = row.as_method()
     low, high = figures.pop("interval") or (None, None)
     later = {name: figures.pop(name) for name in ("local", *FIGURES)}  # last, so that no older column moves
     return {
@@ -191,6 +177,14 @@ def _flat(board: Board, row: Row) -> dict[str, object]:
         **{name: later.pop(name) for name in list(later)[:_FIGURES_BEFORE_CAUTIONS]},
         "cautions": " ".join(row.cautions),
         **later,
+        "mean_score": mean.score,
+        **dict(zip(("mean_score_low", "mean_score_high"), mean.interval or (None, None), strict=True)),
+        "mean_difference": mean.versus and mean.versus.difference,
+        "mean_difference_low": mean.versus and mean.versus.interval[0],
+        "mean_difference_high": mean.versus and mean.versus.interval[1],
+        "digests": " ".join(run.digest for run in row.training if run.digest),
+        "ee_gym_version": board.ee_gym_version,
+        "commit": board.commit,
     }
 
 

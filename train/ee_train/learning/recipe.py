@@ -16,6 +16,7 @@ BENCHMARL_ALGORITHMS = ("mappo", "ippo")
 ALGORITHMS = ("ppo", "ppo-mlp", "sac", "dqn", *BENCHMARL_ALGORITHMS)
 PER_LINK_NETWORKS = ("gated", "scheduler")
 NETWORKS = ("shared", "mlp", "arrears", *PER_LINK_NETWORKS)
+ARREARS_LEVELS_DB = (-38, -30, -24, -18, -12, -6, 0)  # from full power; the network "arrears" picks one, or silence
 FOLDER = Path(__file__).parent / "recipes"
 
 
@@ -121,6 +122,16 @@ class Recipe:
         elif self.actions_per_slot > 1 and (self.gamma or self.actions_per_slot % 2):
             raise InputError("Several actions a slot come in mirrored pairs and need gamma = 0: give an even number.")
 
+    @property
+    def only_imitates(self) -> bool:
+        """Whether the actor takes no policy-gradient step."""
+        return bool(self.imitate) and self.imitation_share == 1
+
+    @property
+    def tries_per_slot(self) -> int:
+        """The actions of an agent that are scored on each training slot."""
+        return len(ARREARS_LEVELS_DB) + 1 if self.network == "arrears" else self.actions_per_slot
+
     def check_fits(self, task: Task) -> None:
         """Refuse a task that these settings cannot train on."""
         if self.imitate:
@@ -164,12 +175,10 @@ class Recipe:
             parts.append(f"one network for all links, with running means as its memory, {_CHOICES[self.network]}")
         if self.actions_per_slot > 1:
             parts.append(f"{self.actions_per_slot} actions scored on each training slot, their mean as the baseline")
-        if self.network in PER_LINK_NETWORKS:
+        if self.network in PER_LINK_NETWORKS and not self.only_imitates:
             parts.append("a likelihood ratio and a credit for each link")
         if self.network in PER_LINK_NETWORKS and self.gamma:
             parts.append(f"a critic that sees all links, and learns from {self.twins} copies of each episode")
-        if self.imitate and self.imitation_share == 1:
-            parts.append(f"no policy-gradient step: the network imitates {self.imitate} throughout")
         if self.lookahead:
             parts.append("when playing, the cost and the critic choose among the schedules of nearby weights")
         if self.power_levels:
@@ -185,17 +194,21 @@ class Recipe:
         if self.algo == "ppo" and self.network != "arrears":
             parts.append("scheduled action noise")
         name = "Stock PPO (MlpPolicy)" if self.algo == "ppo-mlp" else self.algo.upper()
+        if self.only_imitates:
+            name = f"Imitation of {self.imitate}, without a policy-gradient step, and a critic"
+        elif self.network == "arrears":
+            name = "Policy gradient"
         return "; ".join([f"{name} with gamma = {self.gamma:g}", *parts]) + "."
 
     def _arrears_method(self) -> list[str]:
         kept = ["the slot's number and running means"] * self.memory + ["a GRU"] * bool(self.recurrent_units)
         value = "a learned value" if self.gamma else "a cubic potential"
         return [
-            "one network for all links picks one of 8 power levels",
+            f"one network for all links picks one of {self.tries_per_slot} power levels",
             *([f"its memory is {', and '.join(kept)}"] if kept else []),
             *([f"a silent link knocks above {self.knock_from:g} of its grace"] if self.knock_from < 1 else []),
             f"every level of every link is scored by the team's reward less {value} of the arrears",
-            "one step of Muon on each batch, so nothing is clipped",
+            "one step of Muon on each batch, which is PPO with nothing to clip",
         ]
 
 

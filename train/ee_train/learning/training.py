@@ -16,6 +16,7 @@ from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 from ee_baselines import Result, Task, get_task, make_policy, play, policy_names, summarize
 from ee_baselines.policies.tuned import tuned_parameters
 from ee_baselines.seeds import MAX_SEED
+from ee_gym import __version__
 from ee_gym.errors import InputError, check_integer
 from ee_train.extras import require
 from ee_train.learning.agent import Agent
@@ -37,9 +38,9 @@ from ee_train.learning.run_folder import (
     write_run,
 )
 from ee_train.learning.stages import Stages
-from ee_train.progress import Progress
+from ee_train.running.progress import Progress
 
-_PACKAGES = ("ee-gym", "numpy", "torch", "stable-baselines3", "gymnasium")
+_PACKAGES = ("numpy", "torch", "stable-baselines3", "gymnasium")
 _FINAL_EPISODES_FACTOR = 8  # the final score ranks training seeds, so it needs more episodes than the curve
 _NOT_ON_THE_CURVE = ("optimum",)  # slow, and all but equal to Algorithm 1
 
@@ -101,7 +102,7 @@ def plan_run(
     if by_benchmarl := algo in BENCHMARL_ALGORITHMS:
         require("marl", f"Training {algo}")
     packages = _PACKAGES + ("benchmarl", "torchrl") * by_benchmarl
-    versions = {"python": platform.python_version()} | {name: version(name) for name in packages}
+    versions = {"python": platform.python_version(), "ee-gym": __version__} | {name: version(name) for name in packages}
     sizes = face.n_users, face.n_blocks
     run = Run(task.name, environment, task.control, *sizes, seed, command, recipe, versions, recipe.penalty)
     run.warm_start = recipe.imitate or None

@@ -15,8 +15,8 @@ from ee_baselines.policies.tuned import tuned_parameters
 from ee_baselines.scoring.playing import played_slots
 from ee_gym import formulas
 from ee_gym.atomic import write_text
-from ee_train.jobs import run_jobs
-from ee_train.progress import progress_bar
+from ee_train.running.jobs import run_jobs
+from ee_train.running.progress import progress_bar
 from ee_train.studies.catalogue import NASIR_GUO, NASIR_GUO_RATES, NASIR_GUO_SIZES
 from ee_train.studies.report import FORMAT_VERSION
 from ee_train.studies.sweep import estimate_from

@@ -13,10 +13,10 @@ from ee_gym import Network
 from ee_gym.errors import check_integer
 from ee_gym.formulas import Array, dbm_to_watts
 from ee_gym.limits import MAX_BATCH
-from ee_train.jobs import run_jobs
-from ee_train.progress import progress_bar
+from ee_train.running.jobs import run_jobs
+from ee_train.running.progress import progress_bar
+from ee_train.running.warm_up import WARM_UPS
 from ee_train.studies.catalogue import Scheme, Study
-from ee_train.warm_up import WARM_UPS
 
 DRAWS_PER_PIECE = 250
 

@@ -13,9 +13,9 @@ from ee_gym.actions import knock_share
 from ee_gym.formulas import Array
 from ee_train.learning.arrears.critic import Critic
 from ee_train.learning.per_link.sight import tensor
-from ee_train.learning.recipe import Recipe
+from ee_train.learning.recipe import ARREARS_LEVELS_DB, Recipe
 
-LEVEL_SHARES = np.array([0, *10 ** (-np.array([38, 30, 24, 18, 12, 6, 0]) / 10)])  # of the full power
+LEVEL_SHARES = np.array([0, *10 ** (np.array(ARREARS_LEVELS_DB) / 10)])  # of the full power
 _SENDING_SHARE = 1e-5  # between a knock and the lowest level
 _OWN_INPUTS, _REMEMBERED_INPUTS, _NEWS_INPUTS, _MEANS = 9, 9, 14, 4
 _LEAST_STEP = 0.03  # of the running means

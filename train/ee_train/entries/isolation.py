@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 from ee_gym.atomic import atomic_path
 from ee_gym.errors import InputError
-from ee_train.users.blame import UserCodeError
+from ee_train.entries.blame import UserCodeError
 
 Answer = TypeVar("Answer")
 

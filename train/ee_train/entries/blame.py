@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ee_gym.errors import InputError
-from ee_train.store import package_folders
+from ee_train.running.store import package_folders
 
 
 class UserCodeError(InputError):

@@ -12,12 +12,10 @@ from ee_baselines.tasks import task_name_in
 from ee_gym import env_ids
 from ee_gym.errors import InputError, unknown_name
 from ee_train import SHIPPED_AGENTS
-from ee_train.extras import how_to_install, installed
+from ee_train.entries.blame import UserCodeError, cause_of
+from ee_train.entries.importing import import_attribute
+from ee_train.extras import require
 from ee_train.frameworks import torchrl_policy
-from ee_train.users.blame import UserCodeError, cause_of
-from ee_train.users.importing import import_attribute
-
-HOW_TO_GET_AGENTS = how_to_install("train")
 
 
 class Extras(NamedTuple):
@@ -36,11 +34,6 @@ class Extras(NamedTuple):
         """Return the keywords for `evaluate`. The normalizer is not among them: `resolve_policy` loads it."""
         wrapper = None if self.wrapper is None else import_attribute(self.wrapper)
         return {"wrapper": wrapper, "power_levels": self.power_levels}
-
-
-def has_train_extra() -> bool:
-    """Whether the libraries that trained agents need are installed. It imports none of them."""
-    return installed("train")
 
 
 def is_built_in_task(text: str) -> bool:
@@ -104,13 +97,12 @@ def resolve_policy(text: str, task: Task, extras: Extras | None = None) -> Any:
 def _load_agent(text: str, task: Task, extras: Extras) -> Any:
     if text.endswith(".py"):
         raise InputError(f"Name the policy in {text} too, as in {text}:act.")
-    if not has_train_extra():
-        raise InputError(f"The policy {text} needs PyTorch and Stable-Baselines3: {HOW_TO_GET_AGENTS}.")
+    require("train", f"The policy {text}")
     from ee_train.agents import shipped_runs
     from ee_train.learning import load_agent
 
     if not (paths := shipped_runs(task.name, text) if text in SHIPPED_AGENTS else [Path(text)]):
-        raise InputError(f"No trained agent {text} ships for {task.name}; ee-gym train --algo {text} makes one.")
+        raise InputError(f"No trained agent {text} ships for {task.name}; ee-gym train makes one.")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=__name__)  # scoring gives the same cautions
         return load_agent(paths[0], task, wrapper=extras.keywords()["wrapper"], normalizer=extras.normalizer)

@@ -13,8 +13,9 @@ import joblib
 
 import ee_baselines
 import ee_gym
+import ee_train
 from ee_gym.atomic import write_text
-from ee_train.progress import note
+from ee_train.running.progress import note
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("numpy", "scipy", "numba")
@@ -37,13 +38,13 @@ def digest_files(paths: Iterable[Path]) -> str:
 
 def package_folders() -> list[Path]:
     """Return the folders of the three packages."""
-    return [Path(file).resolve().parent for file in (ee_gym.__file__, ee_baselines.__file__, __file__)]
+    return [Path(file).resolve().parent for file in (ee_gym.__file__, ee_baselines.__file__, ee_train.__file__)]
 
 
 @functools.cache
 def source_digest() -> str:
     """Hash ee-gym's own source and tuned numbers: an edited checkout keeps its version number."""
-    published = Path(__file__).resolve().parent / "results"  # in a wheel only, and no input to any piece
+    published = package_folders()[-1] / "results"  # in a wheel only, and no input to any piece
     files = (path for folder in package_folders() for path in sorted(folder.rglob("*")))
     return digest_files(
         path

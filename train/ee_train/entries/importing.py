@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ee_gym.errors import InputError, unknown_name
-from ee_train.users.blame import UserCodeError, blaming_user_code, cause_of
+from ee_train.entries.blame import UserCodeError, blaming_user_code, cause_of
 
 _folders: set[Path] = set()  # those that the task, the policy and its wrapper came from
 

@@ -1,0 +1,102 @@
+"""The kinds of task. Each states here what it is scored against, the figures that it adds, and its built-in rows."""
+
+from typing import Any, NamedTuple
+
+from ee_baselines.scoring.figures import SERVED_RATE
+from ee_baselines.tasks import Task
+
+GRACE_REFERENCE = "algorithm1-weighted"
+
+
+class Kind(NamedTuple):
+    """A kind of task.
+
+    Attributes:
+        title: of its tasks in an overview.
+        reference: `slot` for Algorithm 1 or 3 in each slot, `scheduler` for `GRACE_REFERENCE`, or `bound`.
+        scale: says that to a reader.
+        figures: those of `Figures` that it has. The first tells its results from those of other kinds.
+        hidden: the common figures that say nothing here.
+        rows: the built-in policies of its board, as far as they can play a task. Others may play by name.
+        yardsticks: central policies that may play its per-user tasks all the same, unranked, as papers show them.
+    """
+
+    title: str
+    reference: str
+    scale: str
+    figures: tuple[str, ...]
+    hidden: tuple[str, ...]
+    rows: tuple[str, ...]
+    yardsticks: tuple[str, ...] = ()
+
+
+_LOCAL_OPTIMUM = "Algorithm 1 (3 on many blocks) on the true network, a local optimum, so a score may pass 1."
+_PAPERS = tuple(f"algorithm{number}{form}" for number in range(1, 5) for form in ("", "-margin"))
+_SUM_RATE = ("wmmse", "wmmse-late", "fp", "fp-late")
+_BLIND = ("max-power", "random")
+
+PLAIN = Kind(
+    title="With rate targets, {control}",
+    reference="slot",
+    scale=_LOCAL_OPTIMUM,
+    figures=(),
+    hidden=(),
+    rows=(
+        *_PAPERS,
+        "optimum",
+        "equilibrium",
+        "wmmse",
+        "guarded-response",
+        "guarded",
+        "fractional",
+        "min-power",
+        *_BLIND,
+    ),
+)
+NEIGHBOURS = Kind(
+    title="Without rate targets",
+    reference="slot",
+    scale=f"{_LOCAL_OPTIMUM} A link is served above {SERVED_RATE:g} bit/s/Hz.",
+    figures=("link_rate", "served_share"),
+    hidden=("outage", "infeasible_share"),
+    rows=(*_SUM_RATE, "pricing", "guarded", *_BLIND, "random-power"),
+    yardsticks=_SUM_RATE,
+)
+GRACE = Kind(
+    title="With a grace period",
+    reference="scheduler",
+    scale=f"the reward of {GRACE_REFERENCE} on the true network. It is no bound, and a score is negative where the "
+    "penalties outweigh the earnings. The 5% rate is in bit/s/Hz.",
+    figures=("reward", "reference_reward", "shortfall", "rate_5th_percentile", "never_served_share"),
+    hidden=("outage", "infeasible_share"),
+    # A grace absorbs what a central margin would guard against.
+    rows=(
+        *(name for name in _PAPERS if name not in ("algorithm1-margin", "algorithm3-margin")),
+        GRACE_REFERENCE,
+        "pricing",
+        "pricing-arrears",
+        *_BLIND,
+    ),
+    yardsticks=(*_PAPERS, GRACE_REFERENCE, *_SUM_RATE),
+)
+TRAFFIC = Kind(
+    title="With traffic",
+    reference="bound",
+    scale="a proven bound, each user alone and knowing the future, which no policy need reach.",
+    figures=("lost_share", "delivered_bit_per_j", "mean_delay_s"),
+    hidden=("objective", "outage", "infeasible_share"),  # the score restates the cost, and deadlines replace targets
+    rows=(*_PAPERS, "max-weight", "threshold", "eager", "lazy", *_BLIND),
+)
+
+
+def kind_of(task: Task) -> Kind:
+    """Return a task's kind."""
+    if task.has_traffic:
+        return TRAFFIC
+    return GRACE if task.has_grace else NEIGHBOURS if task.has_neighbours else PLAIN
+
+
+def kind_with(figures: Any) -> Kind:
+    """Return the kind whose figures a result, a row or a dict has. Any task without targets has the neighbours'."""
+    values = figures if isinstance(figures, dict) else vars(figures)
+    return next((kind for kind in (TRAFFIC, GRACE, NEIGHBOURS) if values.get(kind.figures[0]) is not None), PLAIN)

@@ -1,0 +1,59 @@
+"""A leaderboard as LaTeX tables, in which users' names stay text."""
+
+import re
+
+from ee_train.leaderboard import cells
+from ee_train.leaderboard.board import Board, Row
+from ee_train.leaderboard.standing import standings
+from ee_train.terminal import printable
+
+_NAMED = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum", "<": "textless", ">": "textgreater"}
+_NAMED |= {"|": "textbar", "`": "textasciigrave", '"': "textquotedbl"}
+_ESCAPES = {letter: rf"\{name}{{}}" for letter, name in _NAMED.items()} | {
+    letter: rf"\{letter}" for letter in "&%$#_{}"
+}
+
+
+def to_latex(board: Board) -> str:
+    """Return a table for each task. It needs the packages booktabs, and fontenc with T1."""
+    parts = [r"% Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}."]
+    for task, rows in standings(board):
+        rule = next((row.versus.policy for row in rows if row.versus), None)
+        gains = any(row.deviation_gain is not None for row in rows)
+        headings = ["Policy", "Score", "95% interval", *["Deviator's gain"] * gains, "Seeds", "Training steps"]
+        headings += [f"Against {rule}"] * bool(rule)
+        lines = [" & ".join(map(_text, headings)) + r" \\", r"\midrule"]
+        lines += [" & ".join(_cells(row, gains, bool(rule))) + r" \\" for row in rows if not row.error]
+        episodes = rows[0].episodes or board.episodes
+        caption = f"{task}, {episodes:,} test episodes, seed {board.seed}, ee-gym {board.ee_gym_version}."
+        caption += " A trained policy's score is the mean over its seeds. " + cells.comparability(board)
+        parts.append(
+            "\n".join(
+                [
+                    r"\begin{table}[ht]",
+                    r"\centering\small",
+                    rf"\caption{{{_text(caption.strip())}}}",
+                    rf"\begin{{tabular}}{{l{'r' * (len(headings) - 1)}}}",
+                    r"\toprule",
+                    *lines,
+                    r"\bottomrule",
+                    r"\end{tabular}",
+                    r"\end{table}",
+                ]
+            )
+        )
+    return "\n\n".join(parts) + "\n"
+
+
+def _cells(row: Row, with_gain: bool, with_difference: bool) -> list[str]:
+    shown = cells.figure_cells(cells.row_figures(vars(row)))
+    figures = [shown["Score"], shown["95% interval"], *[shown.get("Deviator's gain", "")] * with_gain]
+    figures += [str(len(row.training) or ""), cells.training_steps(row)]
+    figures += [cells.difference_cell(row.versus) if row.versus else ""] * with_difference
+    return [_text(cells.row_label(row)), *(_text(each).replace("-", "$-$").replace("–", "--") for each in figures)]
+
+
+def _text(text: str) -> str:
+    """Braces keep a leading [ or * from the line break before it, and keep hyphens from joining into a dash."""
+    escaped = "".join(_ESCAPES.get(letter, letter) for letter in printable(text))
+    return re.sub(r"^(?=[\[*])|(?<=[-,'])(?=[-,'])", "{}", escaped)

@@ -1,0 +1,37 @@
+"""Each task in a line: its best rule, its best agent, and whether it has room."""
+
+from typing import NamedTuple
+
+from ee_train.leaderboard.board import Board, Row
+
+SOLVED_SCORE, SOLVED_DEVIATION_GAIN = 0.95, 0.05
+SOLVED_MEANING = (
+    f"A rule scores {SOLVED_SCORE:g} or more, or on the game leaves a deviator {SOLVED_DEVIATION_GAIN:.0%} or less"
+)
+
+
+class Standing(NamedTuple):
+    """One task's rows, best first and each as the mean over its seeds."""
+
+    task: str
+    rows: list[Row]
+
+    def best(self, kind: str) -> Row | None:
+        """The best ranked row of a kind. On the game, where holding back scores more, the nearest to an equilibrium."""
+        rows = [row for row in self.rows if row.ranked and row.kind == kind]
+        return min(rows, key=lambda row: round(row.deviation_gain or 0.0, 3), default=None)
+
+    @property
+    def room(self) -> float:
+        """How far the best rule is from the reference; 0 if the task is solved, and serves as a sanity check."""
+        if (rule := self.best("analytic")) is None or rule.score is None:
+            return 1.0
+        if rule.deviation_gain is not None:
+            return rule.deviation_gain * (rule.deviation_gain > SOLVED_DEVIATION_GAIN)
+        return (1 - rule.score) * (rule.score < SOLVED_SCORE)
+
+
+def standings(board: Board) -> list[Standing]:
+    """Return the tasks, those with most room first."""
+    found = (Standing(task, [row.as_method() for row in rows]) for task, rows in board.by_task().items())
+    return sorted(found, key=lambda standing: -standing.room)

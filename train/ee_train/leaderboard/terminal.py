@@ -1,0 +1,66 @@
+"""A leaderboard in the terminal."""
+
+from rich.console import Console
+from rich.text import Text
+
+from ee_train.leaderboard import cells
+from ee_train.leaderboard.board import Board, Row
+from ee_train.leaderboard.standing import Standing, standings
+from ee_train.terminal import printable, text_table
+
+
+def print_board(board: Board, *, tables: bool = True) -> None:
+    """Print the overview and a table for each task, if asked, and then the summary."""
+    console = Console(highlight=False)
+    if tables:
+        _print_tables(console, board)
+    for line in summary_lines(board):
+        console.print(Text(line), soft_wrap=True)
+    hint = "" if tables else "--task or --tables shows all rows."
+    for line in filter(None, [cells.comparability(board), f"{cells.run_summary(board, brief=True)} {hint}"]):
+        console.print(Text(printable(line.strip())))
+
+
+def summary_lines(board: Board) -> list[str]:
+    """A line a task: the best rule, the best shipped agent and any user's, each with its lead over that rule."""
+    found = standings(board)
+    kinds = [kind for kind in ("learned", "user") if any(each.best(kind) for each in found)]
+    lines = [["Task", "Best rule", "", *(cell for kind in kinds for cell in (cells.KIND_HEADINGS[kind], "", "Lead"))]]
+    for each in found:
+        lines.append([each.task + "°" * (not each.room), *_named_score(each.best("analytic"))])
+        for kind in kinds:
+            lines[-1] += [*_named_score(each.best(kind)), _lead(each, each.best(kind))]
+    lines = [[printable(cell) for cell in line] for line in lines]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    key = ["* its 95% interval excludes 0"] * bool(kinds) + ["° solved: a sanity check"] * any(
+        not s.room for s in found
+    )
+    return [" ".join(map(str.ljust, line, widths)).rstrip() for line in lines] + ["; ".join(key)] * bool(key)
+
+
+def _named_score(row: Row | None) -> tuple[str, str]:
+    return (cells.row_label(row), f"{row.score:.3f}") if row else ("", "")
+
+
+def _lead(standing: Standing, row: Row | None) -> str:
+    rule = standing.best("analytic")
+    if not (row and row.versus and rule and row.versus.policy == rule.policy):
+        return ""
+    low, high = row.versus.interval
+    return f"{row.versus.difference:+.3f}" + "*" * (low > 0 or high < 0)
+
+
+def _print_tables(console: Console, board: Board) -> None:
+    for overview in board.overview:
+        title = f"Overview: {cells.overview_title(overview)}"
+        console.print(text_table(*cells.overview_table(overview), title=title, figures=True), "")
+    if board.overview:
+        console.print(Text(cells.OVERVIEW_MEANING), "\n")
+    for task, rows in standings(board):
+        console.print(text_table(*cells.task_table(rows), title=task, figures=True))
+        for line in filter(
+            None, [cells.task_caption(rows, board.episodes), *cells.remark_lines(rows, with_method=False)]
+        ):
+            console.print(Text(printable(line)), soft_wrap=True)
+        console.print()
+    console.print(Text(cells.SCORE_MEANING), "\n")
