@@ -13,7 +13,7 @@ from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
 from ee_gym.actions import Floats, real_array
-from ee_gym.envs.view import RENDER_FPS, TRAFFIC_KEYS, SimulatorView
+from ee_gym.envs.view import RENDER_FPS, SimulatorView, added_info
 from ee_gym.errors import InputError, check_choice
 from ee_gym.formulas import Array
 from ee_gym.interface import Interface
@@ -38,6 +38,7 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
     Actions: (N,) in [−1, 1], in dB below the budget; −1 is off.
     Observations: the agent's own link, μ, last power, SINR and target. `state()` is the central observation.
     Rewards: the central reward for all, or with `objective="own_ee"` each agent's own EE and shortfall.
+        With `credit="difference"`, the central reward less what it would have been had the agent been silent.
     Episode end: truncation of all agents after `episode_length` slots (PettingZoo's `max_cycles`).
     """
 
@@ -103,7 +104,7 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
                 agents, outcome.powers[0], outcome.rates[0].tolist(), outcome.ee[0].tolist(), costs, strict=True
             )
         }
-        for key, values in zip(TRAFFIC_KEYS, outcome.traffic or (), strict=False):
+        for key, values in added_info(outcome).items():
             for agent, value in zip(agents, values[0].tolist(), strict=True):
                 infos[agent][key] = value
         if truncated:

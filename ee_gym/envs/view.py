@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ee_gym.errors import check_choice, check_number
+from ee_gym.envs.prices import Prices
+from ee_gym.errors import check_choice
 from ee_gym.formulas import Array
 from ee_gym.interface import Interface
 from ee_gym.network import Network
 from ee_gym.rendering import Frame, Viewer
-from ee_gym.rendering.frame import Backlog
+from ee_gym.rendering.frame import Arrears, Backlog
 from ee_gym.rendering.viewer import RENDER_MODES
 from ee_gym.rewards import Outcome
 from ee_gym.simulator import Simulator, check_keywords, make_simulator
@@ -19,6 +20,13 @@ from ee_gym.simulator import Simulator, check_keywords, make_simulator
 RENDER_FPS = 10
 TRAFFIC_KEYS = ("arrived_bits", "delivered_bits", "lost_bits", "energy_j")  # of an info: the first of `Served`
 _HISTORY_SLOTS = 10_000
+
+
+def added_info(outcome: Outcome) -> dict[str, Array]:
+    """What traffic or a grace adds to an info, each (B, K)."""
+    if (arrears := outcome.arrears) is not None:
+        return {"arrears": arrears}
+    return dict(zip(TRAFFIC_KEYS, outcome.traffic or (), strict=False))
 
 
 class Display:
@@ -42,6 +50,8 @@ class Display:
         played: dict[str, Any] = {"powers": outcome.powers[self._copy].copy()}
         if outcome.traffic:
             played["backlog"] = self._next["backlog"]._replace(lost_bits=outcome.traffic.lost_bits[self._copy].copy())
+        if (arrears := outcome.arrears) is not None:
+            played["arrears"] = Arrears(arrears[self._copy].copy(), outcome.shortfall[self._copy].copy())
         self._show(self._next | played)
         self._look_ahead()
 
@@ -71,8 +81,11 @@ class Display:
         self._next: dict[str, Any] = {
             "network": simulator.network_of(copy),
             "layout": simulator.layout(copy),
+            "backdrop": simulator.scenario.backdrop(),
             "slot": int(simulator.slot[copy]),
         }
+        if simulator.grace_slots:
+            self._next["arrears"] = Arrears(simulator.arrears[copy], np.zeros(simulator.scenario.n_users))
         if queues := simulator.queues:
             self._next["backlog"] = Backlog(queues.bits[copy].copy(), np.zeros(queues.bits.shape[1]))
 
@@ -80,7 +93,7 @@ class Display:
         return vars(self) | {"_viewer": None}  # a window cannot be copied
 
 
-class SimulatorView:
+class SimulatorView(Prices):
     """The base of every environment form."""
 
     render_mode: str | None
@@ -105,24 +118,6 @@ class SimulatorView:
     def network(self) -> Network:
         """The true network that the next step will be played on."""
         return self.simulator.network_of(0)
-
-    @property
-    def penalty(self) -> float:
-        """The simulator's. It may be assigned, also by `set_wrapper_attr`."""
-        return self.simulator.penalty
-
-    @penalty.setter
-    def penalty(self, value: float) -> None:
-        self.simulator.penalty = value
-
-    @property
-    def reward_scale(self) -> float:
-        """The same for what the objective is divided by."""
-        return self.simulator.reward_scale
-
-    @reward_scale.setter
-    def reward_scale(self, value: float) -> None:
-        self.simulator.reward_scale = check_number("reward_scale", value, 0, above=True)
 
     def action_for(self, powers: ArrayLike) -> Any:
         """Turn powers (…, K, N) in W into the action that plays them."""

@@ -14,7 +14,7 @@ from typing import Any, Literal
 import gymnasium
 
 from ee_baselines.policies.protocol import PolicyError
-from ee_gym.envs.view import TRAFFIC_KEYS
+from ee_gym.envs.view import added_info
 from ee_gym.errors import InputError
 from ee_gym.interface import Interface
 from ee_gym.rewards import Outcome
@@ -30,11 +30,16 @@ class _Dismissed(BaseException):
 
 
 class Seat(gymnasium.Env[Any, Any]):
-    """What a wrapper is given: one episode, as the controller or as one user sees it. It holds no channel."""
+    """What a wrapper is given: one episode, as the controller or as one user sees it. It holds no channel.
 
-    def __init__(self, interface: Interface, central: bool, first_observation: Any = None) -> None:
+    Attributes:
+        agent_index: which user it is, from 0; None for the controller.
+    """
+
+    def __init__(self, interface: Interface, central: bool, first_observation: Any = None, user: int = 0) -> None:
+        self.agent_index = None if central else user
         self.interface, self.action_for = interface, interface.action_for
-        self.observation_space, self.action_space = map(copy.copy, spaces_of(interface, central))
+        self.observation_space, self.action_space = map(copy.copy, interface.spaces(central))
         self._first_observation, self._has_stepped = first_observation, False
         self._needs: queue.SimpleQueue[tuple[Need, Any]] = queue.SimpleQueue()
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
@@ -139,13 +144,6 @@ class Seats:
                 wrapped.close()
 
 
-def spaces_of(interface: Interface, central: bool) -> tuple[gymnasium.Space[Any], gymnasium.Space[Any]]:
-    """Return the observation and action space of one row."""
-    if central:
-        return interface.observation_space, interface.action_space
-    return interface.agent_observation_space, interface.agent_action_space
-
-
 def wrap(seat: Seat, wrapper: Wrapper) -> gymnasium.Env[Any, Any]:
     """Apply a user's wrapper, and freeze any observation statistics that it has loaded."""
     with _blaming_the_wrapper():
@@ -172,7 +170,7 @@ def step_results(outcome: Outcome, observations: Any, central: bool, selfish: bo
     n_copies, n_users = outcome.rates.shape
     by_user = {"powers": outcome.powers, "rates": outcome.rates, "ee": outcome.ee}
     by_user |= {"cost": outcome.shortfall} if selfish and not central else {}
-    by_user |= zip(TRAFFIC_KEYS, outcome.traffic or (), strict=False)
+    by_user |= added_info(outcome)
     by_copy = {"gee": outcome.gee, "objective": outcome.objective, "cost": outcome.cost}
     rewards = outcome.reward if central else outcome.agent_rewards
     places = [(copy,) for copy in range(n_copies)] if central else [divmod(row, n_users) for row in range(rewards.size)]

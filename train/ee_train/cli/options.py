@@ -14,7 +14,9 @@ TaskName = Annotated[
 PolicyName = Annotated[
     str,
     typer.Option(
-        "--policy", help="A built-in policy, a run folder, an SB3 .zip, an RL Zoo folder or module:attribute."
+        "--policy",
+        help="A built-in policy, a run folder, an SB3 .zip, an RL Zoo folder, a BenchMARL checkpoint or "
+        "module:attribute.",
     ),
 ]
 WRAPPER_HELP = "module:attribute of a function that wraps one Gymnasium environment as in training."
@@ -40,7 +42,7 @@ Fresh = Annotated[bool, typer.Option("--fresh", help="Neither reuse nor keep fin
 
 def store_for(folder: Path | None, fresh: bool) -> Path | None:
     """Return the folder that --store and --fresh choose."""
-    from ee_train.store import default_store
+    from ee_train.running.store import default_store
 
     return None if fresh else folder or default_store()
 

@@ -1,27 +1,29 @@
-"""Trained agents as policies: our run folders, and users' Stable-Baselines3 .zip files."""
+"""A run folder as a policy."""
 
-import os
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import torch
 from numpy.typing import ArrayLike, NDArray
 
-from ee_baselines import Task, get_task
+from ee_baselines import Task
 from ee_gym.errors import InputError
+from ee_train.learning.arrears.policy import ArrearsPolicy
 from ee_train.learning.checkpoint import read_tensors
 from ee_train.learning.per_link.policy import LinkPolicy
+from ee_train.learning.plain_actor import PlainActor
 from ee_train.learning.policies import policy_arguments
-from ee_train.learning.recipe import PER_LINK_NETWORKS
-from ee_train.learning.run_folder import RECORD, WEIGHTS, observed_parts, read_run
+from ee_train.learning.recipe import BENCHMARL_ALGORITHMS, PER_LINK_NETWORKS
+from ee_train.learning.run_folder import WEIGHTS, observed_parts, read_run
 
 
 class Agent:
     """A trained policy. It always plays its mean action: the noise was for training."""
 
-    def __init__(self, network: Any, power_levels: int | None = None) -> None:
-        self.network, self.power_levels = network, power_levels
+    ships_with_ee_gym = True  # its memory is in `state`, and its actions are in the environment's encoding
+
+    def __init__(self, network: Any, power_levels: int | None = None, scoring_cautions: tuple[str, ...] = ()) -> None:
+        self.network, self.power_levels, self.scoring_cautions = network, power_levels, scoring_cautions
 
     def predict(
         self, observation: ArrayLike, state: Any = None, episode_start: Any = None, deterministic: bool = True
@@ -41,40 +43,8 @@ def checked_observations(observation: ArrayLike, wanted: tuple[int, ...]) -> NDA
     return observations
 
 
-def load_agent(
-    path: str | os.PathLike[str], task: Any, *, wrapper: Any = None, normalizer: str | os.PathLike[str] | None = None
-) -> Agent:
-    """Load a run folder, which runs no code, or an SB3 .zip, which unpickles and so does: load only one you trust.
-
-    An agent with shared weights also plays other numbers of users and blocks than it was trained on.
-
-    Args:
-        path: a run folder, a .zip, or the folder of an RL Zoo run.
-        task: what the agent must fit.
-        wrapper: the one that `evaluate` will be given, behind which a .zip must fit the task.
-        normalizer: the file of `VecNormalize.save`, which is unpickled too. RL Zoo's is found without it.
-    """
-    from ee_train.learning.sb3_files import load_saved_model, zoo_model_in
-
-    path, task = Path(path), get_task(task)
-    if not path.exists():
-        raise InputError(f"There is no run folder or file {path}.")
-    with torch.random.fork_rng(devices=[]):  # building a network draws weights; leave the caller's stream alone
-        if path.is_file() or (not (path / RECORD).exists() and zoo_model_in(path)):
-            return load_saved_model(path, task, wrapper, normalizer)
-        if normalizer is not None:
-            raise InputError(f"A normalizer goes with a Stable-Baselines3 .zip, and {path} is a folder.")
-        return _from_run_folder(path, task)
-
-
-def _spaces(task: Task) -> tuple[Any, Any]:
-    face = task.interface
-    if task.control == "central":
-        return face.observation_space, face.action_space
-    return face.agent_observation_space, face.agent_action_space
-
-
-def _from_run_folder(folder: Path, task: Task) -> Agent:
+def from_run_folder(folder: Path, task: Task) -> Agent:
+    """Load an agent, if it fits the task. This runs no code."""
     run, face = read_run(folder), task.interface
     recipe, central = run.recipe, task.control == "central"
     misfit = InputError(
@@ -83,21 +53,26 @@ def _from_run_folder(folder: Path, task: Task) -> Agent:
     )
     if run.control != task.control:
         raise misfit
-    if (run.deadline_slots, run.neighbours) != (parts := observed_parts(face)):
+    trained, parts = (run.deadline_slots, run.neighbours, run.grace_slots), observed_parts(face)
+    if trained[:2] != parts[:2] or bool(trained[2]) != bool(parts[2]):  # arrears are a share of any grace
         raise InputError(
-            f"{folder} was trained with {_described(run.deadline_slots, run.neighbours)}, and does not fit "
+            f"{folder} was trained with {_described(*trained)}, and does not fit "
             f"{task.name}, which has {_described(*parts)}."
         )
-    if recipe.power_levels and face.n_blocks > 1:
+    if (recipe.power_levels or recipe.network == "arrears") and face.n_blocks > 1:
         raise misfit
     if recipe.power_levels:
         task = task.replace(task.name, power_levels=recipe.power_levels)
     network: Any
     if recipe.network in PER_LINK_NETWORKS:
         network = LinkPolicy(task, recipe)
+    elif recipe.algo in BENCHMARL_ALGORITHMS:
+        network = PlainActor(face, recipe)
+    elif recipe.network == "arrears":
+        network = ArrearsPolicy(task, recipe)
     else:
         policy_class, keywords = policy_arguments(recipe, face, central)
-        network = policy_class(*_spaces(task), lambda _: 0.0, **keywords)
+        network = policy_class(*task.interface.spaces(central), lambda _: 0.0, **keywords)
     weights, _ = read_tensors(folder / WEIGHTS)
     if "log_std" in weights:  # the one tensor whose size depends on K and N when weights are shared, and unused here
         weights["log_std"] = network.log_std
@@ -107,9 +82,14 @@ def _from_run_folder(folder: Path, task: Task) -> Agent:
         if (run.n_users, run.n_blocks) == (face.n_users, face.n_blocks):
             raise InputError(f"{folder / WEIGHTS} does not hold the network that its record describes.") from error
         raise misfit from error
-    return Agent(network, recipe.power_levels or None)
+    unfinished = (
+        f"The run in {folder} is unfinished: its weights have had {run.steps:,} of {recipe.steps:,} slots of training. "
+        "Its command with --resume goes on."
+    )
+    return Agent(network, recipe.power_levels or None, () if run.finished else (unfinished,))
 
 
-def _described(deadline_slots: int, neighbours: int) -> str:
+def _described(deadline_slots: int, neighbours: int, grace_slots: int) -> str:
     traffic = f"traffic with a deadline of {deadline_slots} slots" if deadline_slots else "no traffic"
-    return f"{traffic} and neighbours={neighbours}"
+    grace = f", a grace of {grace_slots} slots" if grace_slots else ""
+    return f"{traffic}{grace} and neighbours={neighbours}"

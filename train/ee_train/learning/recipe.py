@@ -12,9 +12,11 @@ from ee_baselines.policies.catalog import playable_name
 from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.limits import MAX_BATCH, MAX_POWER_LEVELS
 
-ALGORITHMS = ("ppo", "ppo-mlp", "sac", "dqn")
+BENCHMARL_ALGORITHMS = ("mappo", "ippo")
+ALGORITHMS = ("ppo", "ppo-mlp", "sac", "dqn", *BENCHMARL_ALGORITHMS)
 PER_LINK_NETWORKS = ("gated", "scheduler")
-NETWORKS = ("shared", "mlp", *PER_LINK_NETWORKS)
+NETWORKS = ("shared", "mlp", "arrears", *PER_LINK_NETWORKS)
+ARREARS_LEVELS_DB = (-38, -30, -24, -18, -12, -6, 0)  # from full power; the network "arrears" picks one, or silence
 FOLDER = Path(__file__).parent / "recipes"
 
 
@@ -56,9 +58,15 @@ class Recipe:
     # SAC and DQN only
     buffer_size: int = 1
     gradient_steps: int = 1
-    # DQN only
+    # Not for PPO's own networks
     power_levels: int = 0
     difference_rewards: bool = False
+    # MAPPO only
+    central_state: bool = False
+    # The network "arrears" only
+    memory: bool = False
+    recurrent_units: int = 0
+    knock_from: float = 1.0
 
     def __post_init__(self) -> None:
         check_choice("algorithm", self.algo, ALGORITHMS)
@@ -89,11 +97,18 @@ class Recipe:
             raise InputError('Only the network "scheduler" can look ahead: set lookahead = 0.')
         if self.copies % check_integer("twins", self.twins, 1):
             raise InputError(f"copies = {self.copies} must be a multiple of twins = {self.twins}.")
+        check_number("knock_from", self.knock_from, 0, 1)
         check_number("trace", self.trace, 0, 1)
-        for name in ("forfeit_outage", "difference_rewards"):
+        for name in ("forfeit_outage", "difference_rewards", "central_state", "memory"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, got {getattr(self, name)!r}.")
-        check_integer("power_levels", self.power_levels, *((2, MAX_POWER_LEVELS) if self.algo == "dqn" else (0, 0)))
+        if self.power_levels != 0 or self.algo == "dqn":
+            takes_levels = self.algo in ("dqn", *BENCHMARL_ALGORITHMS)
+            check_integer("power_levels", self.power_levels, *((2, MAX_POWER_LEVELS) if takes_levels else (0, 0)))
+        if self.algo in BENCHMARL_ALGORITHMS and (self.forfeit_outage or self.outage_target):
+            raise InputError(f"{self.algo.upper()} takes neither forfeit_outage nor an outage_target.")
+        if self.difference_rewards and (self.forfeit_outage or self.outage_target):
+            raise InputError("difference_rewards go with neither forfeit_outage nor an outage_target.")
         if self.outage_target and not self.penalty:
             raise InputError("An outage_target adapts the penalty by factors, so penalty must start above 0.")
         if self.algo != "ppo" and (self.network != "mlp" or self.actions_per_slot > 1):
@@ -107,26 +122,38 @@ class Recipe:
         elif self.actions_per_slot > 1 and (self.gamma or self.actions_per_slot % 2):
             raise InputError("Several actions a slot come in mirrored pairs and need gamma = 0: give an even number.")
 
+    @property
+    def only_imitates(self) -> bool:
+        """Whether the actor takes no policy-gradient step."""
+        return bool(self.imitate) and self.imitation_share == 1
+
+    @property
+    def tries_per_slot(self) -> int:
+        """The actions of an agent that are scored on each training slot."""
+        return len(ARREARS_LEVELS_DB) + 1 if self.network == "arrears" else self.actions_per_slot
+
     def check_fits(self, task: Task) -> None:
         """Refuse a task that these settings cannot train on."""
         if self.imitate:
             playable_name(self.imitate, task)
         face, per_user = task.interface, task.control == "per_user"
-        by_contribution = not face.traffic and (self.difference_rewards or self.network == "gated")
+        by_contribution = not face.traffic and self.network == "gated"
         refusals = {
             "DQN is for per-user tasks of one block": self.algo == "dqn" and not (per_user and face.n_blocks == 1),
-            "only DQN trains on power_levels, which its recipe sets": face.power_levels
+            "MAPPO and IPPO are for per-user tasks": self.algo in BENCHMARL_ALGORITHMS and not per_user,
+            "the recipe's power_levels need one block": self.power_levels and face.n_blocks > 1,
+            "only DQN, MAPPO and IPPO train on power_levels, which their recipe sets": face.power_levels
             not in (None, self.power_levels),
             'with traffic, choose the network "gated", "scheduler" or "mlp"': face.traffic and self.network == "shared",
+            'the network "arrears" needs a grace, and a team on one block with neighbours': self.network == "arrears"
+            and not _suits_arrears(task),
+            'the network "shared" does not read the arrears': self.network == "shared" and task.has_grace,
             "with traffic there is no outage for an outage_target": face.traffic and self.outage_target,
             'the network "scheduler" needs traffic and central control': self.network == "scheduler"
             and (per_user or not face.traffic),
-            "difference_rewards are for per-user tasks without traffic": self.difference_rewards
-            and (face.traffic or not per_user),
-            'without traffic, the network "gated" needs gamma = 0': by_contribution
-            and self.network == "gated"
-            and self.gamma,
-            "a link's contribution is known for gee and sum_rate without rate targets only": by_contribution
+            "difference_rewards are for per-user tasks": self.difference_rewards and not per_user,
+            'without traffic, the network "gated" needs gamma = 0': by_contribution and self.gamma,
+            'without traffic, the network "gated" is for gee and sum_rate without rate targets only': by_contribution
             and (task.objective not in ("gee", "sum_rate") or _has_targets(task)),
         }
         for reason, holds in refusals.items():
@@ -135,7 +162,7 @@ class Recipe:
 
     def method(self) -> str:
         """Say what sets this recipe apart from the stock algorithm with an MLP on the environment's reward."""
-        parts = []
+        parts = self._arrears_method() if self.network == "arrears" else []
         if self.network == "shared":
             parts.append(
                 f"weights shared over users and blocks, which refine fractional power control in {self.rounds} "
@@ -148,26 +175,46 @@ class Recipe:
             parts.append(f"one network for all links, with running means as its memory, {_CHOICES[self.network]}")
         if self.actions_per_slot > 1:
             parts.append(f"{self.actions_per_slot} actions scored on each training slot, their mean as the baseline")
-        if self.network in PER_LINK_NETWORKS:
+        if self.network in PER_LINK_NETWORKS and not self.only_imitates:
             parts.append("a likelihood ratio and a credit for each link")
         if self.network in PER_LINK_NETWORKS and self.gamma:
             parts.append(f"a critic that sees all links, and learns from {self.twins} copies of each episode")
-        if self.imitate and self.imitation_share == 1:
-            parts.append(f"no policy-gradient step: the network imitates {self.imitate} throughout")
         if self.lookahead:
             parts.append("when playing, the cost and the critic choose among the schedules of nearby weights")
         if self.power_levels:
             parts.append(f"{self.power_levels} power levels")
         if self.difference_rewards:
-            parts.append("each link is paid what it adds to the team's objective")
+            parts.append("each link is paid what it adds to the team's reward")
+        if self.algo in BENCHMARL_ALGORITHMS:
+            parts.append("trained by BenchMARL, one MLP for all users on standardized observations")
         if self.forfeit_outage:
             parts.append("no reward for the objective in outage")
         if self.outage_target:
             parts.append(f"penalty adapted to {100 * self.outage_target:g}% outage")
-        if self.algo == "ppo":
+        if self.algo == "ppo" and self.network != "arrears":
             parts.append("scheduled action noise")
         name = "Stock PPO (MlpPolicy)" if self.algo == "ppo-mlp" else self.algo.upper()
+        if self.only_imitates:
+            name = f"Imitation of {self.imitate}, without a policy-gradient step, and a critic"
+        elif self.network == "arrears":
+            name = "Policy gradient"
         return "; ".join([f"{name} with gamma = {self.gamma:g}", *parts]) + "."
+
+    def _arrears_method(self) -> list[str]:
+        kept = ["the slot's number and running means"] * self.memory + ["a GRU"] * bool(self.recurrent_units)
+        value = "a learned value" if self.gamma else "a cubic potential"
+        return [
+            f"one network for all links picks one of {self.tries_per_slot} power levels",
+            *([f"its memory is {', and '.join(kept)}"] if kept else []),
+            *([f"a silent link knocks above {self.knock_from:g} of its grace"] if self.knock_from < 1 else []),
+            f"every level of every link is scored by the team's reward less {value} of the arrears",
+            "one step of Muon on each batch, which is PPO with nothing to clip",
+        ]
+
+
+def _suits_arrears(task: Task) -> bool:
+    is_team = task.control == "per_user" and task.objective != "own_ee"
+    return is_team and task.has_grace and task.has_neighbours and task.n_blocks == 1
 
 
 def _has_targets(task: Task) -> bool:
@@ -188,6 +235,7 @@ _WHOLE_NUMBERS = {
     "width": (1, 4096),
     "batch_size": (2, 2**24),
     "curve_episodes": (2, 10**6),
+    "recurrent_units": (0, 4096),
     "rounds": (1, 100),
     "tracking_passes": (0, 1000),
     "actions_per_slot": (1, 4096),
@@ -213,6 +261,8 @@ def kinds_of(task: Task) -> list[str]:
     """The recipes for a whole kind of task that apply to this one."""
     if task.interface.traffic:
         return ["traffic", *(["traffic-central"] if task.control == "central" else [])]
+    if task.has_grace:
+        return ["grace", *(["grace-neighbours"] if _suits_arrears(task) else [])]
     by_contribution = task.control == "per_user" and task.objective in ("gee", "sum_rate")
     return ["neighbours"] if task.interface.neighbours and by_contribution and not _has_targets(task) else []
 

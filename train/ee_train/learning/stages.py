@@ -56,3 +56,21 @@ def episode_overrides(task: Task, recipe: Recipe) -> dict[str, int]:
     if recipe.episode_length and getattr(scenario, "random_start", True):
         return {"episode_length": min(recipe.episode_length, scenario.episode_length)}
     return {}
+
+
+def simulator_overrides(task: Task, recipe: Recipe) -> dict[str, Any]:
+    """The keywords of the environment that a recipe trains on.
+
+    A user's difference reward is about 1/K of the team's, and learners want about 1: so it is scaled by K.
+    """
+    overrides: dict[str, Any] = {"power_levels": recipe.power_levels} if recipe.power_levels else {}
+    if recipe.difference_rewards:
+        overrides |= {"credit": "difference", "reward_scale": task.simulator(1).reward_scale / task.n_users}
+    if not task.has_traffic:
+        overrides["penalty"] = recipe.penalty * penalty_factor(task, recipe)
+    return overrides | episode_overrides(task, recipe)
+
+
+def penalty_factor(task: Task, recipe: Recipe) -> int:
+    """The simulator's penalty over the recipe's."""
+    return task.n_users if recipe.difference_rewards else 1
