@@ -88,7 +88,7 @@ def test_what_has_no_reference_or_no_arrears_is_refused():
 
 
 def test_a_link_that_is_far_behind_knocks_and_so_enters_the_news():
-    policy, simulator = make_policy("pricing-arrears", SERVED, knock_from=0.2), SERVED.simulator(1)
+    policy, simulator = make_policy("pricing-arrears", SERVED, knock_from=0.22), SERVED.simulator(1)
     simulator.reset([0])
     state = None
     for _ in range(8):
@@ -97,8 +97,8 @@ def test_a_link_that_is_far_behind_knocks_and_so_enters_the_news():
         shares = simulator.step(actions.T).powers[0, :, 0] / simulator.interface.full_power_w
     knocks = (shares > 0) & (shares < 1e-6)
     assert knocks.any()
-    assert (owed[knocks] > 0.2).all()
-    assert (owed[shares == 0] <= 0.2).all()
+    assert (owed[knocks] > 0.22).all()
+    assert (owed[shares == 0] <= 0.22).all()
     heard = simulator.interface.news_view(simulator.observe_agents()).power_share
     assert ((heard > 0) & (heard < 1e-6)).any()
 

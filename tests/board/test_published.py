@@ -8,7 +8,7 @@ import pytest
 from ee_baselines import TASKS, policy_names
 from ee_baselines.policies import POLICIES
 from ee_train import SHIPPED_AGENTS
-from ee_train.agents import describe, shipped_runs
+from ee_train.agents import describe, row_name, shipped_runs
 from ee_train.extras import installed
 from ee_train.leaderboard import check, publish
 from ee_train.leaderboard.board import published_path, read_board

@@ -2,7 +2,7 @@ import gymnasium
 import numpy as np
 import pytest
 
-from ee_baselines import episode_seeds, get_task
+from ee_baselines import TASKS, episode_seeds, get_task
 from ee_gym import InputError
 
 pytest.importorskip("stable_baselines3")

@@ -104,8 +104,10 @@ def save(task: Any, tuned: Mapping[str, Tuned], path: str | os.PathLike[str] | N
 
 
 def _usual_effort(task: Task, n_numbers: int) -> Effort:
-    """Episodes with traffic are three times as long, so the search there is smaller."""
-    return Effort(2, 5 + n_numbers, min(16, 6 + n_numbers), 48) if task.interface.traffic else Effort()
+    """Episodes with traffic or a grace are two or three times as long, so the search there plays fewer."""
+    if task.has_traffic:
+        return Effort(2, 5 + n_numbers, min(16, 6 + n_numbers), 48)
+    return Effort(episodes=max(6, 360 // task.n_users)) if task.has_grace else Effort()
 
 
 def _tune_on_grids(name: str, task: Task, numbers: Mapping[str, FreeNumber], episodes: int) -> Tuned:
