@@ -3,11 +3,11 @@
 import numpy as np
 
 from ee_gym import formulas
-from ee_gym.compiling import compiled, compiled_with
+from ee_gym.compiling import compiled, lean_kernel
 from ee_gym.formulas import Array
 from ee_gym.packing import ALPHA, NOISE, PHI, link_at, omega_at
 from ee_gym.rewards import settle
-from ee_gym.traffic.queues import slot_cost
+from ee_gym.traffic.queues import hardware_of, slot_cost
 
 CREDITS = ("team", "difference")
 NO_DEBT = np.zeros((0, 0, 0))
@@ -57,13 +57,12 @@ def fill_costs_alone(
                 out[copy, k, attempt] = 0.0
                 for j in range(n_users):
                     lost_bits = max(due_bits[row, j] - rates[j] * rows[row, -1] * charges[1], 0.0)
-                    user = rows, row, n_users, n_blocks, j
-                    out[copy, k, attempt] += slot_cost(radiated_w[j], silent_slots[row, j], lost_bits, *user, *charges)[
-                        1
-                    ]
+                    hardware = hardware_of(rows, row, n_users, n_blocks, j)
+                    _, cost_j = slot_cost(radiated_w[j], silent_slots[row, j], lost_bits, *hardware, *charges)
+                    out[copy, k, attempt] += cost_j
 
 
-@compiled_with(_nrt=False)
+@lean_kernel
 def _hear_without(without: Array, played: Array, copy: int, rows: Array, row: int) -> None:
     """Write the noise and interference [k, n, j] at j from all but k. Subtracting k's would cancel digits."""
     _, n_users, n_blocks = played.shape
@@ -78,7 +77,7 @@ def _hear_without(without: Array, played: Array, copy: int, rows: Array, row: in
                 after += rows[row, omega_at(n_users, n_blocks, j, k, n)] * played[copy, k, n]
 
 
-@compiled_with(_nrt=False)
+@lean_kernel
 def _rates_if(rates: Array, radiated_w: Array, own_w: Array, k: int, played: Array, without: Array, row: Array) -> None:
     n_users, n_blocks = played.shape
     for j in range(n_users):
@@ -91,7 +90,7 @@ def _rates_if(rates: Array, radiated_w: Array, own_w: Array, k: int, played: Arr
         rates[j], radiated_w[j] = rate, total_w
 
 
-@compiled_with(_nrt=False)
+@lean_kernel
 def _interpolated(table: Array, row: int, user: int, share: float) -> float:
     place = share * (table.shape[2] - 1)
     knot = min(int(place), table.shape[2] - 2)

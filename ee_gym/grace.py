@@ -3,7 +3,7 @@
 import numpy as np
 
 from ee_gym.actions import Floats
-from ee_gym.compiling import compiled_with
+from ee_gym.compiling import lean_kernel
 from ee_gym.errors import InputError, check_integer
 from ee_gym.formulas import Array
 from ee_gym.limits import MAX_GRACE_SLOTS
@@ -20,7 +20,7 @@ def check_grace(grace_slots: object, sample: Network, *, has_traffic: bool) -> i
     return slots
 
 
-@compiled_with(_nrt=False)
+@lean_kernel
 def fill_arrears(out: Floats, first_column: int, user_step: int, arrears_slots: Array, grace_slots: float) -> None:
     """Write each user's arrears (B, K), as a share of the grace, into `out` (B, width)."""
     for copy in range(len(arrears_slots)):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from ee_gym import formulas
 from ee_gym.actions import share_for_action
-from ee_gym.compiling import compiled, compiled_with
+from ee_gym.compiling import compiled, lean_kernel
 from ee_gym.formulas import Array
 from ee_gym.network import OBJECTIVES, Network
 from ee_gym.packing import (
@@ -160,7 +160,7 @@ def fill_outcome(
             per_user[3, copy, k] = own_reward if objective == _OWN_EE else totals[3, copy]
 
 
-@compiled_with(_nrt=False)
+@lean_kernel
 def settle(
     per_user: Array,
     totals: Array,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ee_gym.compiling import compiled, compiled_with
+from ee_gym.compiling import compiled
 from ee_gym.formulas import Array
 
 Words = NDArray[np.uint64]
@@ -115,7 +115,7 @@ def _settle(layer: Any, value: float, state: Any) -> tuple[float, Any]:
     return value, state
 
 
-@compiled_with(forceinline=True)
+@compiled(forceinline=True)
 def _normal(word: Any, state: Any) -> tuple[float, Any]:
     layer, value = _candidate(word)
     if abs(value) >= _EDGES[layer + np.uint64(1)]:

@@ -1,19 +1,18 @@
 """The one way this project compiles a hot loop."""
 
 import contextlib
-import functools
 import json
 import os
 import types
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, overload
 
 import numba
 
 from ee_gym.compiling.digest import digest
 from ee_gym.compiling.references import by_reference
 
-__all__ = ["by_reference", "compiled", "compiled_with"]
+__all__ = ["by_reference", "compiled", "inner_kernel", "lean_kernel"]
 
 # `kernel.py` reaches into Numba's compiler, so it serves the versions that it was tested with. Others compile
 # the same kernels in Numba's own, slower way, as any version does with EE_GYM_PLAIN_NUMBA=1.
@@ -22,17 +21,32 @@ KNOWN_NUMBA = (0, 62) <= numba.version_info.short <= (0, 68) and os.environ.get(
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def compiled(function: Function) -> Function:
-    """Compile with Numba: no GIL, IEEE arithmetic, cached on disk where a folder is writable."""
-    return _compile(function)
+class _Decorator:
+    """Compiles a function, as `@name` or, with more options for `numba.njit`, as `@name(option=...)`.
 
-
-def compiled_with(**options: Any) -> Callable[[Function], Function]:
-    """Like `compiled`, with more options for `numba.njit`, such as `fastmath` or `inline`.
-
-    `shared=True` suits a long kernel of one signature that several others call: processes share its translation.
+    The option `shared=True` suits a long kernel of one signature that several others call: processes share its
+    translation.
     """
-    return functools.partial(_compile, **options)
+
+    def __init__(self, **options: Any) -> None:
+        self._options = options
+
+    @overload
+    def __call__(self, function: Function) -> Function: ...
+    @overload
+    def __call__(self, **options: Any) -> "_Decorator": ...
+    def __call__(self, function: Any = None, **options: Any) -> Any:
+        options = self._options | options
+        return _Decorator(**options) if function is None else _compile(function, **options)
+
+
+# No GIL, IEEE arithmetic, and cached on disk where a folder is writable.
+compiled = _Decorator()
+# For a kernel that allocates nothing. Without reference counts it compiles and runs faster.
+lean_kernel = compiled(_nrt=False)
+# For a lean kernel of a solver that only kernels call. Its sums may be reordered, so the simulator has none.
+inner_kernel = lean_kernel(no_cpython_wrapper=True, fastmath={"reassoc", "contract"})
+compiled_with = compiled  # its released name
 
 
 def _compile(function: Any, *, shared: bool = False, **options: Any) -> Any:

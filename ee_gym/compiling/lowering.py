@@ -10,6 +10,17 @@ from ee_gym.compiling.references import TuplePointer
 
 
 class _Lower(lowering.Lower):
+    def extract_function_arguments(self) -> Any:
+        """Nothing writes to a tuple. Told so, LLVM reads a field once and not in each round of a loop."""
+        arguments = super().extract_function_arguments()
+        for kind, argument in zip(self.fndesc.argtypes, arguments, strict=True):
+            if isinstance(kind, TuplePointer):
+                argument.add_attribute("noalias")
+                record = self.context.get_value_type(kind.target)
+                argument.attributes.dereferenceable = self.context.get_abi_sizeof(record)
+                argument.attributes.align = self.context.get_abi_alignment(record)
+        return arguments
+
     def pre_lower(self) -> None:
         returned = self.context.data_model_manager[self.fndesc.restype].traverse_types()
         if any(isinstance(kind, TuplePointer) for kind in returned):

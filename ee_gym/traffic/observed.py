@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ee_gym.actions import Floats
-from ee_gym.compiling import compiled_with
+from ee_gym.compiling import lean_kernel
 from ee_gym.formulas import Array
 from ee_gym.traffic.queues import Queues
 
@@ -58,7 +58,7 @@ class QueueCode:
         return QueueView(np.maximum(queue, 0.0) * self.unit_bits, silent_slots, bandwidth_hz * self.slot_s)
 
 
-@compiled_with(_nrt=False)
+@lean_kernel
 def _fill(
     out: Floats,
     bits: Array,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_gym import formulas
-from ee_gym.compiling import compiled_with
+from ee_gym.compiling import lean_kernel
 from ee_gym.formulas import Array
 from ee_gym.limits import check_entries
 from ee_gym.packing import AMPLIFIER_EFFICIENCY, CIRCUIT_POWER, user_at
@@ -15,8 +15,7 @@ from ee_gym.scenario import Scenario, Slots
 from ee_gym.streams import Words, next_uniform
 from ee_gym.traffic.model import Traffic, silent_slot_cost
 
-_lean = compiled_with(_nrt=False)  # without reference counts, whose cost would show in a single step
-_silent_slot_cost, _consumed_power = _lean(silent_slot_cost), _lean(formulas.consumed_power)
+_silent_slot_cost, _consumed_power = lean_kernel(silent_slot_cost), lean_kernel(formulas.consumed_power)
 
 
 class Served(NamedTuple):
@@ -107,7 +106,7 @@ class Queues:
         return Served._make((out[0], out[1], out[2], out[3], out[4], out[5]))
 
 
-@_lean
+@lean_kernel
 def _arrive(
     bits: Array, states: Words, slot: Slots, last_slot: int, fewest: int, distribution: Array, packet_bits: float
 ) -> None:
@@ -123,7 +122,7 @@ def _arrive(
                 bits[copy, k, -1] = (fewest + low) * packet_bits
 
 
-@_lean
+@lean_kernel
 def _serve(
     out: Array,
     users: Array,
@@ -149,8 +148,8 @@ def _serve(
             radiated_w, gap = 0.0, silent_slots[copy, k]
             for n in range(n_blocks):
                 radiated_w += powers[copy, k, n]
-            user = rows, row, n_users, n_blocks, k
-            energy_j, cost_j = slot_cost(radiated_w, gap, lost, *user, modes, slot_s, price_j_per_bit)
+            hardware = hardware_of(rows, row, n_users, n_blocks, k)
+            energy_j, cost_j = slot_cost(radiated_w, gap, lost, *hardware, modes, slot_s, price_j_per_bit)
             silent_slots[copy, k] = 0.0 if radiated_w > 0 else gap + 1
             out[0, copy, k], out[1, copy, k], out[2, copy, k] = arrived, delivered, lost
             out[3, copy, k], out[4, copy, k], out[5, copy, k] = energy_j, cost_j, bit_slots * slot_s
@@ -165,31 +164,48 @@ def _serve(
             users[3, copy, k] = objective / scale_j
 
 
-@_lean
+@lean_kernel
 def slot_cost(
     radiated_w: float,
     silent_slots: float,
     lost_bits: float,
-    rows: Array,
-    row: int,
-    n_users: int,
-    n_blocks: int,
-    user: int,
+    circuit_w: float,
+    efficiency: float,
     modes: Array,
     slot_s: float,
     price_j_per_bit: float,
 ) -> tuple[float, float]:
     """One user's energy in a slot, awake or asleep, and its cost, both in J."""
-    circuit_w = rows[row, user_at(CIRCUIT_POWER, n_users, n_blocks, user)]
     if radiated_w > 0:
-        efficiency = rows[row, user_at(AMPLIFIER_EFFICIENCY, n_users, n_blocks, user)]
         energy_j = _consumed_power(radiated_w, circuit_w, efficiency) * slot_s
     else:
         energy_j = _silent_slot_cost(modes, silent_slots) * circuit_w * slot_s
     return energy_j, energy_j + price_j_per_bit * lost_bits
 
 
-@_lean
+def slot_costs_j(traffic: Traffic, slot_s: float, *of_users: Array) -> Array:
+    """The costs for arrays of `slot_cost`'s first five arguments, which are broadcast."""
+    arguments = np.array(np.broadcast_arrays(*of_users), dtype=np.float64)
+    costs_j = np.empty(arguments.shape[1:])
+    charges = traffic.sleep_modes(slot_s), slot_s, traffic.loss_price_j_per_bit
+    _fill_costs(costs_j.reshape(-1), arguments.reshape(5, -1), charges)
+    return costs_j
+
+
+@lean_kernel
+def _fill_costs(out: Array, given: Array, charges: tuple) -> None:
+    for i in range(len(out)):
+        out[i] = slot_cost(given[0, i], given[1, i], given[2, i], given[3, i], given[4, i], *charges)[1]
+
+
+@lean_kernel
+def hardware_of(rows: Array, row: int, n_users: int, n_blocks: int, user: int) -> tuple[float, float]:
+    """A user's circuit power in W, and its amplifier's efficiency."""
+    circuit_w = rows[row, user_at(CIRCUIT_POWER, n_users, n_blocks, user)]
+    return circuit_w, rows[row, user_at(AMPLIFIER_EFFICIENCY, n_users, n_blocks, user)]
+
+
+@lean_kernel
 def _send(bits: Array, copy: Any, user: Any, room: float) -> tuple[float, float, float]:
     """Send up to `room` bits, oldest first, and age the rest. Return the bits sent and lost, and Σ bits × slots."""
     n_slots = bits.shape[2]

@@ -9,7 +9,7 @@ import pytest
 import ee_baselines
 from ee_baselines import TASKS, Record, episode_seeds, evaluate, paired_difference, play, summarize, traffic_bound
 from ee_baselines.scoring import reference
-from ee_baselines.scoring.result import score_of
+from ee_baselines.scoring.intervals import score_of
 
 BUSY = TASKS["d2d-traffic-v0"].replace("busy", n_users=3, episode_length=30)
 

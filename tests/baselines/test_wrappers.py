@@ -11,7 +11,7 @@ from gymnasium.spaces import Box, Dict, Discrete, MultiDiscrete
 
 import ee_gym
 from ee_baselines import TASKS, PolicyError, episode_seeds, evaluate, play
-from ee_baselines.scoring.normalizers import lost_its_normalizer
+from ee_baselines.scoring.normalizers import LOST_NORMALIZER, normalizer_cautions
 
 CENTRAL = TASKS["mimo-gee-v0"].replace("central", episode_length=6, n_users=3, rate_fraction=0.0)
 TEAM = TASKS["mimo-team-v0"].replace("team", episode_length=6, n_users=3, rate_fraction=0.0)
@@ -248,4 +248,4 @@ def test_an_off_policy_models_last_observation_tells_whether_it_was_normalized(n
     standardized = (seen - np.mean(seen, axis=(0, 1, 2))) / np.sqrt(np.var(seen, axis=(0, 1, 2)) + 1e-8)
     for last, raw, lost in ((seen[9], seen[8], False), (standardized[9], seen[9], True)):
         model = SimpleNamespace(_last_obs=last[0], _last_original_obs=raw[0], replay_buffer=None)
-        assert lost_its_normalizer(model, task) is lost
+        assert normalizer_cautions(model, task) == (LOST_NORMALIZER,) * lost

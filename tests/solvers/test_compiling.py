@@ -7,7 +7,7 @@ import numba
 import numpy as np
 import pytest
 
-from ee_gym.compiling import KNOWN_NUMBA, by_reference, compiled, compiled_with
+from ee_gym.compiling import KNOWN_NUMBA, by_reference, compiled
 
 
 @by_reference
@@ -53,7 +53,7 @@ def allocate_and_add_up(size):
     return add_up_twice(outer), outer.total
 
 
-@compiled_with(boundscheck=True)
+@compiled(boundscheck=True)
 def entry(values, index):
     return values[index]
 
@@ -140,11 +140,11 @@ def test_a_kernel_that_holds_an_address_is_not_cached():
 LARGE = np.arange(300_000.0)  # Numba refers to so large an array by its address
 SHARING = """
 import sys
-from ee_gym.compiling import compiled, compiled_with
+from ee_gym.compiling import compiled
 
 @compiled
 def square(x): return x * x
-@compiled_with(shared=True, fastmath={"reassoc", "contract", "nsz", "arcp"})
+@compiled(shared=True, fastmath={"reassoc", "contract", "nsz", "arcp"})
 def norm(x, y):
     total = 0.0
     for i in range(2):

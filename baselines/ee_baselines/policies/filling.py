@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ee_baselines.solvers.problem import inner_kernel, rate_of, sinr_of
+from ee_baselines.solvers.problem import rate_of, sinr_of
 from ee_baselines.solvers.water_filling import power_at_depth
 from ee_gym import formulas
-from ee_gym.compiling import compiled
+from ee_gym.compiling import compiled, inner_kernel
 from ee_gym.formulas import Array
 from ee_gym.interface import LocalView
 

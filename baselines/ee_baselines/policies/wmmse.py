@@ -6,8 +6,8 @@ the round before.
 
 import numpy as np
 
-from ee_baselines.solvers.problem import Problem, inner_kernel, problems_of, rate_of, to_watts
-from ee_gym.compiling import compiled
+from ee_baselines.solvers.problem import Problem, problems_of, rate_of, to_watts
+from ee_gym.compiling import compiled, inner_kernel
 from ee_gym.formulas import Array
 from ee_gym.network import Network
 

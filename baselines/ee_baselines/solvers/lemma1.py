@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ee_baselines.solvers.problem import ROUNDING, inner_kernel, outer_kernel
+from ee_baselines.solvers.problem import ROUNDING
+from ee_gym.compiling import inner_kernel, lean_kernel
 from ee_gym.formulas import Array
 
 BUDGET_LIMIT = 1 + ROUNDING / 10  # a budget that is just enough must not fail on rounding
@@ -58,7 +59,7 @@ def least_power_batch(signal: Array, leak: Array, sinr: Array) -> Array:
     return power
 
 
-@outer_kernel
+@lean_kernel
 def _fill_least_powers(signal: Array, leak: Array, sinr: Array, power: Array, inverse: Array) -> None:
     for row in range(len(signal)):
         if least_power(signal[row], leak[row], sinr[row], power[row], inverse) == np.inf:

@@ -10,17 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_gym import formulas
-from ee_gym.compiling import by_reference, compiled_with
+from ee_gym.compiling import by_reference, inner_kernel
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
 from ee_gym.network import Network
-
-# For kernels that only other kernels call and that allocate nothing: no wrapper, no reference counting.
-_INNER = {"_nrt": False, "no_cpython_wrapper": True, "fastmath": {"reassoc", "contract"}}
-inner_kernel = compiled_with(**_INNER)
-shared_inner_kernel = compiled_with(**_INNER, shared=True)
-# For kernels that Python calls, and hands all the space that they need. Allocating is slow to compile.
-outer_kernel = compiled_with(_nrt=False)
 
 rate_of = inner_kernel(formulas.rate)
 sinr_for_rate = inner_kernel(formulas.sinr_for_rate)

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ee_baselines.solvers.problem import inner_kernel, problems_of, rate_of, sinr_for_rate, sinr_of, to_watts
+from ee_baselines.solvers.problem import problems_of, rate_of, sinr_for_rate, sinr_of, to_watts
 from ee_baselines.solvers.water_filling import power_at_depth
 from ee_gym import Network, formulas
-from ee_gym.compiling import compiled
+from ee_gym.compiling import compiled, inner_kernel
 from ee_gym.formulas import LN2, Array
 from ee_gym.traffic.observed import QueueView
 

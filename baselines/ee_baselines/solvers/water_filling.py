@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ee_baselines.solvers.problem import inner_kernel
+from ee_gym.compiling import inner_kernel
 
 
 def level_per_power(depth: Any, inverse_max_sinr: Any) -> Any:

@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_baselines.solvers.game.response import respond
-from ee_baselines.solvers.problem import Problem, assess, copy_into, inner_kernel, outer_kernel, problem_at
+from ee_baselines.solvers.problem import Problem, assess, copy_into, problem_at
 from ee_baselines.solvers.solution import CONVERGED, NOT_CONVERGED
-from ee_gym.compiling import by_reference
+from ee_gym.compiling import by_reference, inner_kernel, lean_kernel
 from ee_gym.formulas import Array
 
 _PAPER_TOLERANCE = 1e-4
@@ -123,7 +123,7 @@ def _settle(
     return NOT_CONVERGED, rules.max_rounds
 
 
-@outer_kernel
+@lean_kernel
 def _settle_batch(
     games: Problem,
     rules: Rules,

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ee_baselines.solvers.problem import inner_kernel, outer_kernel, rate_of, sinr_of
+from ee_baselines.solvers.problem import rate_of, sinr_of
 from ee_baselines.solvers.water_filling import power_at_depth
+from ee_gym.compiling import inner_kernel, lean_kernel
 from ee_gym.formulas import LN2, Array
 
 FREE, AT_TARGET, AT_BUDGET = range(3)  # which level (81) picks
@@ -120,7 +121,7 @@ def respond(gain: Array, inverse_max_sinr: Array, circuit: float, target: float,
     return depth, regime
 
 
-@outer_kernel
+@lean_kernel
 def _respond_batch(
     gain: Array,
     inverse_max_sinr: Array,

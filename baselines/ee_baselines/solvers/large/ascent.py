@@ -6,9 +6,10 @@ from numpy.typing import NDArray
 from ee_baselines.solvers.large.links import Links, settle
 from ee_baselines.solvers.large.moves import climb_bound, hand_over, take_turns
 from ee_baselines.solvers.large.newton import Scratch, newton_step
-from ee_baselines.solvers.problem import Problem, inner_kernel, outer_kernel
+from ee_baselines.solvers.problem import Problem
 from ee_baselines.solvers.sequential.ascent import Settings
 from ee_baselines.solvers.solution import CONVERGED, NOT_CONVERGED
+from ee_gym.compiling import inner_kernel, lean_kernel
 from ee_gym.formulas import Array
 
 LEAST_USERS = 13  # the published tasks have up to 12, and keep the interior-point method's local optima
@@ -34,7 +35,7 @@ def solve_large(problems: Problem, settings: Settings, power: Array, history: Ar
     return outcome
 
 
-@outer_kernel
+@lean_kernel
 def _solve_each(
     problems: Problem,
     settings: Settings,

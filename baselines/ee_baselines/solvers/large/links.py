@@ -1,12 +1,15 @@
 """The state of a large network, and the two sums over it that every move is made of.
 
-Most links end up off. They hold a power of exactly zero, and are skipped.
+Most links end up off. They hold a power of exactly zero, and are skipped. The inner loops count without a sign,
+which spares each index Numba's test for a negative one.
 """
 
 from typing import NamedTuple
 
-from ee_baselines.solvers.problem import inner_kernel, rate_of, sinr_of
-from ee_gym.compiling import by_reference
+import numpy as np
+
+from ee_baselines.solvers.problem import rate_of, sinr_of
+from ee_gym.compiling import by_reference, inner_kernel
 from ee_gym.formulas import LN2, Array
 
 
@@ -33,7 +36,7 @@ def spread(links: Links, power: Array, floor: float, heard: Array) -> None:
     for link in range(len(heard)):
         sent = power[link]
         if sent != 0:
-            for victim in range(len(heard)):
+            for victim in range(np.uint64(len(heard))):
                 heard[victim] += links.leak_from[link, victim] * sent
 
 
@@ -41,7 +44,7 @@ def spread(links: Links, power: Array, floor: float, heard: Array) -> None:
 def gather(links: Links, link: int, harm: Array) -> float:
     """What one unit of a link's power costs the others, at these rates of harm."""
     total = 0.0
-    for victim in range(len(harm)):
+    for victim in range(np.uint64(len(harm))):
         total += links.leak_from[link, victim] * harm[victim]
     return total
 
@@ -49,7 +52,7 @@ def gather(links: Links, link: int, harm: Array) -> float:
 @inner_kernel
 def update_harm(links: Links) -> None:
     """Make `harm` follow `power` and `others`."""
-    for link in range(len(links.power)):
+    for link in range(np.uint64(len(links.power))):
         useful = links.signal[link] * links.power[link]
         disturbance = links.others[link] + links.own_leak[link] * links.power[link]
         links.harm[link] = links.weight[link] * useful / (LN2 * disturbance * (disturbance + useful))

@@ -3,9 +3,11 @@
 That value is also Dinkelbach's λ: a move that raises benefit − λ·cost raises the ratio.
 """
 
+import numpy as np
+
 from ee_baselines.solvers.large.links import Links, benefit_of, gather, settle, update_harm
-from ee_baselines.solvers.problem import inner_kernel
 from ee_baselines.solvers.water_filling import power_at_depth
+from ee_gym.compiling import inner_kernel
 from ee_gym.formulas import LN2
 
 _FAINT_SINR = 1e-2
@@ -49,7 +51,7 @@ def take_turns(links: Links, value: float) -> float:
         change = best - links.power[link]
         if change != 0:
             links.power[link] = best
-            for victim in range(len(links.power)):
+            for victim in range(np.uint64(len(links.power))):
                 links.others[victim] = max(links.others[victim] + links.leak_from[link, victim] * change, 1.0)
             update_harm(links)
     return settle(links)

@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ee_baselines.solvers.large.links import Links, gather, settle, spread
-from ee_baselines.solvers.problem import inner_kernel
-from ee_gym.compiling import by_reference
+from ee_gym.compiling import by_reference, inner_kernel
 from ee_gym.formulas import LN2, Array
 
 _LONGEST_STEP = 2.0  # in ln p

@@ -18,21 +18,12 @@ from ee_baselines.solvers.optimum.relaxation import (
     dual_bound,
     pose,
 )
-from ee_baselines.solvers.problem import (
-    Problem,
-    assess,
-    consumption,
-    copy_into,
-    inner_kernel,
-    link_sinr,
-    outer_kernel,
-    rate_of,
-)
+from ee_baselines.solvers.problem import Problem, assess, consumption, copy_into, link_sinr, rate_of
 from ee_baselines.solvers.sequential.interior_point import maximize
 from ee_baselines.solvers.sequential.newton import Newton, new_newton
 from ee_baselines.solvers.sequential.program import USERS, Program, new_program
 from ee_gym import formulas
-from ee_gym.compiling import by_reference
+from ee_gym.compiling import by_reference, inner_kernel, lean_kernel
 from ee_gym.formulas import Array
 
 _LOOSENESS = 0.5  # the sign of the subproblem's optimum is what matters
@@ -94,7 +85,7 @@ def _new_scratch(n_users: int) -> Scratch:
     return Scratch(program, newton, active, least, np.zeros((n_users, n_users)), power, sinr, rates[0])
 
 
-@outer_kernel
+@lean_kernel
 def _expand(
     problem: Problem,
     boxes: Array,

@@ -8,8 +8,9 @@ corner leaves the budgets there is no such point; if it comes to rest, it is one
 import numpy as np
 
 from ee_baselines.solvers.lemma1 import reachable
-from ee_baselines.solvers.problem import Problem, assess, consumption, copy_into, outer_kernel, sinr_for_rate
+from ee_baselines.solvers.problem import Problem, assess, consumption, copy_into, sinr_for_rate
 from ee_gym import formulas
+from ee_gym.compiling import lean_kernel
 from ee_gym.formulas import Array
 
 
@@ -37,7 +38,7 @@ class CornerSearch:
         return _raise_corner(self._problem, self._corner, level, max_boxes, value, power, scratch)
 
 
-@outer_kernel
+@lean_kernel
 def _raise_corner(
     problem: Problem,
     corner: Array,

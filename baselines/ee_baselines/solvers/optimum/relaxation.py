@@ -10,8 +10,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from ee_baselines.solvers.problem import Problem, inner_kernel, rate_of
+from ee_baselines.solvers.problem import Problem, rate_of
 from ee_baselines.solvers.sequential.program import ROWS, USERS, Program, add_row, differentiate, evaluate
+from ee_gym.compiling import inner_kernel
 from ee_gym.formulas import Array
 
 # A box is a (5, K) array: its ends, and the point and multipliers from which to solve it.

@@ -10,13 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ee_baselines.solvers.problem import Problem, assess, copy_into, inner_kernel, rate_of
+from ee_baselines.solvers.problem import Problem, assess, copy_into, rate_of
 from ee_baselines.solvers.sequential.dinkelbach import Bound, dinkelbach, touch
 from ee_baselines.solvers.sequential.lookahead import play_forward
 from ee_baselines.solvers.sequential.newton import Newton, new_newton
 from ee_baselines.solvers.sequential.program import Program, new_program
 from ee_baselines.solvers.solution import CONVERGED, NOT_CONVERGED
-from ee_gym.compiling import by_reference
+from ee_gym.compiling import by_reference, inner_kernel
 from ee_gym.formulas import LN2, Array
 
 _LOOSENESS = 0.1  # a bounded problem is solved until at most this share of its gain is left

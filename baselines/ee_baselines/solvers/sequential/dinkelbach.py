@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
-from ee_baselines.solvers.problem import Problem, consumption, inner_kernel, rate_of, ratio_of, sinr_for_rate
+from ee_baselines.solvers.problem import Problem, consumption, rate_of, ratio_of, sinr_for_rate
 from ee_baselines.solvers.sequential.interior_point import maximize
 from ee_baselines.solvers.sequential.newton import Newton
 from ee_baselines.solvers.sequential.program import ROWS, Program, add_row
-from ee_gym.compiling import by_reference
+from ee_gym.compiling import by_reference, inner_kernel
 from ee_gym.formulas import LN2, Array
 
 _MAX_ITERATIONS = 60

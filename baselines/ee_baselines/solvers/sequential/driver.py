@@ -5,10 +5,11 @@ import threading
 import numpy as np
 from numpy.typing import NDArray
 
-from ee_baselines.solvers.problem import Problem, assess, copy_into, inner_kernel, outer_kernel, problem_at
+from ee_baselines.solvers.problem import Problem, assess, copy_into, problem_at
 from ee_baselines.solvers.sequential.ascent import Settings, Workspace, ascend, new_workspace
 from ee_baselines.solvers.sequential.start import lean_to_own_blocks, start_above_least_powers
 from ee_baselines.solvers.solution import INFEASIBLE
+from ee_gym.compiling import inner_kernel, lean_kernel
 from ee_gym.formulas import Array
 
 _SEARCH_ITERATIONS = 500
@@ -37,7 +38,7 @@ def _workspace(n_blocks: int, n_users: int) -> Workspace:
     return _kept.work
 
 
-@outer_kernel
+@lean_kernel
 def _solve_each(
     problems: Problem,
     settings: Settings,

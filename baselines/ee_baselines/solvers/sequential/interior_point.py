@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ee_baselines.solvers.problem import ROUNDING, copy_into, inner_kernel, shared_inner_kernel
+from ee_baselines.solvers.problem import ROUNDING, copy_into
 from ee_baselines.solvers.sequential.newton import (
     Newton,
     factor_hessian,
@@ -20,6 +20,7 @@ from ee_baselines.solvers.sequential.newton import (
     whiten_gradient,
 )
 from ee_baselines.solvers.sequential.program import ROWS, USERS, Program, differentiate, evaluate
+from ee_gym.compiling import inner_kernel
 
 _TO_BOUNDARY = 0.995
 _LEAST_FACTOR = 0.02  # the most that one step shrinks a power
@@ -27,7 +28,7 @@ _LEAST_POWER = 1e-60
 _BOLD_STEPS = 12
 
 
-@shared_inner_kernel
+@inner_kernel(shared=True)
 def maximize(
     program: Program, newton: Newton, first_gap: float, tolerance: float, looseness: float, max_steps: int
 ) -> int:

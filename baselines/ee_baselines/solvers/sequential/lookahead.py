@@ -5,10 +5,10 @@ are, the closer the closest call. Against fixed multipliers the blocks are indep
 forward alone, at a small part of an iteration's cost.
 """
 
-from ee_baselines.solvers.problem import inner_kernel
 from ee_baselines.solvers.sequential.dinkelbach import Bound
 from ee_baselines.solvers.sequential.program import Program
 from ee_baselines.solvers.water_filling import power_at_depth
+from ee_gym.compiling import inner_kernel
 from ee_gym.formulas import LN2
 
 

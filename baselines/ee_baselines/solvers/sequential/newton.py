@@ -9,9 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ee_baselines.solvers.problem import inner_kernel
 from ee_baselines.solvers.sequential.program import ROWS, USERS, Program
-from ee_gym.compiling import by_reference
+from ee_gym.compiling import by_reference, inner_kernel
 from ee_gym.formulas import Array
 
 

@@ -14,8 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ee_baselines.solvers.problem import inner_kernel
-from ee_gym.compiling import by_reference
+from ee_gym.compiling import by_reference, inner_kernel
 from ee_gym.formulas import Array
 
 USERS, ROWS = range(2)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from ee_baselines.solvers.lemma1 import reachable
-from ee_baselines.solvers.problem import Problem, inner_kernel, rate_of, sinr_for_rate, sinr_of
+from ee_baselines.solvers.problem import Problem, rate_of, sinr_for_rate, sinr_of
+from ee_gym.compiling import inner_kernel
 from ee_gym.formulas import Array
 
 

@@ -12,8 +12,8 @@ from torch import Tensor, nn
 
 from ee_gym import Network, Traffic, formulas
 from ee_gym.formulas import Array
-from ee_gym.traffic.model import silent_slot_cost
 from ee_gym.traffic.observed import QueueView
+from ee_gym.traffic.queues import slot_costs_j
 from ee_train.learning.per_link.graph import LinkNetwork
 from ee_train.learning.per_link.sight import queue_inputs, rate_at, tensor
 
@@ -60,11 +60,8 @@ class Critic(nn.Module):
         mu, inverse_max_sinr, radiated_w = net.mu(tried_w), net.phi / net.alpha, tried_w.sum(-1)
         sent_bits = formulas.rate(formulas.sinr(mu, mu * inverse_max_sinr, tried_w, 1.0)).sum(-1) * queue.bits_per_rate
         lost_bits = np.maximum(queue.queued_bits[..., 0] - sent_bits, 0.0)
-        asleep_w = net.circuit_power * silent_slot_cost(self.traffic.sleep_modes(self.slot_s), queue.silent_slots)
-        awake_w = formulas.consumed_power(radiated_w, net.circuit_power, net.amplifier_efficiency)
-        cost_w = (
-            np.where(radiated_w > 0, awake_w, asleep_w) + self.traffic.loss_price_j_per_bit * lost_bits / self.slot_s
-        )
+        of_users = radiated_w, queue.silent_slots, lost_bits, net.circuit_power, net.amplifier_efficiency
+        cost_w = slot_costs_j(self.traffic, self.slot_s, *of_users) / self.slot_s
 
         def by_link(values: Any) -> Tensor:
             return tensor(np.moveaxis(values, 0, 2))
