@@ -51,7 +51,7 @@ def test_every_listed_policy_acts_within_the_space_from_the_observation_alone(ta
     observations = simulator.observe() if central else np.concatenate(simulator.observe_agents())
     actions, state = policy.predict(observations)
     space = task.interface.action_space if central else task.interface.agent_action_space
-    assert (state is None) != (policy_name in ("threshold", "max-weight", "wmmse-late", "fp-late"))
+    assert (state is None) != (policy_name in ("threshold", "max-weight", "wmmse-late", "fp-late", "pricing-arrears"))
     assert len(actions) == len(observations)
     assert all(space.contains(action) for action in actions)
     np.testing.assert_allclose(copy.predict(observations[0])[0], actions[0], atol=1e-6)

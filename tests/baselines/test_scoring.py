@@ -261,7 +261,7 @@ def test_records_survive_json_and_a_stored_one_still_opens():
     assert Record.from_dict(json.loads(json.dumps(record.to_dict()))).to_dict() == record.to_dict()
     stored = json.loads(STORED.read_text())
     assert summarize(Record.from_dict(stored)).score == pytest.approx(sum(stored["earned"]) / sum(stored["reference"]))
-    for changes, message in (({"format_version": 3}, "upgrade"), ({"earned": [1.0]}, "one finite number an episode")):
+    for changes, message in (({"format_version": 4}, "upgrade"), ({"earned": [1.0]}, "one finite number an episode")):
         with pytest.raises(InputError, match=message):
             Record.from_dict(stored | changes)
     with pytest.raises(InputError, match="overlap"):

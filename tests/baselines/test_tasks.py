@@ -32,6 +32,8 @@ RELEASED = {
     "cellular-rate-team-v0": (100.6153, 24.86113),
     "cellular-gee-team-v0": (5118079, 610015.2),
     "cellular-transfer-v0": (118.5881, 24.49172),
+    "cellular-served-team-v0": (3994295, 615351.4),
+    "city-served-team-v0": (5461724, 992994.3),
 }
 
 
@@ -45,7 +47,7 @@ def test_a_task_has_not_moved(name):
 @pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
 def test_a_task_spells_out_every_keyword(task):
     keywords = {*task.simulator().scenario.parameter_names(), "penalty", "reward_scale", "csi_delay"}
-    assert set(task.env_kwargs) - {"traffic", "neighbours"} == keywords  # without those two there is none
+    assert set(task.env_kwargs) - {"traffic", "neighbours", "grace_slots"} == keywords  # without those there is none
     if "traffic" in task.env_kwargs:
         assert task.env_kwargs["traffic"].keys() == vars(Traffic()).keys()
 

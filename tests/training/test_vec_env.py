@@ -143,12 +143,14 @@ def test_rewards_and_costs_are_those_of_pettingzoo_under_difference_credit(name)
     env, team, rng = TaskVecEnv(name, 1, **options), TASKS[name].parallel_env(**options), np.random.default_rng(0)
     env.reset()
     team.reset(seed=0)
+    costs = []
     for _ in range(24):
         actions = rng.uniform(-1, 0, (env.num_envs, 1))
         (_, rewards, _, infos), theirs = env.step(actions), team.step(dict(zip(team.agents, actions, strict=True)))
         assert rewards == pytest.approx(list(theirs[1].values()), rel=1e-6)
-        assert [info["cost"] for info in infos] == [info["cost"] for info in theirs[4].values()]
-    assert any(info["cost"] for info in infos)
+        costs.append([info["cost"] for info in infos])
+        assert costs[-1] == [info["cost"] for info in theirs[4].values()]
+    assert np.any(costs)
 
 
 def test_the_price_of_a_lost_bit_can_be_set_and_central_control_takes_no_credit():

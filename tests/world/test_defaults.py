@@ -32,8 +32,8 @@ def documented_defaults(name):
     defaults = {}
     for heading, column in (("Every id", "Default"), ("The radio scenarios", name), (f"{name}-v0", "Default")):
         header, _, *rows = (line.strip("| ").split(" |") for line in re.findall(r"^\|.*", sections[heading], re.M))
-        if f" {column}" in header:
-            cells = {row[0].strip("`"): row[header.index(f" {column}")] for row in rows}
+        for place in (place for place, title in enumerate(header) if column in title.strip().split(", ")):
+            cells = {row[0].strip("`"): row[place] for row in rows}
             defaults |= {key: ast.literal_eval(cell.split("`")[1]) for key, cell in cells.items() if cell.strip()}
     return defaults
 

@@ -1,5 +1,7 @@
 """Actions to powers, and powers to rewards, against `Network`'s own arithmetic."""
 
+import re
+
 import numpy as np
 import pytest
 from world.cases import IDS, MIMO, REPLAY, play, random_networks, started
@@ -10,7 +12,7 @@ OBJECTIVES = ("gee", "min_ee", "sum_rate", "min_rate", "own_ee")
 @pytest.mark.parametrize("env_id", IDS)
 @pytest.mark.parametrize("objective", OBJECTIVES)
 def test_reward_is_the_scaled_objective_less_the_weighted_cost(env_id, objective):
-    targets = {"min_rate": 0.5} if "Cell" in env_id and "Multi" not in env_id else {}  # they have none by default
+    targets = {"min_rate": 0.5} if re.search("/(Cell|RadioMap)", env_id) else {}  # they have none by default
     env = started("single", env_id, objective=objective, penalty=3.0, reward_scale=7.0, csi_delay=2, **targets)
     costs = []
     for slot in range(5):

@@ -26,7 +26,9 @@ def _exp(exponent: Array) -> Array:
 class Guarded(LocalPolicy):
     """p = max(fractional power × (μ/g)^w, the power that meets the target × (1 + margin)), within the budget.
 
-    On many blocks the first term, at the mean gain, is each block's water level: interference prices a block.
+    The second term is the guard. It takes `first_margin` in the first slot, when no interference has been heard. On
+    many blocks the first term, at the mean gain, is each block's water level, and the guard moves all levels by one
+    factor.
     """
 
     def __init__(
@@ -76,7 +78,22 @@ class _ResponseNumbers:
 class GuardedResponse(LocalPolicy):
     """The best response to a price on power, under a guard that comes down slowly.
 
-    On many blocks a user keeps those on which it was louder than the others, and gives up the rest.
+    With g = α/σ² and P_c the circuit power, it works from what it heard, I = g/μ in multiples of the noise, and from
+    its strength x = ln(mean g · P_c / 100). In the first slot I is `first_interference_db`.
+
+    - **Water level**, or one over the price of a watt: P_c · 10^(`level_db`/10) · exp(−`exponent` x − `curvature` x² −
+      `backoff` · mean ln I). Strong users and crowded bands pay more.
+    - **Frugal power**: a best response's water-filling under that level, with g I^(−`interference_weight`) for μ.
+    - **Guard**: the power q that meets the target at μ less `margin_db`, times (10 Σq / P_c)^(−`thrift`), since a
+      costly margin provokes more than it protects. Below the last power it keeps `hold` of the difference, since
+      interference that fell tends to come back.
+    - **Power**: (frugal^(1/s) + guard^(1/s))^s with s = `softness`, within the budget.
+    - **Many blocks**: each block's power is divided by 1 + r, with r = 10^(`reluctance_db`/10) · I^ `deference` /
+      (1 + g · last power)^ `tenure`, so whoever was loudest on a block keeps it. In the first slot
+      r = 10^(`reluctance_db`/10) · (g / mean g)^(−`first_preference`). Where the guard multiplies the level by y, it
+      divides r by y^ `urgency`.
+
+    Its only memory is the last power. Averages and trends of the interference gain at most 0.005 on tuning episodes.
     """
 
     def __init__(self, task: Task, **numbers: float) -> None:

@@ -47,6 +47,21 @@ class Pricing(BuiltInPolicy):
 
     That alone would keep the first link of a cell on for ever, and make two that collide both leave. So a link
     discounts each neighbour by the odds that it gives way. Powers are shares of the full power, and rates in nats.
+
+    It tries eight powers p, from its full power, or one over the price if that is less, down to 38 dB below, and stays
+    off unless a profit is positive. The sum is over the neighbours that it disturbs most::
+
+        profit = ln(1 + SINR at the expected interference) − price · p − harm_weight · Σ stay_j · (rate that j loses)
+
+    - **Price**: 10^(`price_db`/10) over the full power for a rate objective, and over the circuit power otherwise.
+    - **stay_j** = 1 / (1 + e^d), with d = `challenge` + `tenure` if the link was on + `rank_weight` ln(own SNR / j's) +
+      `reach` ln min(1, leak to j / j's SNR) + `exposure` ln(leak from j / own SNR).
+    - **Expected interference**: L · (measured now / T)^(`trust` + (1 − `trust`) L / T). T is `floor_db` plus what the
+      disturbing neighbours made in the last slot, and L the same with each weighted by stay_j.
+    - A link that was off needs a profit of `entry_nats`. One that was on keeps `inertia` of its last power, in dB.
+    - In the first slot only links whose SNR at full power passes `first_snr_db` may send.
+
+    It has no memory and ignores rate targets. Its defaults suit `Cellular-v0`; elsewhere, set `first_snr_db` and tune.
     """
 
     def __init__(self, task: Task, **numbers: float) -> None:

@@ -74,8 +74,8 @@ class Player:
         self._cautions = (*getattr(self.policy, "scoring_cautions", ()), *models.wrapper_cautions(self.policy, env))
         self._cautions += normalizer_cautions(self.policy, task)
         watched = ["wrapper"] * bool(wrapper)
-        if env.action_space == env.unwrapped.action_space and not hasattr(self.policy, "action_space"):
-            watched = ["policy"] * self.is_watched  # a model that names its space knows the encoding
+        if env.action_space == env.unwrapped.action_space:  # a model that names its space knows the encoding
+            watched = ["policy"] * (self.is_watched and not hasattr(self.policy, "action_space"))
         budget_w = float(task.interface.full_power_w.max())
         self._watches = {who: EncodingWatch(who, budget_w) for who in watched}
 

@@ -1,4 +1,4 @@
-"""A proven floor on the cost of traffic: each user alone on the band, knowing the future. docs/traffic.md argues it."""
+"""A proven floor on the cost of traffic: each user alone on the band, knowing the future."""
 
 import itertools
 import math
@@ -34,6 +34,19 @@ def traffic_bound(
     resolution: int = RESOLUTION,
 ) -> Array:
     """Return, in J, a floor on each user's cost over an episode: no policy can cost less. Shape (K,).
+
+    Any policy's episode is a path of a dynamic programme whose steps each charge no more than the policy paid:
+
+    1. Remove the others' interference, keeping the user's own φ, and reveal all channels and arrivals. The same powers
+       then carry at least the same bits.
+    2. Let x be the bits sent or lost so far. It lies between those that have expired and those that have arrived. The
+       state is x rounded up to a grid of step δ, and whether the user is awake or in which kind of sleep.
+    3. Awake, a move of m steps means that more than (m − 1) δ bits went, and only those are charged. The least cost of
+       getting rid of b bits, by water-filling or at the loss price, is convex in b, so its tangents lie under it.
+    4. Asleep, only the bits that expire beyond the rounded x are charged. A gap takes its cheapest kind of sleep, at
+       the episode's least circuit power.
+
+    The longest queue gets at most 32 × `resolution` steps, so overload coarsens the grid.
 
     Args:
         networks: the T true networks, as a list or a batch (T,). A batch (T, B) of B episodes gives (B, K).

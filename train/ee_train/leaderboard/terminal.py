@@ -16,9 +16,9 @@ def print_board(board: Board, *, tables: bool = True) -> None:
         _print_tables(console, board)
     for line in summary_lines(board):
         console.print(Text(line), soft_wrap=True)
-    hint = "" if tables else "--task or --tables shows all rows."
-    for line in filter(None, [cells.comparability(board), f"{cells.run_summary(board, brief=True)} {hint}"]):
-        console.print(Text(printable(line.strip())))
+    origin = cells.run_summary(board) if tables else f"{cells.run_summary(board, brief=True)} --tables shows all rows."
+    for line in filter(None, [cells.comparability(board), origin]):
+        console.print(Text(printable(line)))
 
 
 def summary_lines(board: Board) -> list[str]:

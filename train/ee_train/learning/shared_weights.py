@@ -21,6 +21,11 @@ class SharedWeightsActor(nn.Module):
     from the target and, under central control, the harm to others that the proposal would cause on the observed
     channel, and it moves ln p. Then `tracking_passes` times every user who would fall short of its target plus
     a learned margin is raised towards it, as in Foschini–Miljanic power control.
+
+    The first proposal is fractional power control with exponent ½. A terminal takes its last reported interference as
+    fixed. Training starts from random weights and calls no solver, and no gradient passes through the simulator. The
+    update is SB3's clipped PPO step, on `actions_per_slot` noisy actions whose mean reward replaces the critic. The
+    noise falls on a schedule in dB, and with `forfeit_outage` a slot that misses a target earns nothing.
     """
 
     def __init__(self, interface: Any, central: bool, width: int, rounds: int, tracking_passes: int) -> None:

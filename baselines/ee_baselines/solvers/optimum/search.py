@@ -42,7 +42,11 @@ def global_optimum(
 
     `converged` means `upper_bound ≤ value × (1 + rtol)`. At a limit the best point and the bound so far are
     returned as `not_converged`. `iterations` counts boxes, and `history` lists each better value found.
-    For `gee` and `sum_rate` the work grows exponentially with K.
+
+    For `gee` and `sum_rate` it branches over boxes of log SINRs, and the work grows exponentially with K. A rate's
+    chord has the form of (37), so Algorithm 1's subproblem bounds a box, from the dual side: an inexact solve only
+    loosens it. For the minimum objectives, Lemma 1 either reaches a level or leaves the budgets, which proves that
+    nothing does.
 
     Args:
         net: one network or a batch, with N = 1.
