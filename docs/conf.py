@@ -23,7 +23,7 @@ include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "train/results/le
 exclude_patterns = [".*", "site"]
 myst_heading_anchors = 3
 default_role = "literal"
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]
 autodoc_member_order, autodoc_typehints = "bysource", "none"
 autodoc_default_options = {"members": True}
 autodoc_mock_imports = [
@@ -60,5 +60,9 @@ def setup(app):
         if (home := Path(app.outdir, f"{root_doc}.html")).exists():
             shutil.copy(home, home.with_name("index.html"))
 
+    def keep_bars(app, kind, name, thing, options, lines):
+        lines[:] = [line.replace("|", r"\|") for line in lines]  # |h|² is no substitution
+
+    app.connect("autodoc-process-docstring", keep_bars)
     app.connect("source-read", add_navigation)
     app.connect("build-finished", add_index)

@@ -102,7 +102,7 @@ class Scenario:
 
         Args:
             drop: what `drop` returned.
-            fading: (B, *fading_shape), independent CN(0, 1) entries, each Gauss–Markov in time.
+            fading: `(B, *fading_shape)`, independent CN(0, 1) entries, each Gauss–Markov in time.
             slot: (B,), slots since the reset; negative for the past that `csi_delay` shows at first.
         """
         raise NotImplementedError(f"{type(self).__name__} must define network(drop, fading, slot).")

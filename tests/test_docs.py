@@ -1,16 +1,20 @@
 """The docs' Python runs, their commands exist, and their links lead somewhere."""
 
-import importlib.util
 import re
 import shlex
 import subprocess
 import sys
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 import typer
 
+import ee_gym
+from ee_baselines import TASKS
 from ee_train.cli import app
+from ee_train.extras import installed
+from ee_train.leaderboard.board import published_path, read_board
 
 ROOT = Path(__file__).parents[1]
 PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md")])
@@ -23,9 +27,13 @@ def read(page):
     return page.read_text(encoding="utf-8")
 
 
-def python_of(page):
+def code_of(page, language):
     blocks = BLOCK.finditer(read(page))
-    return "\n".join(block["code"] for block in blocks if block["language"] == "python" and not block["excuse"])
+    return "\n".join(block["code"] for block in blocks if block["language"] == language and not block["excuse"])
+
+
+def python_of(page):
+    return code_of(page, "python")
 
 
 def commands_of(page):
@@ -52,11 +60,17 @@ def pages_with(content):
 @pages_with(python_of)
 def test_the_python_runs(page, tmp_path):
     code = python_of(page)
-    if re.search(r"stable_baselines3|ee_train\.learning", code) and not importlib.util.find_spec("stable_baselines3"):
-        pytest.skip("needs the train extra")
+    for extra, sign in {"train": r"stable_baselines3|ee_train\.learning", "torchrl": "torchrl"}.items():
+        if re.search(sign, code) and not installed(extra):
+            pytest.skip(f"needs the {extra} extra")
     (tmp_path / "page.py").write_text(code, encoding="utf-8")
     ran = subprocess.run([sys.executable, "page.py"], cwd=tmp_path, capture_output=True, text=True, timeout=600)
     assert ran.returncode == 0, ran.stderr
+    if page.stem == "tutorial":
+        assert "Warning" not in ran.stderr
+        command = [sys.executable, "-m", "ee_train", *shlex.split(code_of(page, "bash"))[1:], "--jobs=1", "--fresh"]
+        subprocess.run(command, cwd=tmp_path, check=True)
+        assert re.search(r"^mine & 0\.[678]\d+ & \S+ & 3 & 41k & ", read(tmp_path / "results/leaderboard.tex"), re.M)
 
 
 @pages_with(commands_of)
@@ -81,3 +95,17 @@ def test_the_readme_lists_every_page_and_the_test_command_of_ci():
     readme = ROOT / "README.md"
     assert {f"docs/{page.name}" for page in ROOT.glob("docs/*.md")} <= set(links_of(readme))
     assert read(ROOT / ".ci" / "run").splitlines()[-1] in read(readme)
+
+
+def test_the_page_of_tasks_names_each():
+    assert set(re.findall(r"`([\w-]+-v\d)`", read(ROOT / "docs" / "tasks.md"))) == set(TASKS)
+
+
+def test_the_package_the_board_and_the_citation_have_one_version():
+    (cited,) = re.findall(r"^version: \W?([\d.]+)", read(ROOT / "CITATION.cff"), re.MULTILINE)
+    assert {cited, read_board(published_path()).ee_gym_version, version("ee-gym")} == {ee_gym.__version__}
+
+
+def test_the_manual_is_short():
+    assert sum(len(read(page).split()) for page in PAGES) <= 24_000
+    assert len(read(ROOT / "README.md").split()) <= 750

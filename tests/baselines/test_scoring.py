@@ -266,3 +266,11 @@ def test_records_survive_json_and_a_stored_one_still_opens():
             Record.from_dict(stored | changes)
     with pytest.raises(InputError, match="overlap"):
         Record.join([record, record])
+
+
+def test_a_record_of_format_2_opens_whole():
+    stored = json.loads(STORED.with_name("record-v2.json").read_text())
+    record = Record.from_dict(stored)
+    assert {key: record.to_dict()[key] for key in stored} == stored | {"format_version": 3}
+    result = summarize(record)
+    assert (result.score, result.cost) == (pytest.approx(sum(stored["reference"]) / sum(stored["objective"])), None)

@@ -1,0 +1,31 @@
+"""The examples that the tests' own extras can run, at a small size. tests/frameworks has the others."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+
+
+def printed_by(name, slots, folder):
+    return subprocess.check_output([sys.executable, EXAMPLES / f"{name}.py", str(slots)], cwd=folder, text=True)
+
+
+def test_benchmarl_trains_scores_and_enters_the_board(tmp_path):
+    pytest.importorskip("benchmarl")
+    printed = printed_by("benchmarl_mappo", 8192, tmp_path)
+    assert "Score on tuning episodes" in printed
+    assert re.search(r"my-mappo: .* against guarded-response; 8.19k training steps", printed)
+
+
+def test_difference_rewards_beat_full_power_at_once(tmp_path):
+    pytest.importorskip("stable_baselines3")
+    assert float(re.search(r"Score: (\S+)", printed_by("sb3_difference", 2000, tmp_path))[1]) > 0.5
+
+
+def test_the_penalty_rises_while_the_cost_is_above_its_limit(tmp_path):
+    pytest.importorskip("stable_baselines3")
+    assert float(re.search(r"penalty (\S+)", printed_by("lagrangian", 8192, tmp_path))[1]) > 0.3
