@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -28,11 +29,16 @@ _TYPED_TAIL = len(".00e-00")  # numbers that all have one longer form were writt
 NAN_OFFER = ("NaN as a link that was not heard", {"nan_unheard": True})
 
 
-class Row(NamedTuple):
-    """The trimmed cells of one line, and the line's number."""
+class Line(NamedTuple):
+    """A line of text or a row of a sheet: its number, and its trimmed cells."""
 
-    line: int
+    number: int
     cells: list[str]
+
+    @property
+    def n_values(self) -> int:
+        """How many of its cells are not labels."""
+        return sum(map(is_value, self.cells))
 
 
 def is_value(cell: str) -> bool:
@@ -51,84 +57,61 @@ def whole_number(cell: str) -> int | None:
     return int(number) if number.is_integer() else None
 
 
-def count_values(row: Row) -> int:
-    """How many of its cells are not labels."""
-    return sum(map(is_value, row.cells))
-
-
-def decimal_mark(rows: Sequence[Row], delimiter: str) -> str:
-    """Find the decimal mark, or raise if a mark could as well be grouping thousands, as in 1,234."""
+def decimal_mark(lines: Sequence[Line], columns: Sequence[int], delimiter: str) -> str | None:
+    """Find the decimal mark if any number has one, or ask if it could as well be grouping thousands, as in 1,234."""
     sure: dict[str, str] = {}
     unsure: dict[str, str] = {}
-    for line, cells in rows:
-        for mark in ".,":
-            marked = [cell for cell in cells if mark in cell] if mark not in sure else []
-            for cell in marked:
-                if cell.rfind(mark) > cell.rfind(_OTHER_MARK[mark]) and is_value(cell):
-                    if _OTHER_MARK[mark] in cell:  # as in 1,234.5
-                        return mark
-                    (unsure if _GROUPED[mark].fullmatch(cell) else sure).setdefault(mark, f"{cell!r} on line {line}")
-    if len(found := unsure | sure) == 2:
-        raise _which_mark(f"{found['.']} and {found[',']} have different decimal marks.", next(iter(sure), "."))
-    mark = next(iter(found), ".")
-    if found and not sure and (mark == "," or delimiter == ";"):
-        raise _which_mark(f"{found[mark]} is ambiguous: the mark may start decimals or group thousands.", mark)
-    return mark
+    for (number, cells), mark in product(lines, ".,"):
+        for cell in [cells[column] for column in columns if mark in cells[column]] if mark not in sure else []:
+            if cell.rfind(mark) > cell.rfind(_OTHER_MARK[mark]) and is_value(cell):
+                if _OTHER_MARK[mark] in cell:  # as in 1,234.5
+                    return mark
+                (unsure if _GROUPED[mark].fullmatch(cell) else sure).setdefault(mark, f"{cell!r} on line {number}")
+    found, mark = unsure | sure, next(iter(sure | unsure), "")
+    if len(found) == 2:
+        problem = f"{found['.']} and {found[',']} have different decimal marks."
+    elif found and not sure and (mark == "," or delimiter == ";"):
+        problem = f"{found[mark]} is ambiguous: the mark may start decimals or group thousands."
+    else:
+        return mark or None
+    raise Question(problem, [(f"decimals after {each!r}", {"decimal": each}) for each in (mark, _OTHER_MARK[mark])])
 
 
-def _which_mark(problem: str, likelier: str) -> Question:
-    marks = (likelier, _OTHER_MARK[likelier])
-    return Question(problem, [(f"decimals after {mark!r}", {"decimal": mark}) for mark in marks])
-
-
-def parse_cell(cell: str, decimal: str, *, nan_unheard: bool = False) -> float | complex:
-    """Return the cell's number, or NaN for a link that was not heard. The ValueError's text completes "the cell …"."""
-    match = _NUMBER.fullmatch(cell)
-    if match is None:
-        if cell.lower() in _UNHEARD or (nan_unheard and cell.lower() in _MISSING):
-            return math.nan
-        cause = "marks a missing value (NaN)" if cell.lower() in _MISSING else "is not a number"
-        raise ValueError(f"holds {cell[:40]!r}, which {cause}")
-    digits, grouping = match["real"] or match["complex"], _OTHER_MARK[decimal]
-    try:
-        if grouping in digits:
-            if not _GROUPED[grouping].fullmatch(digits.split(decimal)[0]) or grouping in digits.partition(decimal)[2]:
-                raise ValueError
-            digits = digits.replace(grouping, "")
-        digits = digits.replace(",", ".").lower().replace("d", "e")
-        return float(digits) if match["real"] else complex(digits.replace(" ", "").replace("+-", "-") + "j")
-    except ValueError:
-        raise ValueError(f"holds {cell[:40]!r}, which is not a number with the decimal mark {decimal!r}") from None
-
-
-def parse_rows(rows: Sequence[Row], columns: Sequence[int], delimiter: str, options: Options) -> NDArray[Any]:
+def parse_lines(lines: Sequence[Line], columns: Sequence[int], delimiter: str, options: Options) -> NDArray[Any]:
     """Return the numbers in some columns, with NaN for the links that were not heard."""
-    rows = [Row(row.line, [row.cells[column] for column in columns]) for row in rows]
-    decimal = options.decimal or decimal_mark(rows, delimiter)
-    if decimal == "." and not any("_" in (text := "".join(row.cells)) or not text.isascii() for row in rows):
+    decimal = options.decimal or decimal_mark(lines, columns, delimiter) or "."
+    texts = [[line.cells[column] for column in columns] for line in lines]
+    if decimal == "." and not any("_" in text or not text.isascii() for text in map("".join, texts)):
         with suppress(ValueError):  # plain numbers, at once
-            if not np.isnan(plain := np.array([row.cells for row in rows], dtype=float)).any():
+            if not np.isnan(plain := np.array(texts, dtype=float)).any():
                 return plain
-    matrix = []
-    for line, cells in rows:
-        values = []
-        for column, cell in zip(columns, cells, strict=True):
-            try:
-                values.append(parse_cell(cell, decimal, nan_unheard=options.nan_unheard))
-            except ValueError as error:
-                problem = f"line {line}, column {column + 1} {error}."
-                raise Question(problem, [NAN_OFFER] if is_missing(cell) else []) from None
-        matrix.append(np.array(values))
-    return np.array(matrix)
+    return np.array([np.array([_parse(line, at, decimal, options.nan_unheard) for at in columns]) for line in lines])
 
 
-def check_last_number(unfinished: Sequence[Row], columns: Sequence[int], options: Options) -> None:
+def _parse(line: Line, column: int, decimal: str, nan_unheard: bool) -> float | complex:
+    cell, grouping = line.cells[column], _OTHER_MARK[decimal]
+    if match := _NUMBER.fullmatch(cell):
+        whole, mark, tail = (match["real"] or match["complex"]).partition(decimal)
+        whole = whole.replace(grouping, "") if _GROUPED[grouping].fullmatch(whole) else whole
+        if grouping not in whole + tail:
+            digits = (whole + mark + tail).replace(",", ".").lower().replace("d", "e")
+            with suppress(ValueError):
+                return float(digits) if match["real"] else complex(digits.replace(" ", "").replace("+-", "-") + "j")
+    elif cell.lower() in _UNHEARD or (nan_unheard and is_missing(cell)):
+        return math.nan
+    place = f"line {line.number}, column {column + 1} holds {cell[:40]!r}"
+    if is_missing(cell):
+        raise Question(f"{place}, which marks a missing value (NaN).", [NAN_OFFER])
+    raise InputError(f"{place}, which is not a number{f' with the decimal mark {decimal!r}' if match else ''}.")
+
+
+def check_last_number(unfinished: Sequence[Line], columns: Sequence[int], options: Options) -> None:
     """With no line end after it, 9.5e-10 may have been cut to 9.5e-1. Only the look of the other numbers can tell."""
     if not unfinished or len(unfinished[-1].cells) != columns[-1] + 1:
         return
     if not unfinished[-1].cells[-1]:
         raise InputError("the file seems cut off: it stops at an empty cell. If it is whole, end the line.")
-    cells = [row.cells[column] for row in unfinished for column in columns if row.cells[column:] and row.cells[column]]
+    cells = [cell for line in unfinished for column in columns for cell in line.cells[column : column + 1] if cell]
     *others, last = (re.sub(r"\d", "0", cell.lstrip("+-0123456789")).lower().replace("+", "-") for cell in cells)
     doubt = f"it stops at {cells[-1][:40]!r}, which is shorter than the other numbers. If it is whole, end the line."
     if len(set(others)) == 1 and len(others[0]) > max(len(last), _TYPED_TAIL) and others[0].startswith(last):

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ee_gym.errors import InputError, check_choice
 from ee_gym.files import readers
-from ee_gym.files.meaning.found import Found, stack, stacking_axis
+from ee_gym.files.meaning.extract import Extract, stack
 from ee_gym.files.meaning.network import Reading, build_network
 from ee_gym.files.meaning.radio_map import build_radio_map
 from ee_gym.files.meaning.tables import find_in_tables
@@ -97,9 +97,7 @@ def read_network(path: FileName | Sequence[FileName], **keywords: Any) -> tuple[
     """Like `load_network`, and also say how the file was read. Doubts go to `Reading.notes`, not to warnings."""
     keywords = _checked(keywords, _FIELDS + _OPTIONS)
     given = {name: Stored.of(keywords.pop(name)) for name in _FIELDS if name in keywords}
-    (network, reading), notes = _read(
-        path, keywords | {"given": given}, lambda found, options: build_network(found, given, options)
-    )
+    (network, reading), notes = _read(path, keywords | {"given": given}, build_network)
     return network, replace(reading, notes=notes)
 
 
@@ -127,7 +125,7 @@ def _checked(keywords: Keywords, valid: list[str]) -> Keywords:
     return checked
 
 
-def _read(path: Any, keywords: Keywords, build: Callable[[Found, Options], _Built]) -> tuple[_Built, list[str]]:
+def _read(path: Any, keywords: Keywords, build: Callable[[Extract, Options], _Built]) -> tuple[_Built, list[str]]:
     """What `build` makes of the files, and the notes."""
     paths = list(path) if isinstance(path, list | tuple) else [path]
     if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
@@ -142,8 +140,6 @@ def _read(path: Any, keywords: Keywords, build: Callable[[Found, Options], _Buil
             with blaming(title):
                 for name in options.ignore:
                     named("name to ignore", name, log.names)
-                if options.add and not found.added:
-                    raise InputError("add goes with a table of links, whose further losses are columns.")
                 return build(found, options)
 
     try:
@@ -153,25 +149,25 @@ def _read(path: Any, keywords: Keywords, build: Callable[[Found, Options], _Buil
         raise tried(question, attempt, min(_MAX_TRIALS, _MAX_TRIED_BYTES // max(size_bytes, 1))) from None
 
 
-def _find(name: str, options: Options, open_files: ExitStack) -> Found:
+def _find(name: str, options: Options, open_files: ExitStack) -> Extract:
     with blaming(name):
         source: dict[str, Any] = readers.read(Path(os.path.expanduser(name)), options.decimal or ".", open_files)
         has_tables = any(isinstance(each, Table) for each in source.values())
         return find_in_tables(source, options) if has_tables else find_in_variables(source, options)
 
 
-def _join(names: list[str], options: Options) -> Found:
+def _join(names: list[str], options: Options) -> Extract:
     """A file for each block or slot. Each is read and closed in turn, as there may be more than can be open."""
     if names == sorted(names):  # as a shell lists them, with 10 before 2
         names = sorted(names, key=natural_order)
-    what = f"the {len(names)} files {listing([Path(name).name for name in names])}"
-    axis = stacking_axis(what, [Path(name).stem for name in names], options)
-    inner = (options.axes or "").replace(axis, "").strip(",")
-    each, parts, entries = replace(options, axes=None if inner in ("", "KK") else inner), [], 0
-    for name in names:
+    sizes = []
+
+    def read_part(number: int, each: Options) -> Extract:
         with ExitStack() as open_files:
-            found = _find(name, each, open_files)
-            with blaming(name):
-                check_entries(what, entries := entries + max(stored.size for stored in found.arrays.values()))
-                parts.append(replace(found, arrays={key: part.in_memory(key) for key, part in found.arrays.items()}))
-    return stack(parts, axis, what, inner)
+            found = _find(names[number], each, open_files)
+            sizes.append(max(stored.size for stored in found.arrays.values()))
+            with blaming(names[number]):
+                check_entries("with the files before, it", sum(sizes))
+                return replace(found, arrays={name: part.in_memory(name) for name, part in found.arrays.items()})
+
+    return stack("files", [Path(name).name for name in names], read_part, options)

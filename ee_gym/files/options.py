@@ -1,12 +1,14 @@
 """What the caller says about a file."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from ee_gym.errors import InputError, check_choice, check_number, unknown_name
-from ee_gym.files.questions import Keywords, Log, listing
+from ee_gym.files.questions import Log, Offer, listing
+
+AXES = ("KK", "KKN", "KKT", "KKNT")  # that gains may have, in any order
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Options:
     add: Sequence[str] = ()
     nan_unheard: bool = False
     unheard: float | None = None
-    given: Collection[str] = ()
+    given: Mapping[str, Any] = field(default_factory=dict)
     radio_map: bool = False
     log: Log = field(default_factory=Log)
 
@@ -42,7 +44,7 @@ class Options:
             check_number("unheard", self.unheard)
         if self.axes is not None:
             letters = re.sub(r"(?<=\w),(?=\w)", "", str(self.axes).upper())
-            if "".join(sorted(letters)) not in ("KK", "KKN", "KKT", "KKNT"):
+            if "".join(sorted(letters)) not in AXES:
                 raise InputError(
                     f"axes must name the axes of omega or the gains in order, with K twice for the users and at most "
                     f"one N for blocks and one T for time, such as 'KKT'; got {self.axes!r}."
@@ -81,17 +83,17 @@ class Options:
         self.log.names.update(filter(None, names))
         return {name for wanted in self.ignore for name in matching(wanted, names)}
 
-    def ignoring(self, *names: str) -> Keywords:
-        """The option that leaves these out as well."""
-        return {"ignore": joined([*self.ignore, *names])}
+    def without(self, *names: str) -> Offer:
+        """The offer to leave these out as well."""
+        return f"the file without {listing(names)}", {"ignore": joined([*self.ignore, *names])}
 
 
 def matching(wanted: str, names: Collection[str]) -> list[str]:
     """The name itself, or else those that differ in case, separators or a unit in brackets."""
     if wanted in names:
         return [wanted]
-    letters = _letters(wanted)
-    return [name for name in names if letters and letters in map(_letters, (name, re.sub(r"[(\[].*", "", name)))]
+    letters = letters_of(wanted)
+    return [name for name in names if letters and letters in map(letters_of, (name, re.sub(r"[(\[].*", "", name)))]
 
 
 def named(kind: str, wanted: str, names: Collection[str]) -> str:
@@ -106,5 +108,6 @@ def joined(names: Iterable[str]) -> str:
     return ",".join(name.replace(",", " ") for name in names)
 
 
-def _letters(name: str) -> str:
+def letters_of(name: str) -> str:
+    """A name without its case and separators."""
     return re.sub(r"[\W_]", "", name).casefold()

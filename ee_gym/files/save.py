@@ -3,7 +3,7 @@
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from ee_gym.files.stored import FORMAT_VERSION, VERSION_NAME
 from ee_gym.limits import MAX_FILE_BYTES
 from ee_gym.network import Network
 
+_MAX_BYTES = {".npz": MAX_FILE_BYTES, ".mat": MAX_FILE_BYTES, ".json": MAX_TEXT_BYTES}
+
 
 def save_network(path: str | os.PathLike[str], net: Network) -> None:
     """Write a network or a batch as .npz, .mat or .json, by the suffix. `load_network` gives it back exactly.
@@ -23,42 +25,31 @@ def save_network(path: str | os.PathLike[str], net: Network) -> None:
     if not isinstance(net, Network):
         raise InputError(f"save_network takes a path and then a Network, got {type(net).__name__}.")
     suffix = Path(path).suffix.lower()
-    if suffix not in _WRITERS:
-        raise InputError(f"{path}: the suffix must be one of {', '.join(_WRITERS)}; only these hold every field.")
+    if suffix not in _MAX_BYTES:
+        raise InputError(f"{path}: the suffix must be one of {', '.join(_MAX_BYTES)}; only these hold every field.")
     if net.alpha.size == 0:
         raise InputError(f"{path}: the batch is empty.")
     fields: dict[str, Any] = {VERSION_NAME: np.asarray(FORMAT_VERSION)}
     for name, values in net.fields().items():
         uniform = name not in ("alpha", "omega") and values.min() == values.max()
         fields[name] = np.asarray(values.flat[0]) if uniform else values
-    write, max_bytes = _WRITERS[suffix]
     try:
         with atomic_path(Path(path).expanduser()) as draft:
             with draft.open("wb") as file:
-                write(file, fields)
-            if draft.stat().st_size > max_bytes:
+                _write(file, suffix, fields)
+            if draft.stat().st_size > (max_bytes := _MAX_BYTES[suffix]):
                 raise InputError(f"{path}: the file would pass the limit of {max_bytes:,} bytes and never load.")
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}.") from error
 
 
-def _write_npz(file: Any, fields: dict[str, Any]) -> None:
-    np.savez(file, **fields)
+def _write(file: IO[bytes], suffix: str, fields: dict[str, Any]) -> None:
+    if suffix == ".npz":
+        np.savez(file, **fields)
+    elif suffix == ".mat":
+        import scipy.io
 
-
-def _write_mat(file: Any, fields: dict[str, Any]) -> None:
-    import scipy.io
-
-    scipy.io.savemat(file, fields)
-
-
-def _write_json(file: Any, fields: dict[str, Any]) -> None:
-    members = (f'  "{name}": {json.dumps(values.tolist())}' for name, values in fields.items())
-    file.write(("{\n" + ",\n".join(members) + "\n}\n").encode())
-
-
-_WRITERS = {
-    ".npz": (_write_npz, MAX_FILE_BYTES),
-    ".mat": (_write_mat, MAX_FILE_BYTES),
-    ".json": (_write_json, MAX_TEXT_BYTES),
-}
+        scipy.io.savemat(file, fields)
+    else:
+        members = (f'  "{name}": {json.dumps(values.tolist())}' for name, values in fields.items())
+        file.write(("{\n" + ",\n".join(members) + "\n}\n").encode())

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_gym.errors import InputError
-from ee_gym.files.cells import Row
+from ee_gym.files.cells import Line
 from ee_gym.limits import check_entries
 
 FORMAT_VERSION = 1
 VERSION_NAME = "format_version"
 GAINS = "gains"
-HEAD_ROWS = 64
+HEAD_LINES = 64
 MAX_CELLS = 2**24  # of a table that is held as text, cell by cell
 
 
@@ -54,15 +54,19 @@ class Stored:
         return cls((), lambda: None, holds)
 
     @classmethod
-    def stack(cls, parts: Sequence["Stored"], what: str) -> "Stored":
-        """Join arrays of one shape along a new first axis. `what` names a part, as in "entry {} of the list"."""
+    def stack(cls, parts: Sequence["Stored"]) -> "Stored":
+        """Join arrays of one shape along a new first axis."""
         shape = parts[0].shape
         for number, part in enumerate(parts):
-            if part.holds is not None:
-                return cls.other(f"{part.holds}, in {what.format(number)}")
-            if part.shape != shape:
-                return cls.other(f"shape {shape} in {what.format(0)} and {part.shape} in {what.format(number)}")
-        return cls((len(parts), *shape), lambda: np.stack([np.reshape(part.load(), shape) for part in parts]))
+            if part.holds is not None or part.shape != shape:
+                shapes = f"more than one shape, with shape {shape} in part 0 and {part.shape}"
+                return cls.other(f"{part.holds or shapes} in part {number}")
+        return replace(parts[0], shape=(len(parts), *shape), load=lambda: np.stack([p.read("a part") for p in parts]))
+
+    def in_cells(self, shape: tuple[int, ...]) -> "Stored":
+        """What the headers say of a MATLAB cell array of this first cell: one array, with the cells' axes first."""
+        lengths = tuple(size for size in (*shape, *self.shape) if size != 1)
+        return Stored(lengths, lambda: None, self.holds and f"cells of {self.holds}", stacked=True)
 
     @property
     def size(self) -> int:
@@ -95,7 +99,6 @@ class Stored:
 
 
 Contents = dict[str, Stored]  # a member of a struct, a group or a nested object is named "outer.inner"
-Column = tuple[NDArray[Any], NDArray[np.integer] | None]  # the values, or the distinct ones and which each row has
 
 
 @dataclass(frozen=True)
@@ -103,23 +106,20 @@ class Table:
     """A text table or a sheet.
 
     Attributes:
-        rows: yields the rows that are not blank, anew at each call.
+        lines: yields the lines that are not blank, anew at each call.
         head: the first of them.
         comments: the comment lines among those.
-        unfinished: the last rows, if no line end follows them.
-        bulk: if the table is long, parses the rows from a given one on at a library's speed, given the columns of
-            labels, those of numbers and the decimal mark. It returns None unless they are all regular.
+        unfinished: the last lines, if no line end follows them.
+        bulk: if the table is long, gives its columns from some line on at a library's speed, given the columns of
+            labels, those of numbers and the decimal mark. It returns None unless the lines are all regular.
     """
 
-    rows: Callable[[], Iterator[Row]]
-    head: Sequence[Row]
+    lines: Callable[[], Iterator[Line]]
+    head: Sequence[Line]
     delimiter: str = ""
-    comments: Sequence[Row] = ()
-    unfinished: Sequence[Row] = ()
-    bulk: Callable[[Row, list[int], list[int], str], dict[int, Column] | None] | None = None
-
-
-Source = Contents | dict[str, Table]
+    comments: Sequence[Line] = ()
+    unfinished: Sequence[Line] = ()
+    bulk: Callable[[Line, list[int], list[int], str], Any] | None = None
 
 
 def holds_of(dtype: np.dtype[Any]) -> str | None:

@@ -51,6 +51,7 @@ FIELDS = {"alpha": G.diagonal(), "omega": G * (1 - np.eye(2)), "circuit_power": 
 STACK = np.stack([G, 2 * G, 3 * G])
 QUESTIONS = {  # the content, the options, and the gains of each offer in order
     "unknown ends": ("foo,bar,pathloss_db\n" + CELLS, {"direction": "uplink"}, [UP, BY_USER[[0, 2]], ...]),
+    "one unknown end": ("foo,cell,pathloss_db\n" + CELLS, {"direction": "uplink"}, [UP, ...]),
     "numbered ends": ("node1,node2,pathloss_db\n" + LOSSES, {}, [G, G.T, ...]),
     "no header": (CELLS, SERVED, [UP, ...]),
     "no known word": ("a1,b2,c3\n" + LOSSES, {}, [G, G.T, ...]),
@@ -118,7 +119,6 @@ def test_each_offer_gives_the_reading_that_it_promises(read, content, options, e
 
 USERS = ("UE1,", "UE2,", "UE3,")
 WARNED = [
-    ("foo,cell,pathloss_db\n" + CELLS, {"direction": "uplink"}, UP, "'foo' is read as the user"),
     (wide("ue,BS1,BS2,foo", USERS, [",7"] * 3), SERVED, UP, "not used: foo"),
     (wide("ue,BS1,BS2,kind", USERS, [",phone"] * 3), SERVED, UP, "not used: kind"),
     (wide("ue,101,102,foo", USERS, [",7.5"] * 3), SERVED, UP, "not used: foo"),

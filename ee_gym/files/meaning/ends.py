@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ee_gym.files.meaning.found import Found
+from ee_gym.files.meaning.extract import Extract
 from ee_gym.files.meaning.shapes import DIRECTIONS
 from ee_gym.files.meaning.words import OPPOSITE
 from ee_gym.files.options import Options
@@ -24,7 +24,7 @@ class Ends(NamedTuple):
     account: str
 
 
-def ends_of(found: Found, options: Options) -> Ends:
+def ends_of(found: Extract, options: Options) -> Ends:
     """Weigh the labels against `transpose` and `direction`."""
     end, kind = (next(iter(found.rows & pair), None) for pair in ({"tx", "rx"}, {"user", "station"}))
     labels, direction = f"by {found.rows_said_by!r}", options.direction
@@ -36,9 +36,7 @@ def ends_of(found: Found, options: Options) -> Ends:
             raise Question(problem, [(f"the {implied}", {"direction": implied})])
         direction = implied if oblong and (found.columns or not options.axes) else direction
     if direction is None and kind and not end and (found.columns or (oblong and not options.axes)):
-        raise Question(
-            f"{labels}, the gains are between users and stations, but nothing says who transmits.", DIRECTIONS
-        )
+        raise Question(f"{labels}, these are users and stations, but nothing says who transmits.", DIRECTIONS)
     if direction and not end:
         rows = kind or ("station" if options.transpose else "user")
         end = "tx" if (rows == "user") == (direction == "uplink") else "rx"
@@ -48,9 +46,7 @@ def ends_of(found: Found, options: Options) -> Ends:
         contradicted = end == "rx"
     if options.transpose and (contradicted or found.columns):
         said = "its columns name both ends" if found.columns else f"{labels}, the rows are {_PLURALS[rows]}"
-        raise Question(
-            f"transpose (--transpose) contradicts the file: {said}.", [("what it says", {"transpose": False})]
-        )
+        raise Question(f"transpose (--transpose) contradicts the file: {said}.", [("that", {"transpose": False})])
     if found.columns:
         account = f"column {found.columns[end == 'tx']!r}"
     else:
@@ -60,10 +56,11 @@ def ends_of(found: Found, options: Options) -> Ends:
     return Ends(end == "tx", direction, account + (f"; {direction}, by the strongest station" if direction else ""))
 
 
-def serve(gains: NDArray[Any], direction: str) -> tuple[NDArray[Any], NDArray[np.intp]]:
+def serve(gains: NDArray[Any], direction: str, options: Options) -> tuple[NDArray[Any], NDArray[np.intp]]:
     """From receivers by transmitters to users by users, each served by its strongest station over all blocks."""
     by_station = gains if direction == "uplink" else gains.swapaxes(-3, -2)
     serving = by_station.sum(axis=-1).argmax(axis=-2)
+    options.log.misfits += int(by_station.shape[-3] > 1 and np.ptp(serving) == 0)  # the other stations are idle
     check_size(serving.shape[-1], gains.shape[-1], serving.size // serving.shape[-1])
     by_user = np.take_along_axis(by_station, serving[..., None, None], axis=-3)
     return by_user if direction == "uplink" else by_user.swapaxes(-3, -2), serving

@@ -1,97 +1,165 @@
-"""Telling the gains of a matrix from its header, its labels, and the columns and rows that are something else."""
+"""Finding a block of numbers among titles, and the header that names its columns."""
 
-from typing import Any, NamedTuple
+import re
+from collections.abc import Sequence
+from itertools import takewhile
+from typing import NamedTuple
 
 from ee_gym.errors import InputError
-from ee_gym.files.cells import Row, is_value
-from ee_gym.files.meaning.members import member_rows, members
-from ee_gym.files.meaning.numbering import doubt_labels, is_header, label_columns
-from ee_gym.files.meaning.words import OPPOSITE, ROW_NUMBERS, SUMMARY, kind_of
+from ee_gym.files.cells import Line, is_missing, is_value, whole_number
+from ee_gym.files.meaning.words import OPPOSITE, SUMMARY, family, is_corner, kind_of, link_places, unit_of
 from ee_gym.files.options import Options
+from ee_gym.files.stored import HEAD_LINES, Table
+
+PROSE = re.compile(r"\W*(path|channel|in|on|of|by|the|matrix|dbm?)\W*|.*[,:]", re.IGNORECASE)
 
 
 class Grid(NamedTuple):
-    """The rows of gains, padded to one length; the columns of gains; the labels, if all have one; and other columns."""
+    """Lines of numbers without their totals, padded to one length."""
 
-    body: list[Row]
-    columns: list[int]
-    corner: str
-    down: list[str]
-    across: list[str]
-    others: dict[int, str]
+    body: list[Line]
+    names: list[str]  # of the columns, "" where there is none
+    numeric: list[int]  # the columns with a number
+    above: list[Line]
+    below: list[Line]
+    index_name: str  # pandas names the columns in the corner, and the rows below it
+    square: bool  # whether it is to hold one K × K matrix
 
+    def column(self, place: int) -> list[str]:
+        """The cells of a column."""
+        return [line.cells[place] for line in self.body]
 
-def grid_of(header: Row | None, body: list[Row], options: Options, *, square: bool) -> Grid:
-    """Account for each column and row. `square` says that they are to hold one K × K matrix."""
-    width, lengths = max(len(row.cells) for row in body), {row.line: len(row.cells) for row in body}
-    body = [Row(line, cells + [""] * (width - len(cells))) for line, cells in body]
-    index_name = ""
-    if len(body) > 2 and kind_of(body[1].cells[0]) in OPPOSITE and not any(body[1].cells[1:]):
-        index_name = body.pop(1).cells[0]  # pandas names the columns in the corner, and the rows below it
-    columns = [column for column in range(width) if any(is_value(row.cells[column]) for row in body)]
-    _check_row_lengths(body, lengths, columns[-1])
-    names = header.cells if header else []
-    no_corner = len(names) == width - 1 > 1 and all(names) and columns[0] == 1  # as R writes
-    names = ([""] * no_corner + names + [""] * width)[:width]
-
-    totals = {c: text for c in columns[1:] for text in (names[c], body[0].cells[c]) if SUMMARY.match(text)}
-    total_rows = {row.line: cell for row in body for cell in row.cells[: columns[0] + 1] if SUMMARY.match(cell)}
-    options.leave_out([*totals.values(), *total_rows.values()], warn=False)
-    columns = [column for column in columns if column not in totals]
-    body = [row for row in body if row.line not in total_rows] or body
-    if is_header(body, columns, all(names[column] for column in columns), options, square=square):
-        names, body = body[0].cells, body[1:]
-
-    ignored = options.ignored(names)
-    columns = [column for column in columns if names[column] not in ignored]
-    if not columns:
-        raise InputError("ignore leaves no column of numbers.")
-    numbered = label_columns(body, columns, names, options, square=square)
-    columns = [column for column in columns if column not in numbered]
-    texts = [column for column in range(width) if column not in (*columns, *totals) and names[column] not in ignored]
-    side = _side(body, texts, columns[0], names)
-    down = [] if side is None else [row.cells[side] for row in body]
-    if ignored := options.ignored(down):
-        body, down = _only([label not in ignored for label in down], body, down)
-    across = [names[column] for column in columns] if all(names[column] for column in columns) else []
-
-    others = {
-        column: names[column] or f"column {column + 1}"
-        for column in texts
-        if column != side and not (column in numbered and ROW_NUMBERS.fullmatch(names[column]))
-        if (across and names[column]) or any(row.cells[column] for row in body)
-    }
-    if across:
-        keep = members(across, down or [""] * len(body), options, square=square)
-        others |= {column: names[column] for column, kept in zip(columns, keep, strict=True) if not kept}
-        columns, across = _only(keep, columns, across)
-    if down and options.stations:
-        body, down = _only(member_rows(down, options), body, down)
-    if not square:
-        doubt_labels(body, columns, across, options)
-    is_named = 2 * sum(bool(names[column]) for column in columns) > len(columns)  # or the line is a title
-    corner = index_name or (names[side] if is_named and side is not None else "")
-    return Grid(body, columns, corner, down, across, others)
+    def has_fractions(self) -> bool:
+        """Whether the numbers are such that whole ones stand out."""
+        return any(
+            re.search(r"[.,]\d*[1-9]|e-", line.cells[at]) for line in self.body[:HEAD_LINES] for at in self.numeric
+        )
 
 
-def _side(body: list[Row], texts: list[int], first: int, names: list[str]) -> int | None:
-    """The column that labels the rows: one that is named like an end, or else the nearest, and the left first."""
-    full = [column for column in texts if all(row.cells[column] for row in body)]
-    return min(full, key=lambda at: (kind_of(names[at]) not in OPPOSITE, at > first, abs(at - first)), default=None)
+def grid_of(lines: list[Line], table: Table, options: Options) -> Grid:
+    """Part the lines into titles, a header and a body."""
+    first, end = _body(lines, options)
+    width = max(len(line.cells) for line in lines[first:end])
+    body = lines[first:end]
+    is_index = len(body) > 2 and kind_of(body[1].cells[0]) in OPPOSITE and not any(body[1].cells[1:])
+    index_name = body.pop(1).cells[0] if is_index else ""
+    numeric = [at for at in range(width) if any(is_value(line.cells[at]) for line in body if len(line.cells) > at)]
+    _check_lengths(body, numeric[-1])
+    body = [Line(number, cells + [""] * (width - len(cells))) for number, cells in body]
+    names = list(options.columns) or _header(lines[:first], body[0], table)
+    if len(names) == width - 1 > 1 and all(names) and numeric[0] == 1:  # R writes no corner
+        names = ["", *names]
+    if options.columns and len(names) <= numeric[-1]:
+        raise InputError(f"columns has {len(names)} names, but there are {width} columns.")
+    names = (names + [""] * width)[:width] if len(names) > numeric[-1] else [""] * width
+
+    totals = {at: text for at in numeric[1:] for text in (names[at], body[0].cells[at]) if SUMMARY.match(text)}
+    sums = {line.number: cell for line in body for cell in line.cells[: numeric[0] + 1] if SUMMARY.match(cell)}
+    options.leave_out([*totals.values(), *sums.values()], warn=False)
+    body, numeric = [line for line in body if line.number not in sums] or body, sorted(set(numeric) - set(totals))
+    square = not (options.stations or link_places(names)) and re.fullmatch(r"|KK\w*", options.axes or "") is not None
+    grid = Grid(body, names, numeric, lines[:first], lines[end:], index_name, square)
+    if body[1:] and (body[0].cells == names or _is_header(grid, options)):
+        return grid._replace(body=body[1:], names=names if options.columns else body[0].cells)
+    return grid
 
 
-def _only(keep: list[bool], *lists: list[Any]) -> list[list[Any]]:
-    if not any(keep):
-        raise InputError("ignore leaves no row of numbers.")
-    return [[item for item, kept in zip(items, keep, strict=True) if kept] for items in lists]
+def mostly_values(line: Line, widest: int) -> bool:
+    """Whether a line is one of numbers and not a title, in a table whose widest line has `widest` values."""
+    return 2 * (count := line.n_values) > widest or count == sum(map(bool, line.cells))
 
 
-def _check_row_lengths(body: list[Row], lengths: dict[int, int], last_column: int) -> None:
-    for row in body:
-        if lengths[row.line] <= last_column:
-            widest = next(other for other in body if other.cells[last_column])
-            hint = " The file may be cut off." if row is body[-1] else ""
-            raise InputError(
-                f"line {row.line} has nothing in column {last_column + 1}, but line {widest.line} has "
-                f"{widest.cells[last_column][:40]!r}: the rows differ in length.{hint}"
-            )
+def _body(lines: list[Line], options: Options) -> tuple[int, int]:
+    """Where the lines of numbers start and end."""
+    if not (widest := max((line.n_values for line in lines), default=0)):
+        last_cell = f"; its last cell is {next(filter(None, reversed(lines[-1].cells)))[:40]!r}" if lines else ""
+        raise InputError(f"the file holds no numbers{last_cell}.")
+    places = range(len(lines))
+    first, last = (next(at for at in order if mostly_values(lines[at], widest)) for order in (places, places[::-1]))
+    # Where links were not heard, a labelled row may have as few numbers as a title.
+    n_labels = max((at + 1 for at, cell in enumerate(lines[last].cells) if cell and not is_value(cell)), default=0)
+
+    def is_sparse(line: Line) -> bool:
+        cells = line.cells[n_labels:]
+        return len(line.cells) >= len(lines[last].cells) and any(cells) and all(map(is_value, filter(None, cells)))
+
+    top = first - len(list(takewhile(is_sparse, reversed(lines[:first]))))
+    end = last + 1 + len(list(takewhile(is_sparse, lines[last + 1 :])))
+    if (top, end) != (first, last + 1) and not options.stations and (options.axes or "KK").startswith("KK"):
+        numeric = {at for line in lines[top:end] for at, cell in enumerate(line.cells) if is_value(cell)}
+        return (first, last + 1) if len(numeric) == last + 1 - first else (top, end)  # the first is square already
+    return top, end
+
+
+def _check_lengths(body: list[Line], last: int) -> None:
+    if short := next((line for line in body if len(line.cells) <= last), None):
+        number, cells = next(line for line in body if any(line.cells[last : last + 1]))
+        raise InputError(
+            f"line {short.number} has nothing in column {last + 1}, but line {number} has {cells[last][:40]!r}: "
+            f"the rows differ in length.{' The file may be cut off.' if short is body[-1] else ''}"
+        )
+
+
+def _header(above: list[Line], top: Line, table: Table) -> list[str]:
+    """The line above, unless spaces have cut it from a title such as "Path loss in dB"; or numpy.savetxt's comment."""
+    if above:
+        return [] if table.delimiter == " " and any(map(PROSE.fullmatch, above[-1].cells)) else above[-1].cells
+    for comment in [line for line in table.comments if line.number < top.number and not line.n_values][-1:]:
+        stems = [family(cell) for cell in comment.cells if any(map(str.isdigit, cell))]
+        has_gains = any(all(unit_of(cell)[:2]) for cell in comment.cells[2:])
+        if len(set(stems)) < len(stems) or {"x", "y"} <= set(comment.cells) or has_gains:
+            return comment.cells if len(comment.cells) == len(top.cells) else []
+    return []
+
+
+def _is_header(grid: Grid, options: Options) -> bool:
+    """Whether the first line numbers the columns, as 0, 1, 2 or 101, 102 do. Its corner must tell, or its counting."""
+    (number, top), below, numeric = grid.body[0], grid._replace(body=grid.body[1:]), grid.numeric
+    fits, corner, down = grid.square and len(grid.body) == len(numeric), top[numeric[0]], below.column(numeric[0])
+    if corner == "0" and fits and down[1:] and first_count([top[at] for at in numeric[1:]]) == first_count(down) == 1:
+        raise InputError(
+            f"line {number} and column {numeric[0] + 1} may hold user numbers or gains. If they are user "
+            "numbers, clear the 0 in the corner; if they are gains, write it as 0.0."
+        )
+    if {"T", "N"} & set(map(kind_of, grid.names)):  # the counting is that column's
+        return False
+    has_corner = not is_value(corner) or corner.lower() == "nan"
+    across = [top[at] for at in numeric[has_corner:] if is_missing(top[at]) or not top[at][0].isalpha()]
+    if not (ids := distinct_ids(across)):  # other columns may have names
+        return False
+    counts, down_counts = first_count(across) in (0, 1), first_count(down) in (0, 1)
+    if has_corner:
+        alike = (counts and down_counts) or (len(ids) > 1 and set(ids) <= set(distinct_ids(down)))
+        known = not is_missing(corner) and (is_corner(corner) or kind_of(corner) in ("field", "gain"))
+        listed = down_counts or (distinct_ids(down) and below.has_fractions())
+        if alike or known or (counts and not fits) or (listed and not grid.square):
+            return True
+    if numeric[0] and all(labels := below.column(side := numeric[0] - 1)) and (counts or not grid.names[numeric[0]]):
+        apart = len(labels) > 1 and len(stems := set(map(family, labels))) == 1 and not stems & {"", family(top[side])}
+        if (is_corner(top[side]) and (apart or not fits)) or (apart and (counts or below.has_fractions())):
+            return True
+    if grid.square and len(grid.body) == len(across) + 1 and not has_corner:
+        return are_user_numbers(across, below, f"line {number}", options)
+    return counts and (across[0] == "0" or len(across) < len(numeric)) and len(across) > 1 and not fits
+
+
+def distinct_ids(cells: Sequence[str]) -> list[int]:
+    """The cells in order of size, if they are distinct whole numbers."""
+    numbers = set(takewhile(lambda number: number is not None, map(whole_number, cells)))
+    return sorted(number or 0 for number in numbers) if len(numbers) == len(cells) else []
+
+
+def first_count(cells: Sequence[str]) -> int | None:
+    """The least of the cells if they are consecutive whole numbers, in any order."""
+    return ids[0] if (ids := distinct_ids(cells)) and ids[-1] - ids[0] == len(ids) - 1 else None
+
+
+def are_user_numbers(cells: list[str], rest: Grid, place: str, options: Options) -> bool:
+    """For a row or a column with no label, without which the `rest` is square."""
+    if first_count(cells) is None:
+        return False
+    if cells[0] != "0" or options.in_db:  # no direct gain is 0
+        if len(cells) == 1 or all(line.cells[at].isdecimal() for line in rest.body for at in rest.numeric):
+            return False
+        options.note(f"{place} is taken for user numbers, not gains.")
+    return True

@@ -1,38 +1,33 @@
-"""What each column of a table of links is used for."""
+"""Whether a table lists links, and what each of its columns is then used for."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import combinations
+from typing import Any, NamedTuple
 
-from ee_gym.files.meaning.fields import COORDINATES, TX_POWER, check_misspelt, field_of
-from ee_gym.files.meaning.found import picks
-from ee_gym.files.meaning.words import ROW_NUMBERS, Unit, joint_unit, kind_of, meanings, unit_of
+from ee_gym.files.cells import is_value, whole_number
+from ee_gym.files.meaning.extract import check_misspelt, picks
+from ee_gym.files.meaning.fields import COORDINATES, TX_POWER, Field, field_of
+from ee_gym.files.meaning.words import OPPOSITE, ROW_NUMBERS, Unit, ends_named, joint_unit, kind_of, meanings, unit_of
 from ee_gym.files.options import Options, joined, named
 from ee_gym.files.questions import Keywords, Offer, Question, listing, spelt
 
+MAX_LINK_COLUMNS, SAMPLE_LINKS = 32, 4096  # of a table that is searched for two ends
 _PAIRS = ("rx tx", "user station", "rx station", "user tx", "station tx", "rx user")
+_UNSAID = ("free", "real", "imaginary")
+_LEAST_LOSS_DB = 30
 
 
-class Plan(NamedTuple):
-    """The names of the columns, and the places of those that are used."""
+class LinkColumns(NamedTuple):
+    """The places of the columns, by their use."""
 
-    names: Sequence[str]
     axes: dict[str, list[int]]  # T, K for the receiver or the user, J for the other end, and N
     gain: list[int]  # or its real and imaginary parts
     unit: Unit
     added: list[int]
-    fields: dict[str, int]
+    fields: dict[int, Field]
     unused: list[int]
-
-    @property
-    def labels(self) -> list[int]:
-        """The columns that say which link a line is."""
-        return [column for columns in self.axes.values() for column in columns]
-
-    @property
-    def numbers(self) -> list[int]:
-        """The columns that give its values."""
-        return [*self.gain, *self.added, *self.fields.values()]
 
 
 def kinds_of(names: Sequence[str], options: Options) -> dict[int, str]:
@@ -41,11 +36,14 @@ def kinds_of(names: Sequence[str], options: Options) -> dict[int, str]:
     return {place: kind_of(name) for place, name in enumerate(names) if name not in ignored}
 
 
-def end_columns(kinds: dict[int, str]) -> list[int]:
-    """The columns of a link's two ends, if both are named."""
+def end_columns(names: Sequence[str], options: Options) -> list[int]:
+    """The columns of a link's two ends if both are named, unless a series such as BS1, BS2 holds the gains."""
+    kinds = kinds_of(names, options)
+    series = [names[place] for place, kind in kinds.items() if kind == "free" and "#" in meanings(names[place])]
+    if series[1:] and ends_named(series) and "gain" not in kinds.values() and not options.variable:
+        return []
     first = {kind: place for place, kind in reversed(kinds.items())}
-    pairs = ([first[end] for end in pair.split()] for pair in _PAIRS if first.keys() >= set(pair.split()))
-    return next(pairs, [])
+    return next(([first[end] for end in pair] for pair in map(str.split, _PAIRS) if first.keys() >= set(pair)), [])
 
 
 def renaming(names: Sequence[str], changes: dict[int, str]) -> Keywords:
@@ -53,32 +51,33 @@ def renaming(names: Sequence[str], changes: dict[int, str]) -> Keywords:
     return {"columns": joined(changes.get(place, name) for place, name in enumerate(names))}
 
 
-def plan_for(names: Sequence[str], titles: Unit, options: Options) -> Plan:
+def link_columns(names: Sequence[str], titles: Unit, options: Options) -> LinkColumns:
     """Give each column a use, or account for it as unused."""
-    kinds = kinds_of(names, options)
-    first, second = end_columns(kinds)
-    axes = {axis: [place for place, kind in kinds.items() if kind == axis] for axis in "TN"}
-    axes = {"T": axes["T"], "K": [first], "J": [second], "N": axes["N"]}
-    rest = {place: kind for place, kind in kinds.items() if not any(place in used for used in axes.values())}
-    spare = {names[place]: place for place in rest}
-    added = list(dict.fromkeys(spare[named("column to add", name, spare)] for name in options.add))
-    gain = _gain_columns(names, rest, added, options)
-    unit = unit_of(names[gain[0]])
-    if len(gain) == 1 and not unit.scale and "?" in meanings(names[gain[0]]):
-        unit = unit._replace(label=names[gain[0]], vague=True)
+    kinds, (first, second) = kinds_of(names, options), end_columns(names, options)
+    slots, blocks = ([place for place, kind in kinds.items() if kind == axis] for axis in "TN")
+    axes = {axis: used for axis, used in {"T": slots, "K": [first], "J": [second], "N": blocks}.items() if used}
+    rest = {place: kind for place, kind in kinds.items() if place not in (*slots, first, second, *blocks)}
+    places = {names[place]: place for place in rest}
+    added = sorted({places[named("column to add", name, places)] for name in options.add})
+    picked = options.variable and [places[named("column", options.variable, places)]]
+    gain = picked or _gain_columns(names, rest, added, options)
+    unit = unit_of(label := names[gain[0]])
+    if len(gain) == 1 and not unit.scale and "?" in meanings(label):
+        unit = unit._replace(label=label, vague=True)
     unit, added = joint_unit([unit, titles]), [place for place in added if place not in gain]
-    rest = {place: kind for place, kind in rest.items() if place not in (*gain, *added)}
 
-    fields: dict[str, int] = {}
-    for place in list(rest):
-        if field := field_of(names[place]):
-            if field.name in options.given or (field.name == TX_POWER and options.tx_power is not None):
-                del rest[place]  # a keyword stands in its place
-            elif field.name not in fields and _is_needed(field.name, unit, options):
-                fields[field.name] = place
-                del rest[place]
-    _account_for([names[place] for place in rest], fields, options)
-    return Plan(names, {axis: used for axis, used in axes.items() if used}, gain, unit, added, fields, list(rest))
+    fields: dict[int, Field] = {}
+    unused = []
+    for place in sorted(rest.keys() - {*gain, *added}):
+        field = field_of(names[place]) if rest[place] == "field" else None
+        if field and (field.name in options.given or (field.name == TX_POWER and options.tx_power is not None)):
+            continue  # a keyword stands in its place
+        if field and field.name not in dict(fields.values()) and _is_needed(field.name, unit, options):
+            fields[place] = field
+        else:
+            unused.append(place)
+    _account_for([names[place] for place in unused if names[place]], list(dict(fields.values())), options)
+    return LinkColumns(axes, gain, unit, added, fields, unused)
 
 
 def _is_needed(field: str, unit: Unit, options: Options) -> bool:
@@ -87,47 +86,104 @@ def _is_needed(field: str, unit: Unit, options: Options) -> bool:
 
 def _gain_columns(names: Sequence[str], kinds: dict[int, str], added: list[int], options: Options) -> list[int]:
     """The one column that can hold the gains, or the two parts of a complex channel."""
-    if options.variable is not None:
-        places = {names[place]: place for place in kinds}
-        return [places[named("column", options.variable, places)]]
-    of_kind = {
-        kind: [place for place in kinds if kinds[place] == kind and place not in added]
-        for kind in ("gain", "real", "imaginary", "free")
-    }
-    said = [place for place in of_kind["gain"] if "sight" not in meanings(names[place])] or of_kind["gain"]
+    said, real, imaginary, other = (
+        [place for place in kinds if kinds[place] == kind and place not in added and names[place]]
+        for kind in ("gain", "real", "imaginary", "other")
+    )
+    said = [place for place in said if "sight" not in meanings(names[place])] or said
     said = said or [place for place in added if kinds[place] == "gain"][:1]
-    if not said and len(of_kind["real"]) == len(of_kind["imaginary"]) == 1:
-        return of_kind["real"] + of_kind["imaginary"]
-    rivals = sorted(of_kind["free"] + of_kind["real"] + of_kind["imaginary"])
+    if not said and len(real) == len(imaginary) == 1:
+        return real + imaginary
+    rivals = [place for place in kinds if kinds[place] in _UNSAID and place not in added]
     rivals = [place for place in rivals if not re.search(r"(?i)^id|^index|[\W_]id$", names[place])]
     if len(said) == 1 and "?" in meanings(name := names[said[0]]):  # as packet_loss, which is no path loss
         said += [place for place in rivals if unit_of(name).vague or not meanings(names[place])]
     if len(gain := said or rivals) == 1:
         return gain
-    choices = [names[place] for place in gain or (place for place in kinds if kinds[place] == "other" and names[place])]
+    choices = [names[place] for place in gain or other]
     if not gain:
-        raise Question(
-            f"none of the columns {listing(names)} holds gains. Name them with columns (--columns).", picks(choices)
-        )
-    losses = [name for name in choices if unit_of(name)[:2] == ("loss", "db")]
-    total: list[Offer] = (
-        [("the sum of the losses", {"variable": losses[0], "add": joined([*options.add, *losses[1:]])})]
-        if losses[1:]
-        else []
+        problem = f"none of the columns {listing(names)} holds gains. Name them with columns (--columns)."
+        raise Question(problem, picks(choices))
+    first, *further = [name for name in choices if unit_of(name)[:2] == ("loss", "dB")] or [""]
+    total: Offer = ("the sum of the losses", {"variable": first, "add": joined([*options.add, *further])})
+    raise Question(
+        f"any of the columns {listing(choices)} could hold the gains.", picks(choices, [total][: len(further)])
     )
-    raise Question(f"any of the columns {listing(choices)} could hold the gains.", picks(choices, total))
 
 
-def _account_for(unused: list[str], fields: dict[str, int], options: Options) -> None:
-    if not options.radio_map:
-        with_unit = {name: name for name in unused if re.search(r"(?i)[(\[]|bit|bps|hz$", name) and not field_of(name)}
-        check_misspelt(with_unit, [*fields, "alpha", "omega"], options)
+def _account_for(unused: list[str], fields: list[str], options: Options) -> None:
+    with_unit = {name: name for name in unused if re.search(r"(?i)[(\[]|bit|bps|hz$", name) and not field_of(name)}
+    check_misspelt(with_unit, [*fields, "alpha", "omega"], options)
     # To pick the gains is to leave out their rivals.
-    passed_over = [name for name in unused if options.variable and kind_of(name) == "gain"]
-    options.leave_out(
-        [name for name in unused if name and (ROW_NUMBERS.fullmatch(name) or name in passed_over)], warn=False
-    )
-    unused = [name for name in unused if not ROW_NUMBERS.fullmatch(name) and name not in passed_over]
-    in_db = [name for name in unused if "db" in meanings(name)]
+    quiet = [name for name in unused if ROW_NUMBERS.fullmatch(name) or (options.variable and kind_of(name) == "gain")]
+    in_db = [name for name in unused if "dB" in meanings(name) and name not in quiet]
     advice = f"To add further losses in dB to the loss, pass {spelt(add=joined([*options.add, *in_db]))}."
-    options.leave_out(unused, advice if in_db else "")
+    options.leave_out(quiet, warn=False)
+    options.leave_out([name for name in unused if name not in quiet], advice if in_db else "")
+
+
+def doubt_links(names: Sequence[str], cells: Sequence[Sequence[str]], options: Options) -> None:
+    """Ask if two columns look like the ends of links, so that these never pass for a matrix under unknown names."""
+    if options.axes or not 3 <= len(names) <= MAX_LINK_COLUMNS or len(cells[0]) < 2 or len(set().union(*cells)) < 4:
+        return  # the last is a pattern of a few gains
+    names = names if any(names) else [f"column{place + 1}" * any(column) for place, column in enumerate(cells)]
+    kinds, labels = kinds_of(names, options), [_as_ids(column) for column in cells]
+    free = [place for place, kind in kinds.items() if kind in _UNSAID]
+    # Above names or row numbers, a word for gains is a matrix's corner.
+    gains = [place for place, kind in kinds.items() if kind == "gain" and not _counts(labels[place])]
+    if len(kinds) < 3 or (len(gains) != 1 and sum(bool(ends_named([names[place]])) for place in free) > 1):
+        return
+    ids = [place for place in kinds if place in free or kinds[place] in OPPOSITE or names[place][:2].lower() == "id"]
+    ids = [place for place in ids if labels[place]]
+    square = not options.stations and abs(len(cells[0]) - sum(is_value(column[-1]) for column in cells)) <= 1
+    numeric = [labels[place] for place in free + gains if is_value(cells[place][0])]
+    strict = square or all(each and max(each) < _LEAST_LOSS_DB for each in numeric)
+    if not (pairs := [(a, b) for a, b in combinations(ids, 2) if _are_ends(labels[a], labels[b], gains, strict)]):
+        return
+    pairs.sort(key=lambda pair: (sum(place in free for place in pair), pair[1] - pair[0], -pair[1]))
+    values = [names[place] for place in free if place not in ids]
+    pick = {"variable": values[0]} if len(values) == 1 and not gains and len(ids) > 2 else {}
+    offers: list[Offer] = []
+    for a, b in pairs[:2]:  # there are as many transmitters as receivers, and most often more users than stations
+        surplus = len(set(labels[a])) - len(set(labels[b]))
+        ends = ["tx", "rx"] * (surplus == 0 and not options.stations) + ["user", "station"][:: -1 if surplus < 0 else 1]
+        for end in ends:
+            if kinds[a] not in OPPOSITE.keys() - {end} and kinds[b] not in OPPOSITE.keys() - {OPPOSITE[end]}:
+                changes = renaming(names, {a: end, b: OPPOSITE[end]}) | pick
+                offers.append((f"links with {names[a]!r} as the {end}", changes))
+    if len(unknown := [place for place in pairs[0] if kinds[place] not in OPPOSITE]) == 1:
+        offers.append(options.without(names[unknown[0]]))
+    elif unknown and options.radio_map:
+        offers.insert(len(offers) * len(gains), ("x and y", renaming(names, dict(zip(unknown, "xy", strict=True)))))
+    raise Question(
+        f"the table may be a matrix or a list of links, {'although it is' if square else 'as it is not'} square: "
+        f"{listing([names[place] for place in pairs[0]])} may name the two ends.",
+        [*offers, ("a matrix", {"axes": "KK"})],
+    )
+
+
+def _as_ids(cells: Sequence[str]) -> list[Any]:
+    """The cells, if all are names or all are whole numbers."""
+    if not is_value(cells[0]):
+        return list(cells) if all(cell and not is_value(cell) for cell in cells) else []
+    return [] if None in (numbers := list(map(whole_number, cells))) else numbers
+
+
+def _counts(ids: list[Any]) -> bool:
+    return bool(ids) and (isinstance(ids[0], str) or min(ids) <= 1)
+
+
+def _are_ends(left: list[Any], right: list[Any], gains: list[int], strict: bool) -> bool:
+    """Beside one column of gains, any two of numbers are ends. Else they must run through pairs, as losses do not.
+
+    In a table that is square, or has small whole numbers only, that happens by chance, so the test is `strict`.
+    """
+    lefts, rights, counts = set(left), set(right), Counter(zip(left, right, strict=True))
+    repeat = max(len(lefts), len(rights)) < len(left)
+    if len(gains) == 1:
+        return repeat or not any(isinstance(each[0], str) for each in (left, right))
+    if not repeat or min(len(lefts), len(rights)) < 2:
+        return False
+    if len(counts) == len(lefts) * len(rights) and len(set(counts.values())) == 1:
+        return lefts == rights or not strict
+    return len(counts) == len(left) and _counts(left) and _counts(right) and not strict

@@ -1,6 +1,5 @@
 """From what was found in a file to a Network, and an account of how it was read."""
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,17 +10,17 @@ from numpy.typing import NDArray
 from ee_gym.errors import InputError
 from ee_gym.files.meaning import units
 from ee_gym.files.meaning.ends import Ends, check_pairing, ends_of, serve
-from ee_gym.files.meaning.found import Found
-from ee_gym.files.meaning.gains import linear_gains
+from ee_gym.files.meaning.extract import Extract
+from ee_gym.files.meaning.fields import GAIN_FIELDS, POWERS
 from ee_gym.files.meaning.shapes import Axes, axes_of_fields, axes_of_gains, orders_of
 from ee_gym.files.meaning.units import Arrays
 from ee_gym.files.options import Options
 from ee_gym.files.questions import Lacking, Question, listing, spelt
 from ee_gym.files.stored import GAINS, Contents, Stored
+from ee_gym.limits import check_size
 from ee_gym.network import FIELD_AXES, Network
 
 DEFAULT_CIRCUIT_POWER_W = 0.01  # the paper's 10 dBm, for a bare gain matrix only
-_POWERS = ("noise", "max_power", "circuit_power")
 _PHI_USED = f"phi is read as self-interference. If it is something else, pass {spelt(ignore='phi')}."
 
 
@@ -54,85 +53,71 @@ class Reading:
     unused: list[str] = field(default_factory=list)
 
 
-def build_network(found: Found, given: Contents, options: Options) -> tuple[Network, Reading]:
-    """Build the Network that a file describes. The fields in `given` replace the file's."""
-    stored = {
-        name: variable for name, variable in found.arrays.items() if name in (GAINS, *FIELD_AXES) and name not in given
-    }
+def build_network(found: Extract, options: Options) -> tuple[Network, Reading]:
+    """Build the Network that a file describes. The fields that keywords give replace the file's."""
+    stored = {name: found.arrays[name] for name in found.arrays if name in {GAINS, *FIELD_AXES} - set(options.given)}
     for name in sorted(stored.keys() & {GAINS, "alpha", "omega"}):
         stored[name].check(name)
     ends, serving = ends_of(found, options), None
     axes, layout = _find_axes(stored, found, ends, options)
     loose_phi = stored.pop("phi", None) if found.workspace else None
-    raw = {name: axes.arrange(name, stored.pop(name)) for name in (GAINS, "alpha", "omega", "phi") if name in stored}
-    fields, unit = linear_gains(raw, found, axes, ends.rows_transmit, options)
-    if GAINS not in fields:
-        fields["omega"] = _off_diagonal(fields["omega"])
-    else:
+    raw = {name: axes.arrange(name, stored.pop(name)) for name in (GAINS, *GAIN_FIELDS) if name in stored}
+    fields, unit = units.linear_gains(raw, found, axes, ends.rows_transmit, options)
+    if GAINS in fields:
         gains = fields.pop(GAINS)
         if ends.direction:
-            n_stations = gains.shape[-3 if ends.direction == "uplink" else -2]
-            gains, serving = serve(gains, ends.direction)
-            options.log.misfits += int(n_stations > 1 and np.ptp(serving) == 0)
+            gains, serving = serve(gains, ends.direction, options)
             axes = Axes(axes.sizes | {"K": serving.shape[-1], "J": serving.shape[-1]})
         else:
             check_pairing(gains, options)
-        fields |= _split(gains)
+        fields |= {"alpha": np.diagonal(gains, axis1=-3, axis2=-2).swapaxes(-1, -2), "omega": gains}
+        for *_, user, _ in np.argwhere(fields["alpha"] == 0)[:1]:
+            raise InputError(f"the diagonal holds each user's own gain and must be positive, but user {user}'s is 0.")
         if loose_phi is not None:
             fields |= _workspace_phi(loose_phi, raw[GAINS], fields["alpha"], axes, unit, options)
         elif "phi" in fields and (fields["phi"] > fields["alpha"]).any():
             options.note(_PHI_USED)
-    fields |= {name: _arranged(name, variable, axes, found, options) for name, variable in stored.items()}
-    from_file = [name for name in fields if name not in ("alpha", "omega")]
-    if found.workspace and "weights" in from_file:
+    fields["omega"] = np.where(np.eye(axes.sizes["K"], dtype=bool)[..., None], 0.0, fields["omega"])
+    from_file = [name for name in (*fields, *stored) if name not in ("alpha", "omega")]
+    if found.workspace and "weights" in stored:
         options.note(f"weights is read as the weights of the minimum EE. If it is not, pass {spelt(ignore='weights')}.")
-    fields |= {name: axes.arrange(name, variable) for name, variable in given.items()}
+    for name, variable in (stored | dict(options.given)).items():
+        try:
+            values = axes.arrange(name, variable)
+        except InputError as error:  # in a workspace, it may only share the name
+            raise Question(str(error), [options.without(name)] * (found.workspace and name in stored)) from None
+        fields[name] = values if any(values.strides) else np.asarray(values.flat[0])  # or Network would copy it out
     if GAINS in raw:
         fields.setdefault("circuit_power", np.asarray(DEFAULT_CIRCUIT_POWER_W))
-    sizes = (axes.sizes["K"], axes.sizes["N"], math.prod(axes.sizes[axis] for axis in axes.batch))
-    options.log.size = "K = {}, N = {}, T = {}".format(*sizes)
+    options.log.size = "K = {}, N = {}, T = {}".format(*axes.counts)
     _check_powers(fields)
     units.check_scale(raw.get(GAINS, raw.get("alpha", np.ones(1))), fields, unit, options)
-    net = Network(
-        **{name: values if name in ("alpha", "omega") else _compact(values) for name, values in fields.items()}
+    unused, users_are_columns = options.log.unused, ends.direction == ("downlink" if ends.rows_transmit else "uplink")
+    source = found.source + (layout and f", {layout}") + (f"; not used: {listing(unused)}" if unused else "")
+    users, stations = (
+        [] if layout else list(found.names[users_are_columns]),
+        None if serving is None else serving.tolist(),
     )
-    users_are_columns = ends.direction == ("downlink" if ends.rows_transmit else "uplink")
-    added, unused = listing(found.added), listing(options.log.unused)
-    return net, Reading(
-        source=found.source
-        + (layout and f", {layout}")
-        + (added and f", plus {added}")
-        + (unused and f"; not used: {unused}"),
-        receiver=ends.account,
-        unit=unit,
-        n_users=net.n_users,
-        n_blocks=net.n_blocks,
-        n_slots=math.prod(net.batch_shape),
-        users=[] if layout else list(found.names[users_are_columns]),
-        serving=None if serving is None else serving.tolist(),
-        fields=from_file,
-        notes=options.log.notes,
-        unused=options.log.unused,
-    )
+    return Network(**fields), Reading(source, ends.account, unit, *axes.counts, users, stations, from_file, [], unused)
 
 
-def _find_axes(stored: Contents, found: Found, ends: Ends, options: Options) -> tuple[Axes, str]:
+def _find_axes(stored: Contents, found: Extract, ends: Ends, options: Options) -> tuple[Axes, str]:
     """The axes, and how matrices were folded into a table if they were. It leaves `stored` fit for those axes."""
     if GAINS in stored:
         axes, stored[GAINS], layout = axes_of_gains(found, options, square=ends.direction is None)
-        axes.check_limits()
+        check_size(*axes.counts)
         return axes, layout
     if options.direction or options.tx_power is not None:
         raise InputError("direction and tx_power go with a gain matrix, but the file holds alpha and omega.")
     fitting = axes_of_fields(stored["alpha"], stored["omega"], options.axes)
-    fitting[0].check_limits()
+    check_size(*fitting[0].counts)
     omega = stored["omega"] = stored["omega"].in_memory("omega")
     # (3, 3, 3) may be three blocks or three slots; only one reading has omega's zeros on the diagonal.
     sound = [axes for axes in fitting if _has_zero_diagonal(axes.arrange("omega", omega), options)]
     if not sound:
         whole = ("omega as the whole gain matrix", {"variable": "omega"})
         raise Question(
-            "omega must have a zero diagonal: a user's leak into itself belongs in phi.", [*orders_of(omega), whole]
+            "omega must have a zero diagonal: a leak into oneself belongs in phi.", [*orders_of(omega), whole]
         )
     sizes = sound[0].sizes
     if len(omega.shape) < len(sizes) and sizes.get("t0", 1) > 1 and not omega.per_slot:
@@ -162,37 +147,12 @@ def _workspace_phi(
     return {}
 
 
-def _arranged(name: str, variable: Stored, axes: Axes, found: Found, options: Options) -> NDArray[Any]:
-    try:
-        return axes.arrange(name, variable)
-    except InputError as error:
-        offers = [(f"a {name} that only shares the name", options.ignoring(name))] * found.workspace
-        raise Question(str(error), offers) from None
-
-
-def _split(gains: NDArray[Any]) -> Arrays:
-    alpha = np.diagonal(gains, axis1=-3, axis2=-2).swapaxes(-1, -2)
-    if not alpha.all():
-        user = int(np.argwhere(alpha == 0)[0][-2])
-        raise InputError(f"the diagonal holds each user's own gain and must be positive, but user {user}'s is 0.")
-    return {"alpha": alpha, "omega": _off_diagonal(gains)}
-
-
-def _off_diagonal(gains: NDArray[Any]) -> NDArray[Any]:
-    return np.where(np.eye(gains.shape[-2], dtype=bool)[..., None], 0.0, gains)
-
-
 def _check_powers(fields: Arrays) -> None:
-    if missing := [name for name in _POWERS if name not in fields]:
+    if missing := [name for name in POWERS if name not in fields]:
         keywords = " and ".join(f"{name}=" for name in missing)
         flags = " and ".join(f"--{name.replace('_', '-')}-dbm" for name in missing)
         subject = f"{' and '.join(missing)} {'is' if len(missing) == 1 else 'are'}"
         raise Lacking(f"{subject} missing from the file. Pass {keywords} in W ({flags}).")
-    for name in _POWERS:
+    for name in POWERS:
         if not np.iscomplexobj(fields[name]) and (fields[name] < 0).any():
             raise InputError(f"{name} is negative ({fields[name].min():g}); it must be in W, not in dBm or dBW.")
-
-
-def _compact(values: NDArray[Any]) -> NDArray[Any]:
-    """Give a value that is repeated along every axis once, so that Network does not copy it out."""
-    return values if any(values.strides) else np.asarray(values.flat[0])

@@ -14,7 +14,6 @@ from numpy.typing import NDArray
 from ee_gym.files.meaning.words import natural_order
 from ee_gym.files.options import Options
 from ee_gym.files.questions import listing
-from ee_gym.files.stored import Column
 
 _NESTED_TIMES = ("date|run|episode|drop|trial|seed|reali[sz]ation", "(?<!sub)frame", "subframe", "slot|step|tti")
 _LAST_FRAME = 1023  # of LTE and NR, which then start again
@@ -22,98 +21,76 @@ _MAX_CLOCK_SPAN_H = 6  # over a longer span, a clock may have started again
 
 
 class Axis(NamedTuple):
-    """The distinct labels of a column in order, each line's place among them, and whether the order is theirs."""
+    """A column's name, its distinct labels, each line's place among them, and whether they have a known order."""
 
+    title: str
     labels: NDArray[Any]
     places: NDArray[Any]
-    understood: bool = True
-    title: str = ""
+    understood: bool = False
 
     def name(self, place: int) -> str:
         """One label, as text."""
-        label = self.labels[place]
-        return f"{label:.15g}" if isinstance(label, float) else str(label)
+        return f"{label:.15g}" if isinstance(label := self.labels[place], float) else str(label)
 
 
-def axis_from(letter: str, columns: Sequence[tuple[str, Column]], options: Options) -> Axis:
-    """The axis T, N, K or J of some named columns. Several count like the digits of a number, as frame and slot do."""
-    axes = [_sorted(column, letter)._replace(title=name) for name, column in columns]
+def axis_from(letter: str, columns: Sequence[Axis], options: Options) -> Axis:
+    """Put columns in order as the axis T, N, K or J. Several count like digits, as frame and slot do."""
+    axes = [_sorted(column, letter) for column in columns]
     axes = [axis for axis in axes if len(axis.labels) > 1] or axes[:1]
-    understood = all(axis.understood for axis in axes)
-    if letter == "T" and len(axes) > 1:
-        depths = {axis.title: _depth(axis.title) for axis in axes}
-        levels = set(depths.values())
-        understood &= len(levels) == len(axes) and (math.inf not in levels or levels == {0, math.inf})
-        axes.sort(key=lambda axis: depths[axis.title])
-    joint = axes[0]
-    for axis in axes[1:]:
+    depths = {_depth(axis) for axis in axes}
+    nested = letter != "T" or (len(depths) == len(axes) and (math.inf not in depths or depths <= {0, math.inf}))
+    joint, *inner = sorted(axes, key=_depth)
+    for axis in inner:
         pairs, places = np.unique(joint.places * len(axis.labels) + axis.places, return_inverse=True)
         joint = axis._replace(labels=axis.labels[pairs % len(axis.labels)], places=places)
-    if understood or len(joint.labels) == 1:
+    understood = all(axis.understood for axis in axes)
+    if (understood and nested) or len(joint.labels) == 1:
         return joint
-    order = _order_in_file(joint)
-    agrees = all(axis.understood for axis in axes) and (np.diff(order) > 0).all()
-    if letter == "T" and not agrees:
+    first_lines = np.full(len(joint.labels), len(joint.places))
+    np.minimum.at(first_lines, joint.places, np.arange(len(joint.places)))
+    order = np.argsort(first_lines)
+    if letter == "T" and not (understood and (np.diff(order) > 0).all()):
         titles = listing([axis.title for axis in axes])
         options.note(f"the time in {titles} is not understood in full, so the slots keep the file's order.")
     return joint._replace(labels=joint.labels[order], places=np.argsort(order)[joint.places])
 
 
-def _depth(name: str) -> float:
-    return next((depth for depth, word in enumerate(_NESTED_TIMES) if re.search(word, name.lower())), math.inf)
+def _depth(axis: Axis) -> float:
+    return next((depth for depth, word in enumerate(_NESTED_TIMES) if re.search(word, axis.title.lower())), math.inf)
 
 
-def _order_in_file(axis: Axis) -> NDArray[Any]:
-    first_lines = np.full(len(axis.labels), len(axis.places))
-    np.minimum.at(first_lines, axis.places, np.arange(len(axis.places)))
-    return np.argsort(first_lines)
-
-
-def _sorted(column: Column, letter: str) -> Axis:
-    """Numbers go by size, times by when they are, and names as UE2 before UE10."""
-    values, codes = column
-    if codes is not None:
-        texts = [unicodedata.normalize("NFC", text.strip().strip("'")) for text in values]
-        if (numbers := _numbers(texts)) is None:
+def _sorted(column: Axis, letter: str) -> Axis:
+    """Numbers go by size, times by when they are, and names as UE2 before UE10. Labels come in the file's order."""
+    values: Any = column.labels
+    if values.dtype.kind not in "iuf":
+        texts = [unicodedata.normalize("NFC", str(text).strip().strip("'")) for text in values]
+        if (values := _numbers(texts)) is None:
             instants = _instants(texts) if letter in "TN" else None
             keys = dict(zip(texts, instants or map(natural_order, texts), strict=True))
-            ordered = sorted(keys, key=lambda text: (keys[text], text))
-            place_of = {text: place for place, text in enumerate(ordered)}
-            places = np.array([place_of[text] for text in texts])[codes]
-            return Axis(np.array(ordered, dtype=object), places, instants is not None or letter in "KJ")
-        labels, places = np.unique(numbers, return_inverse=True)
-        axis = Axis(labels, places[codes])
-    elif values.dtype.kind == "i" and int(values.max()) - int(low := values.min()) < len(values):  # spare the sort
-        present = np.bincount(shifted := values - low if low else values) > 0
-        axis = Axis(np.flatnonzero(present) + low, shifted if present.all() else (present.cumsum() - 1)[shifted])
-    else:
-        starts = np.flatnonzero(np.r_[True, values[1:] != values[:-1]])  # a time stays for many lines: sort it once
-        labels, places = np.unique(values.real[starts], return_inverse=True)
-        axis = Axis(labels, places.repeat(np.diff(starts, append=len(values))))
-    return axis._replace(understood=not (letter == "T" and _starts_again(axis)))
+            rank = {text: place for place, text in enumerate(sorted(keys, key=lambda text: (keys[text], text)))}
+            places = np.array([rank[text] for text in texts])[column.places]
+            return Axis(column.title, np.array(list(rank), dtype=object), places, bool(instants) or letter in "KJ")
+    labels, ranks = np.unique(values, return_inverse=True)
+    places = column.places if np.array_equal(labels, values) else ranks[column.places]
+    return Axis(column.title, labels, places, letter != "T" or not _starts_again(labels, ranks))
 
 
-def _starts_again(axis: Axis) -> bool:
+def _starts_again(labels: NDArray[Any], ranks: NDArray[Any]) -> bool:
     """Whether a counter seems to run up, fall far back once, and run on."""
-    labels, start = axis.labels, axis.places[0]
     leaps = len(labels) > 1 and np.diff(labels).max() > 0.9 * (labels[-1] - labels[0])
-    is_frame = labels[0] == 0 and labels[-1] == _LAST_FRAME
-    if (is_frame and leaps) or start == 0:
-        return bool(is_frame and leaps)
-    turned = np.array_equal(_order_in_file(axis), np.roll(np.arange(len(labels)), -start))
-    return turned and bool(is_frame or (leaps and len(labels) > 2))
+    turned = ranks[0] > 0 and (np.diff(ranks) % len(labels) == 1).all()
+    return bool(
+        leaps or turned if labels[0] == 0 and labels[-1] == _LAST_FRAME else leaps and turned and labels[2:].size
+    )
 
 
 def _numbers(texts: list[str]) -> list[float] | None:
     """Whole numbers stay whole: a time in nanoseconds has more digits than a float. In 500 and 1,000, a mark groups."""
-    grouped = [text for text in texts if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text)]
-    whole = [text for text in texts if text.isdecimal()]
-    if grouped and len(grouped) + len(whole) == len(texts) and any(len(text) == 3 for text in whole):
+    others = [text for text in texts if not re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text)]
+    if len(others) < len(texts) and all(map(str.isdecimal, others)) and 3 in map(len, others):
         return None
     with suppress(ValueError):
-        numbers = [
-            int(text) if text.isdecimal() and int(text) < 2**63 else float(text.replace(",", ".")) for text in texts
-        ]
+        numbers = [int(at) if at.isdecimal() and int(at) < 2**63 else float(at.replace(",", ".")) for at in texts]
         if all(map(math.isfinite, numbers)) and not any("_" in text for text in texts):
             return numbers
     return None

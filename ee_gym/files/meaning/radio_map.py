@@ -7,16 +7,15 @@ from numpy.typing import NDArray
 
 from ee_gym.errors import InputError
 from ee_gym.files.meaning import units
+from ee_gym.files.meaning.extract import Extract
 from ee_gym.files.meaning.fields import COORDINATES
-from ee_gym.files.meaning.found import Found
-from ee_gym.files.meaning.gains import linear_gains
 from ee_gym.files.meaning.shapes import Axes
 from ee_gym.files.options import Options
 from ee_gym.files.questions import Question
 from ee_gym.files.stored import GAINS
 
 
-def build_radio_map(found: Found, options: Options) -> dict[str, NDArray[Any]]:
+def build_radio_map(found: Extract, options: Options) -> dict[str, NDArray[Any]]:
     """Return "gain" (points, stations), and "points_m" (points, 2) if the table has coordinates."""
     stored = found.arrays.get(GAINS)
     if stored is None or len(stored.shape) != 2 or (found.axes or options.axes or "KK") != "KK":
@@ -28,18 +27,17 @@ def build_radio_map(found: Found, options: Options) -> dict[str, NDArray[Any]]:
     if len(set(stations := found.names[not rows_are_stations])) < len(stations):
         raise InputError("a station is named twice. With one link a line, the points need a column of their own.")
     axes = Axes({"K": stored.shape[0], "J": stored.shape[1], "N": 1})
-    gains, unit = linear_gains({GAINS: axes.arrange(GAINS, stored)}, found, axes, rows_are_stations, options)
+    gains, unit = units.linear_gains({GAINS: axes.arrange(GAINS, stored)}, found, axes, rows_are_stations, options)
     gain = np.array(gains[GAINS][..., 0], order="C")
     if (strongest := gain.max()) > 1 and np.median(gain[gain > 0]) > 1:
-        other_sign = ("gains in dB", {"path_loss": False, "db": True})
-        offers = {units.LINEAR: [units.AS_LOSSES], units.DB: [units.AS_LOSSES], units.LOSS_DB: [other_sign]}
+        offers = {units.LINEAR: [units.AS_LOSSES], units.DB: [units.AS_LOSSES], units.LOSS_DB: [units.OTHER_SIGN]}
         raise Question(f"as {unit}, most paths would amplify, by up to {strongest:g}.", offers.get(unit, []))
     if strongest > 1:
         options.note(f"as {unit}, {units.first_marked('gain', gain > 1)} is over 1, which no path gives.")
     options.log.size = f"{gain.shape[0]} points, {gain.shape[1]} stations"
     coordinates = [found.arrays[axis].read(axis) for axis in COORDINATES if axis in found.arrays]
     if len(coordinates) < len(COORDINATES) or (rows_are_stations and not found.columns):
-        options.leave_out(sorted(found.arrays.keys() - {GAINS} & {*COORDINATES}))
+        options.leave_out(sorted(found.arrays.keys() & COORDINATES))
         return {"gain": gain}
     if not np.isfinite(points_m := np.column_stack(coordinates)).all():
         raise InputError(f"point {np.argwhere(~np.isfinite(points_m))[0, 0]} has no coordinates.")

@@ -5,7 +5,6 @@ letters: K is the receiver, J the transmitter, N the block, and T (or t0, t1, �
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
@@ -14,26 +13,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_gym.errors import InputError
-from ee_gym.files.meaning.found import Found
+from ee_gym.files.meaning.extract import Extract
 from ee_gym.files.options import Options
 from ee_gym.files.questions import Offer, Question
 from ee_gym.files.stored import GAINS, Stored
-from ee_gym.limits import check_size
 from ee_gym.network import FIELD_AXES
 
 _OWN_AXES = FIELD_AXES | {"omega": "KJN", GAINS: "KJN"}
 _NEVER_SHARED = ("alpha", "omega", GAINS)  # every other field may give one value for all users or blocks
-_FOLDED = {  # several matrices in one table; a comma parts the axes that are stored
-    "{},KK": "a matrix a row",
-    "KK,{}": "a matrix a column",
-    "{}K,K": "matrices one above the other",
-    "K,{}K": "matrices side by side",
-}
 _MEANINGS = {"K": "user", "N": "block", "T": "slot"}
-_ORDERS = ("TKK", "NKK", "KKT", "KKN", "TKKN", "KKNT", "TNKK", "KKTN", "NTKK")
-DIRECTIONS: list[Offer] = [
-    (f"users and the stations that serve them, in the {way}", {"direction": way}) for way in ("uplink", "downlink")
-]
+_ORDERS = {
+    order: " × ".join(f"{_MEANINGS[letter]}s" for letter in order)
+    for order in ("TKK", "NKK", "KKT", "KKN", "TKKN", "KKNT", "TNKK", "KKTN", "NTKK")
+}
+_FOLDS = {  # several matrices in one table; a comma parts the axes that are stored
+    layout.format(axis): f"{how}, {'in time' if axis == 'T' else 'as blocks'}"
+    for layout, how in [
+        ("{},KK", "a matrix a row"),
+        ("KK,{}", "a matrix a column"),
+        ("{}K,K", "matrices one above the other"),
+        ("K,{}K", "matrices side by side"),
+    ]
+    for axis in "TN"
+}
+DIRECTIONS: list[Offer] = [(f"users and stations, in the {way}", {"direction": way}) for way in ("uplink", "downlink")]
 
 
 @dataclass(frozen=True)
@@ -47,9 +50,10 @@ class Axes:
         """The batch axes."""
         return [axis for axis in self.sizes if axis not in ("K", "J", "N")]
 
-    def check_limits(self) -> None:
-        """Refuse sizes past the limits."""
-        check_size(max(self.sizes["K"], self.sizes["J"]), self.sizes["N"], math.prod(self._shape(self.batch)))
+    @property
+    def counts(self) -> tuple[int, int, int]:
+        """How many users, blocks and networks there are."""
+        return max(self.sizes["K"], self.sizes["J"]), self.sizes["N"], math.prod(self._shape(self.batch))
 
     def readings(self, name: str, stored: Stored) -> list[tuple[str, ...]]:
         """Every way to name the field's axes that are longer than 1. An exact shape has one reading."""
@@ -98,7 +102,7 @@ class Axes:
         return [axis for axis in axes if self.sizes[axis] > 1]
 
 
-def axes_of_gains(found: Found, options: Options, *, square: bool) -> tuple[Axes, Stored, str]:
+def axes_of_gains(found: Extract, options: Options, *, square: bool) -> tuple[Axes, Stored, str]:
     """The axes of a gain array, the array with that shape, and how it was folded if it was.
 
     With more than two axes, only the caller or a label knows which are blocks and which is time.
@@ -107,66 +111,38 @@ def axes_of_gains(found: Found, options: Options, *, square: bool) -> tuple[Axes
     if found.axes and letters and set(found.axes) - set(letters) - {","}:
         problem = f"axes={letters!r} contradicts the file, whose gains have the axes {found.axes}."
         raise Question(problem, [("what the file says", {"axes": None})])
-    letters = found.axes or letters or ("TKKN" if gains.per_slot else None)
-    lengths = tuple(size for size in gains.shape if size > 1) or (1, 1)
-    if letters and gains.stacked and len(letters) == len(gains.shape) == 3 and lengths[-1] == lengths[-2]:
+    shape, letters = gains.shape, found.axes or letters or ("TKKN" if gains.per_slot else "KK")
+    if gains.stacked and len(letters) == len(shape) == 3 and shape[-1] == shape[-2]:
         letters = letters.replace("K", "") + "KK"  # a matrix a cell, wherever MATLAB's cat would put the cells
-    if letters is None and (axes := _named(gains.shape if len(gains.shape) == 2 else lengths, "KK", square)):
+    if "," not in letters and (axes := _named(shape, letters, square)):
         return axes, gains, ""
-    if letters and "," not in letters and (axes := _fitted(gains.shape, letters, square)):
-        return axes, gains, ""
-    layouts = {layout.format(axis): text for layout, text in _FOLDED.items() for axis in "TN"}
-    folded = {layout: fit for layout in {*layouts, letters or ""} if (fit := _unfolded(gains, layout)) is not None}
-    told = sorted(layout for layout in folded if letters in (layout, layout.replace(",", "")))
-    if len(told) == 1:
-        how = layouts.get(told[0], f"axes {told[0]}")
-        how += f", flattened by {'columns' if gains.column_major else 'rows'}" if "KK" in told[0] else ""
-        return _as_told("the gains", folded[told[0]].shape, told[0].replace(",", "")), folded[told[0]], how
-    fitting = [
-        each for each in _ORDERS if len(each) in (len(gains.shape), len(lengths)) and _fitted(gains.shape, each, square)
-    ]
-    fitting = [order for order in fitting if not gains.stacked or order.endswith("KK")] or fitting
-    offers = [_order_offer(order) for order in fitting] + [
-        (f"{text}, {'as blocks' if 'N' in layout else 'in time'}", {"axes": layout})
-        for layout, text in layouts.items()
-        if layout in (told or folded) and min(folded[layout].shape[axis] for axis in _places(layout)) > 1
-    ]
-    if told or (fitting and not letters):
-        raise Question(f"the gains, of shape {gains.shape}, are ambiguous.", offers)
-    if len(gains.shape) in (2, 3) and not fitting and square:
-        offers += DIRECTIONS
-        for meaning, way in DIRECTIONS * (len(gains.shape) == 2 and not found.axes):
-            offers.append(
-                (
-                    meaning.replace("users and the stations that serve them", "slots × users at one station"),
-                    way | {"axes": "TKK"},
-                )
-            )
-    if letters and letters != "KK":
-        problem = f"the gain matrix has shape {gains.shape}, which does not fit the axes {letters}, square in K."
-        raise Question(problem, offers)
-    wide = len(gains.shape) == 2 and gains.shape[0] < gains.shape[1]
-    extra = found.names[1][-1:] if wide and gains.shape[0] + 1 == gains.shape[1] else []
+    folded = {layout: array for layout in (*_FOLDS, letters) if (array := _unfolded(gains, layout))}
+    told = [layout for layout in folded if letters in (layout, layout.replace(",", ""))]
+    if len(told) == 1 and (axes := _named(folded[told[0]].shape, told[0].replace(",", ""))):
+        how = f", flattened by {'columns' if gains.column_major else 'rows'}" if "KK" in told[0] else ""
+        return axes, folded[told[0]], _FOLDS.get(told[0], f"axes {told[0]}") + how
+    n_axes = (len(shape), sum(size > 1 for size in shape))
+    orders = [order for order in _ORDERS if len(order) in n_axes and _named(shape, order, square)]
+    orders = [order for order in orders if not gains.stacked or order.endswith("KK")] or orders
+    folds = [layout for layout in told or folded if layout in _FOLDS and 1 not in folded[layout].shape]
+    offers: list[Offer] = [((_ORDERS | _FOLDS)[layout], {"axes": layout}) for layout in orders + folds]
+    if told or (orders and letters == "KK"):
+        raise Question(f"the gains, of shape {shape}, are ambiguous.", offers)
+    if len(shape) in (2, 3) and not orders and square:
+        in_time = [
+            (f"slots × users at one station, in the {way['direction']}", way | {"axes": "TKK"}) for _, way in DIRECTIONS
+        ]
+        offers += DIRECTIONS + in_time * (len(shape) == 2 and not found.axes)
+    if letters != "KK":
+        raise Question(
+            f"the gain matrix has shape {shape}, which does not fit the axes {letters}, square in K.", offers
+        )
+    wide = len(shape) == 2 and shape[0] < shape[1]
     raise Question(
-        f"the gain matrix must be square, but there are {' × '.join(map(str, gains.shape)) or 1} numbers in "
+        f"the gain matrix must be square, but there are {' × '.join(map(str, shape)) or 1} numbers in "
         f"{found.source}.{' The file may be cut off.' * wide}",
-        [*((f"a matrix without {name!r}", options.ignoring(name)) for name in extra), *offers],
+        [options.without(name) for name in found.names[1][-1:] if wide and shape[0] + 1 == shape[1]] + offers,
     )
-
-
-def _order_offer(letters: str) -> Offer:
-    return " × ".join(f"{_MEANINGS[letter]}s" for letter in letters), {"axes": letters}
-
-
-def _fitted(shape: tuple[int, ...], letters: str, square: bool) -> Axes | None:
-    """The axes as they are, or else without those of length 1, which a simulator's output is full of."""
-    lengths = tuple(size for size in shape if size > 1)
-    spare = len(shape) > len(letters) and (len(lengths) == len(letters) or letters in ("KKN", "KKT"))
-    return _named(shape, letters, square) or (_named(lengths, letters, square) if spare else None)
-
-
-def _places(layout: str) -> list[int]:
-    return [place for place, letter in enumerate(layout.replace(",", "")) if letter == "K"]
 
 
 def _unfolded(gains: Stored, layout: str) -> Stored | None:
@@ -177,62 +153,49 @@ def _unfolded(gains: Stored, layout: str) -> Stored | None:
         return None
     sizes = dict(zip(groups, shape, strict=True))
     n_users = sizes.get("K") or math.isqrt(sizes.get("KK", 0))
-    if n_users == 0:
+    if n_users == 0 or any(size % n_users ** group.count("K") for group, size in sizes.items()):
         return None
-    full = [
-        n_users if letter == "K" else sizes[group] // n_users ** group.count("K")
-        for group in groups
-        for letter in group
-    ]
-    if math.prod(full) != gains.size or any(size % n_users ** group.count("K") for group, size in sizes.items()):
-        return None
-    if gains.column_major and "KK" in layout:
-        return replace(
-            gains, shape=tuple(full), load=lambda: gains.read(GAINS).reshape(full).swapaxes(*_places(layout))
-        )
-    return replace(gains, shape=tuple(full))
+    full = [n_users if at == "K" else sizes[group] // n_users ** group.count("K") for group in groups for at in group]
+    first = layout.replace(",", "").find("K")
+    second = first + (gains.column_major and "KK" in layout)
+    array = replace(gains, shape=tuple(full), load=lambda: gains.read(GAINS).reshape(full).swapaxes(first, second))
+    return array if array.size == gains.size else None
 
 
 def axes_of_fields(alpha: Stored, omega: Stored, letters: str | None) -> list[Axes]:
     """The axes on which alpha and omega agree, those of the documented shapes first."""
-    options = [_as_told("omega", omega.shape, letters)] if letters else list(_usual_axes(alpha, omega))
-    if fitting := [axes for axes in options if axes.readings("alpha", alpha) and axes.readings("omega", omega)]:
+    usual = []
+    for dropped in range(4):
+        shape = omega.shape + (1,) * dropped
+        if len(shape) >= 3 + omega.per_slot and shape[-3] == shape[-2]:
+            # Only with every axis in place may one of the two stand for a whole batch.
+            batch = shape[:-3] or (alpha.shape[:-2] if not dropped and alpha.shape[-2:] == shape[-2:] else ())
+            sizes = {f"t{place}": size for place, size in enumerate(batch)} | dict(zip("KJN", shape[-3:], strict=True))
+            usual += [Axes(sizes)] * (not dropped or alpha.size * shape[-2] == omega.size)
+    candidates = filter(None, [_named(omega.shape, letters)]) if letters else usual
+    if fitting := [axes for axes in candidates if axes.readings("alpha", alpha) and axes.readings("omega", omega)]:
         return fitting
     problem = (
         f"omega must be square in its users, (K, K, N), but its shape is {omega.shape}."
         if len(set(omega.shape)) == len(omega.shape)
-        else f"alpha, of shape {alpha.shape}, does not fit omega, of shape {omega.shape}: they must be (K, N) and "
-        "(K, K, N) for K users and N blocks, with time first in a sequence."
+        else f"alpha, of shape {alpha.shape}, does not fit omega, of shape {omega.shape}, with the axes "
+        f"{letters or '(K, N) and (K, K, N) for K users and N blocks, and time first in a sequence'}."
     )
     raise Question(problem, orders_of(omega))
 
 
 def orders_of(omega: Stored) -> list[Offer]:
     """Offers of the orders that omega's axes may have."""
-    return [_order_offer(order) for order in _ORDERS if len(order) == len(omega.shape)]
-
-
-def _usual_axes(alpha: Stored, omega: Stored) -> Iterator[Axes]:
-    for dropped in range(4):
-        shape = omega.shape + (1,) * dropped
-        if len(shape) < 3 + omega.per_slot or shape[-3] != shape[-2]:
-            continue
-        # Only with every axis in place may one of the two stand for a whole batch.
-        batch = shape[:-3] or (alpha.shape[:-2] if not dropped and alpha.shape[-2:] == shape[-2:] else ())
-        if dropped and alpha.size * shape[-2] != omega.size:
-            continue
-        yield Axes({f"t{place}": size for place, size in enumerate(batch)} | dict(zip("KJN", shape[-3:], strict=True)))
-
-
-def _as_told(name: str, shape: tuple[int, ...], letters: str) -> Axes:
-    if axes := _named(shape, letters):
-        return axes
-    raise InputError(f"{name} has shape {shape}, which does not fit the axes {letters}, square in K.")
+    return [(meaning, {"axes": order}) for order, meaning in _ORDERS.items() if len(order) == len(omega.shape)]
 
 
 def _named(shape: tuple[int, ...], letters: str, square: bool = True) -> Axes | None:
+    """The axes as they are, or else without those of length 1, which a simulator's output is full of."""
     head, _, tail = letters.rpartition("K")
-    sizes = dict(zip(f"{head}J{tail}", shape + (1,) * len(letters), strict=False))
-    if (square and sizes["K"] != sizes["J"]) or math.prod(sizes.values()) != math.prod(shape):
-        return None
-    return Axes(sizes if "N" in sizes else sizes | {"N": 1})
+    lengths = tuple(size for size in shape if size > 1)
+    spare = len(shape) > len(letters) and (len(lengths) == len(letters) or letters in ("KK", "KKN", "KKT"))
+    for each in (shape, lengths)[: 1 + spare]:
+        sizes = dict(zip(f"{head}J{tail}", each + (1,) * len(letters), strict=False))
+        if (sizes["K"] == sizes["J"] or not square) and math.prod(sizes.values()) == math.prod(shape):
+            return Axes(sizes if "N" in sizes else sizes | {"N": 1})
+    return None

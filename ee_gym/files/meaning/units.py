@@ -6,43 +6,92 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_gym.errors import InputError
-from ee_gym.files.meaning.fields import TX_POWER, Field
-from ee_gym.files.meaning.words import Unit
+from ee_gym.files.cells import NAN_OFFER
+from ee_gym.files.meaning.extract import Extract
+from ee_gym.files.meaning.fields import ADDED_LOSS, TX_POWER, to_si
+from ee_gym.files.meaning.shapes import Axes
+from ee_gym.files.meaning.words import LOG_SCALES, POWER_SCALES, Unit
 from ee_gym.files.options import Options
 from ee_gym.files.questions import Lacking, Offer, Question, spelt
-from ee_gym.files.stored import GAINS
+from ee_gym.files.stored import GAINS, Stored
 
 Arrays = dict[str, NDArray[Any]]
 
 LINEAR, DB, LOSS_DB, LINEAR_LOSS = "linear gain", "gain in dB", "loss in dB", "linear loss"
-AMPLITUDE, COMPLEX = "amplitude", "complex channel"
-_WATTS = {-15: "fW", -12: "pW", -9: "nW", -6: "µW", -3: "mW", 0: "W", 3: "kW", 6: "MW"}
-RECEIVED = {f"received power in {name}": unit for unit, name in (_WATTS | {"dbm": "dBm", "dbw": "dBW"}).items()}
+AMPLITUDE, COMPLEX, RECEIVED = "amplitude", "complex channel", "received power in "
 AS_GAINS: Offer = ("gains in dB", {"db": True})
 AS_LOSSES: Offer = ("losses in dB", {"path_loss": True})
+OTHER_SIGN: Offer = ("−100 as a loss of 100 dB", {"path_loss": False, "db": True})
 _AS_AMPLITUDES: Offer = ("channel amplitudes", {"amplitude": True})
+_LINKS = (GAINS, "omega")  # the arrays whose entries may not have been heard
 _LIKELY_LOSS_DB, _MOST_LOSS_DB = 30.0, 300.0
 _LIKELY_LINEAR = 0.01
 _UNHEARD_OF_SNR = 1e12
 _MOST_NOISE_W = 1e-6  # above it, gains are relative to something and may well pass 1
 
 
-def choose_unit(said: Unit, gains: Arrays, options: Options, *, knows_tx_power: bool) -> str:
+def linear_gains(raw: Arrays, found: Extract, axes: Axes, rows_transmit: bool, options: Options) -> tuple[Arrays, str]:
+    """The gains with the receiver first, 0 for the links that were not heard, and the unit that they had."""
+    for name, values in raw.items():
+        if (gaps := np.isnan(values)).any() and not (name in _LINKS and options.nan_unheard):
+            if not (name in _LINKS and found.arrays[name].has_gaps):
+                raise Question(f"{first_marked(name, gaps)} is NaN.", [NAN_OFFER] * (name in _LINKS))
+            options.note(
+                f"{np.count_nonzero(gaps):,} of {gaps.size:,} links have no value, and are taken as not heard."
+            )
+    if options.unheard is not None:
+        raw = raw | {name: np.where(raw[name] == options.unheard, np.nan, raw[name]) for name in raw.keys() & _LINKS}
+    unit = COMPLEX if _are_channels(raw, options) else _choose_unit(found.unit, raw, options)
+    gains = dict(power_gains(raw, unit, options))
+    if ADDED_LOSS in found.arrays:
+        gains[GAINS] = gains[GAINS] / axes.arrange(GAINS, found.arrays[ADDED_LOSS])
+        if unit != LOSS_DB:
+            options.note(f"beside a {unit}, a positive number that is added is a loss, unless it is named a gain.")
+    elif options.add:
+        raise InputError("add goes with a table of links, whose further losses are columns.")
+    if unit.startswith(RECEIVED):
+        gains[GAINS] = gains[GAINS] / _sent_w(found, axes, rows_transmit, options)
+    for name in gains.keys() & _LINKS:
+        heard = np.where(np.isnan(gains[name]), 0.0, gains[name])
+        gains[name] = heard.swapaxes(-3, -2) if rows_transmit else heard
+    if GAINS in gains and (infinite := np.isinf(gains[GAINS])).any():
+        raise InputError(f"{first_marked(GAINS, infinite)} is infinite.")
+    return gains, unit
+
+
+def _sent_w(found: Extract, axes: Axes, rows_transmit: bool, options: Options) -> NDArray[Any]:
+    """The column or the option `tx_power`, in the layout of the gains."""
+    if TX_POWER in found.arrays:
+        sent_w = np.nan_to_num(axes.arrange(GAINS, found.arrays[TX_POWER]), nan=1.0, posinf=np.inf)
+    elif options.tx_power is None:
+        raise Lacking(
+            f"by {found.unit.label!r}, the numbers are received powers and not gains. "
+            "Pass the power that was sent: tx_power= in W (--tx-power-dbm)."
+        )
+    else:
+        sent_w = Stored.of(options.tx_power).read(TX_POWER).reshape((-1, 1, 1) if rows_transmit else (-1, 1))
+        if len(sent_w) not in (1, count := axes.sizes["K" if rows_transmit else "J"]):
+            raise InputError(
+                f"tx_power must be one number, or one for each of {count} transmitters; got {len(sent_w)}."
+            )
+    if np.iscomplexobj(sent_w) or not ((sent_w > 0) & (sent_w < np.inf)).all():
+        raise InputError("tx_power must be positive and finite, in W.")
+    return sent_w
+
+
+def _choose_unit(said: Unit, gains: Arrays, options: Options) -> str:
     """Weigh the labels against the options and the numbers."""
-    if not options.amplitude and _are_channels(gains, options.in_db):
-        return COMPLEX
     values = gains.get(GAINS, gains.get("alpha", np.ones(1))).real
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)]) if said.quantity or said.scale else np.ones(1)
-    least, most = sizes.min(initial=np.inf), sizes.max(initial=0)
-    negative = bool(said.quantity or said.scale or options.tx_power is not None) and _mostly_negative(values)
-    if said.scale in ("db", "dbm") and most <= 1 and not negative and not options.in_db:
+    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
+    least, negative = sizes.min(initial=np.inf), _mostly_negative(values)
+    if said.scale in ("dB", "dBm") and sizes.max(initial=0) <= 1 and not negative and not options.in_db:
         options.note(f"{said.label!r} mentions dB, but the gains are all from 0 to 1 and are read as linear.")
         said = Unit()
-    linear = said.scale in ("linear", "watts") or (said.quantity == "amplitude" and said.scale is None)
+    linear = said.scale not in LOG_SCALES and (said.scale is not None or said.quantity == "amplitude")
     received = said.quantity == "received" or options.tx_power is not None
     for name, wrong in {
         TX_POWER: options.tx_power is not None and said.quantity in ("gain", "loss", "amplitude"),
-        "amplitude": options.amplitude and (received or said.scale == "db"),
+        "amplitude": options.amplitude and (received or said.scale == "dB"),
         "path_loss": options.path_loss and (received or linear),
         "db": options.db and (linear or (said.quantity == "loss" and not negative and not options.path_loss)),
     }.items():
@@ -50,67 +99,103 @@ def choose_unit(said: Unit, gains: Arrays, options: Options, *, knows_tx_power: 
             against = f"the file's {said.label!r}" if said.label else TX_POWER
             offer = ("what the file says", {name: None if name == TX_POWER else False})
             raise Question(f"{name} (--{name.replace('_', '-')}) contradicts {against}.", [offer])
+    if received and said.scale not in POWER_SCALES:
+        in_db = options.db or negative or said.scale == "dB"
+        if said.vague and said.quantity and (said.scale or not in_db):
+            raise InputError(
+                f"the unit of {said.label!r} is not known. Name dBm, dBW, or W with any prefix in the label."
+            )
+        if not in_db:
+            options.note("the received powers have no unit and are not negative, so they are read in W.")
+        return RECEIVED + ("dBm" if in_db else "W")
     if received:
-        return _received_unit(said, options.db or negative or said.scale == "db", options, knows_tx_power)
+        return f"{RECEIVED}{said.scale}"
     if options.amplitude or (said.quantity == "amplitude" and linear):
         return AMPLITUDE
     if options.path_loss and said.quantity == "gain" and not negative:
         options.note(f"the numbers are read as losses, as path_loss says, although the file says {said.label!r}.")
     if options.in_db:
         return LOSS_DB if options.path_loss else DB
-    if said.scale == "db" and said.quantity is None and not negative:
+    if said.scale == "dB" and said.quantity is None and not negative:
         problem = f"by {said.label!r}, the numbers are in dB, but nothing says if gains (--db) or losses."
         raise Question(problem, [AS_LOSSES, AS_GAINS])
-    unit = DB if said.scale == "db" else LINEAR
+    unit = DB if said.scale == "dB" else LINEAR
     if said.quantity == "loss" and negative and not linear:
         options.note(f"the losses of {said.label!r} are negative, so they are read as gains in dB.")
         unit = DB
     elif said.quantity == "loss":
-        in_db = said.scale == "db" or (not linear and 1 < least < _MOST_LOSS_DB)
+        in_db = said.scale == "dB" or (not linear and 1 < least < _MOST_LOSS_DB)
         unit = LOSS_DB if in_db else LINEAR_LOSS if least > 1 else LINEAR
     if said.vague:
         options.note(f"{said.label!r} is not understood in full, and is read as {unit}.")
     return unit
 
 
-def _received_unit(said: Unit, in_db: bool, options: Options, knows_tx_power: bool) -> str:
-    if not knows_tx_power:
-        raise Lacking(
-            f"by {said.label!r}, the numbers are received powers and not gains. "
-            "Pass the power that was sent: tx_power= in W (--tx-power-dbm)."
-        )
-    unit = said.exponent if said.scale == "watts" else said.scale if said.scale in ("dbm", "dbw") else None
-    if unit is None and said.vague and said.quantity and (said.scale or not in_db):
-        raise InputError(f"the unit of {said.label!r} is not known. Name dBm, dBW, or W with any prefix in the label.")
-    if unit is None and not in_db:
-        options.note("the received powers have no unit and are not negative, so they are read in W.")
-    return {scale: name for name, scale in RECEIVED.items()}[("dbm" if in_db else 0) if unit is None else unit]
+def _are_channels(gains: Arrays, options: Options) -> bool:
+    """Whether the values are complex channels h, whose gains are |h|²."""
+    if options.amplitude or not (names := [name for name, values in gains.items() if np.iscomplexobj(values)]):
+        return False
+    if options.in_db:
+        raise InputError(f"{names[0]} is complex, so it cannot be in dB.")
+    if real_names := [name for name in gains if name not in (*names, "phi") and gains[name].any()]:
+        cause = f"{names[0]} is complex but {real_names[0]} is real"
+    elif not any((np.abs(gains[name].imag) > 1e-6 * np.abs(gains[name])).any() for name in names):
+        cause = f"{names[0]} is stored as complex but has no imaginary part beyond rounding"
+    else:
+        return True
+    raise Question(f"{cause}, so the file may hold channels h or gains |h|². Save gains as real.", [_AS_AMPLITUDES])
 
 
+@np.errstate(over="ignore", divide="ignore")
 def power_gains(gains: Arrays, unit: str, options: Options) -> Arrays:
     """Convert to linear gains, or to received powers in W. NaN stays."""
-    if unit in (AMPLITUDE, COMPLEX):
-        # Beside complex channels, a real phi is a gain already.
+    if unit in (AMPLITUDE, COMPLEX):  # beside complex channels, a real phi is a gain already
         kept = "phi" if unit == COMPLEX and not np.iscomplexobj(gains.get("phi", 0.0)) else None
-        with np.errstate(over="ignore"):
-            return {name: values if name == kept else np.abs(values) ** 2 for name, values in gains.items()}
+        return {name: values if name == kept else np.abs(values) ** 2 for name, values in gains.items()}
+    if unit.endswith(LOG_SCALES):
+        _doubt_levels(gains, unit, options)
     if unit in (DB, LOSS_DB):
-        return _from_db(gains, unit == LOSS_DB, options)
-    if unit in RECEIVED:
-        if isinstance(RECEIVED[unit], str) and (mark := _placeholder(gains[GAINS], options)) is not None:
-            problem = (
-                f"a received power of {mark:g} stands far above all others, and may mark a link that was not heard."
-            )
-            raise Question(problem, [_unheard(mark), ("a power, as only NaN marks that", {"nan_unheard": True})])
-        gains = gains | {GAINS: Field(GAINS, RECEIVED[unit]).convert(gains[GAINS])}  # type: ignore[arg-type]
+        return {name: 10.0 ** (values / (10.0 if unit == DB else -10.0)) for name, values in gains.items()}
+    if unit.startswith(RECEIVED):
+        gains = gains | {GAINS: to_si(gains[GAINS], unit.removeprefix(RECEIVED))}
     for name, values in gains.items():
         if (negatives := values[values < 0]).size:
-            marks = [_unheard(negatives[0])] if np.ptp(negatives) == 0 and negatives[0].is_integer() else []
-            in_db = [AS_GAINS, _AS_AMPLITUDES][:: 1 if negatives.min() < -1 else -1]
-            offers = in_db if _mostly_negative(values) else marks + in_db[::-1] if marks else in_db
+            is_mark = np.ptp(negatives) == 0 and negatives[0].is_integer() and not _mostly_negative(values)
+            signed = [AS_GAINS, _AS_AMPLITUDES][:: 1 if negatives.min() < -1 else -1]
+            offers = [_unheard(negatives[0]), *signed] if is_mark else signed
             raise Question(f"{first_marked(name, values < 0)} is negative ({negatives[0]:g}).", offers)
-    with np.errstate(divide="ignore"):
-        return gains | {GAINS: 1 / gains[GAINS]} if unit == LINEAR_LOSS else gains
+    return gains | {GAINS: 1 / gains[GAINS]} if unit == LINEAR_LOSS else gains
+
+
+def _doubt_levels(gains: Arrays, unit: str, options: Options) -> None:
+    """Numbers in dB may have the other sign or be linear, and one such as 0 or −999 may mark a link not heard."""
+    if "phi" in gains and not gains["phi"].any():
+        raise InputError("phi is 0, which is ambiguous in dB. For no self-interference, leave it out.")
+    sign, values = -1.0 if unit == LOSS_DB else 1.0, gains["alpha"] if "alpha" in gains else gains[GAINS]
+    least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    top = least if unit == LOSS_DB else most
+    if unit == DB and least > _LIKELY_LOSS_DB:
+        options.note(
+            f"the gains are all above {_LIKELY_LOSS_DB:g} dB. If they are losses, pass {spelt(path_loss=True)}."
+        )
+    if unit in (DB, LOSS_DB) and least >= 0 and 0 < most < _LIKELY_LINEAR:
+        options.note(f"the gains are all from 0 to {most:g} dB, so they may be linear and not in dB.")
+    elif _MOST_LOSS_DB < sign * top < np.inf and least * most < 0:
+        raise Question(f"{top:g} would be a gain of over {_MOST_LOSS_DB:g} dB.", [_unheard(top)])
+    elif GAINS in gains and sign * top >= 0:
+        apart = (
+            top.is_integer()
+            and -np.inf < np.fmax.reduce(sign * values[values != top], initial=-np.inf) < -_LIKELY_LOSS_DB
+        )
+        if unit in (DB, LOSS_DB) and (apart or (values == 0).any()):
+            mark = top if apart else 0.0
+            entry = f"{first_marked(GAINS, values == mark)} is {mark:g} dB, a gain of {10 ** (sign * mark / 10):.3g}."
+            options.note(str(Question(entry, [_unheard(mark)])))
+        elif apart and not options.nan_unheard and options.unheard is None:
+            problem = (
+                f"a received power of {top:g} stands far above all others, and may mark a link that was not heard."
+            )
+            raise Question(problem, [_unheard(top), ("a power, as only NaN marks that", {"nan_unheard": True})])
 
 
 def check_scale(stored: NDArray[Any], fields: Arrays, unit: str, options: Options) -> None:
@@ -121,10 +206,7 @@ def check_scale(stored: NDArray[Any], fields: Arrays, unit: str, options: Option
         options.log.remedies.append(AS_LOSSES)
     options.log.misfits += bool(noise < _MOST_NOISE_W and most > 1)
     if unit == LOSS_DB and least > 1 and _mostly_negative(stored):
-        doubt = Question(
-            "the losses have a negative sign, so every link would amplify.",
-            [("−100 as a loss of 100 dB", {"path_loss": False, "db": True})],
-        )
+        doubt = Question("the losses have a negative sign, so every link would amplify.", [OTHER_SIGN])
         if noise < _MOST_NOISE_W:
             raise doubt
         options.note(str(doubt))
@@ -134,58 +216,8 @@ def _mostly_negative(values: NDArray[Any]) -> bool:
     return bool(np.count_nonzero(values < 0) > np.count_nonzero((values > 0) & (values < np.inf)))
 
 
-def _are_channels(gains: Arrays, in_db: bool) -> bool:
-    """Whether the values are complex channels h, whose gains are |h|²."""
-    complex_names = [name for name, values in gains.items() if np.iscomplexobj(values)]
-    if not complex_names:
-        return False
-    if in_db:
-        raise InputError(f"{complex_names[0]} is complex, so it cannot be in dB.")
-    real_names = [name for name in gains if name not in (*complex_names, "phi") and gains[name].any()]
-    if real_names:
-        cause = f"{complex_names[0]} is complex but {real_names[0]} is real"
-    elif not any((np.abs(gains[name].imag) > 1e-6 * np.abs(gains[name])).any() for name in complex_names):
-        cause = f"{complex_names[0]} is stored as complex but has no imaginary part beyond rounding"
-    else:
-        return True
-    raise Question(f"{cause}, so the file may hold channels h or gains |h|². Save gains as real.", [_AS_AMPLITUDES])
-
-
 def _unheard(mark: float) -> Offer:
     return f"{mark:g} as a link that was not heard", {"unheard": int(mark) if mark.is_integer() else float(mark)}
-
-
-def _placeholder(levels_db: NDArray[Any], options: Options) -> float | None:
-    """A whole number from 0 up that is far above all the others, as 0 or 100 is among powers in dBm."""
-    top = np.fmax.reduce(levels_db, axis=None)
-    if options.nan_unheard or options.unheard is not None or not (top >= 0 and top.is_integer()):
-        return None
-    return top if -np.inf < levels_db.max(where=levels_db < top, initial=-np.inf) < -_LIKELY_LOSS_DB else None
-
-
-def _from_db(gains: Arrays, losses: bool, options: Options) -> Arrays:
-    if "phi" in gains and not gains["phi"].any():
-        raise InputError("phi is 0, which is ambiguous in dB. For no self-interference, leave it out.")
-    direct_db, sign = gains["alpha"] if "alpha" in gains else gains[GAINS], -1.0 if losses else 1.0
-    least, most = np.fmin.reduce(direct_db, axis=None), np.fmax.reduce(direct_db, axis=None)
-    strongest = least if losses else most
-    if _MOST_LOSS_DB < sign * strongest < np.inf and least * most < 0:
-        raise Question(f"{strongest:g} would be a gain of over {_MOST_LOSS_DB:g} dB.", [_unheard(strongest)])
-    if not losses and least > _LIKELY_LOSS_DB:
-        options.note(
-            f"the gains are all above {_LIKELY_LOSS_DB:g} dB. If they are losses, pass {spelt(path_loss=True)}."
-        )
-    if least >= 0 and 0 < most < _LIKELY_LINEAR:
-        options.note(f"the gains are all from 0 to {most:g} dB, so they may be linear and not in dB.")
-    elif GAINS in gains and sign * strongest >= 0:
-        mark = 0.0 if (direct_db == 0).any() else strongest
-        if mark == 0 or _placeholder(sign * direct_db, options) is not None:
-            entry = (
-                f"{first_marked(GAINS, direct_db == mark)} is {mark:g} dB, a gain of {10 ** (sign * mark / 10):.3g}."
-            )
-            options.note(str(Question(entry, [_unheard(mark)])))
-    with np.errstate(over="ignore"):
-        return {name: 10.0 ** (values / (10.0 * sign)) for name, values in gains.items()}
 
 
 def first_marked(name: str, where: NDArray[np.bool_]) -> str:

@@ -1,73 +1,80 @@
 """Finding the gains and the other fields of a Network among the variables of a file."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 
-from ee_gym.errors import InputError, unknown_name
-from ee_gym.files.meaning.fields import Field, check_misspelt, field_of, letters_of
-from ee_gym.files.meaning.found import AXIS_MEANINGS, Found, picks, stack, stacking_axis
-from ee_gym.files.meaning.link_arrays import links_in
-from ee_gym.files.meaning.words import OPPOSITE, Unit, axis_of, joint_unit, kind_of, natural_order, unit_of
-from ee_gym.files.options import Options, matching
-from ee_gym.files.questions import Offer, Question, listing
-from ee_gym.files.stored import FORMAT_VERSION, GAINS, VERSION_NAME, Contents, Stored
+import numpy as np
+
+from ee_gym.errors import InputError
+from ee_gym.files.cells import Line
+from ee_gym.files.meaning.extract import Extract, check_misspelt, picks, stack
+from ee_gym.files.meaning.fields import GAIN_FIELDS, Field, field_of, to_si
+from ee_gym.files.meaning.link_columns import SAMPLE_LINKS, doubt_links, end_columns
+from ee_gym.files.meaning.links import links_in
+from ee_gym.files.meaning.words import OPPOSITE, Unit, joint_unit, kind_of, natural_order, unit_of
+from ee_gym.files.options import AXES, Options, letters_of, named
+from ee_gym.files.questions import Question, listing
+from ee_gym.files.stored import FORMAT_VERSION, GAINS, HEAD_LINES, VERSION_NAME, Contents, Stored, Table
+from ee_gym.limits import check_entries
 from ee_gym.network import FIELD_AXES
 
-_NAMES = {name.replace("_", ""): name for name in (*FIELD_AXES, GAINS, VERSION_NAME)}
-_GAIN_FIELD = re.compile(r"(alpha|omega|phi)[(\[]?(db|linear)?[)\]]?")
+_NAMES = {letters_of(name): name for name in (*FIELD_AXES, GAINS, VERSION_NAME)}
 
 
-def find_in_variables(contents: Contents, options: Options) -> Found:
+def find_in_variables(contents: Contents, options: Options) -> Extract:
     """Return `gains` or else `alpha` and `omega`, and the other fields."""
     if not contents:
         raise InputError("the file is empty: it holds no variables.")
-    _check_version(contents)
-    contents = _without_ignored(contents, options)
-    links, contents = links_in(contents, options)
+    contents = _without_ignored(_without_version(contents), options)
+    vectors = {name: stored for name, stored in contents.items() if stored.size > 1}
+    links = _links_in(vectors, options)
     contents, chosen = (contents, None) if links else _narrow(contents, options.variable)
-    contents, unit = _without_gain_units(contents)
+    contents = {name: stored for name, stored in contents.items() if not (links and name in vectors)}
     fields = _fields_in(contents)
     # In a workspace, a lone alpha or omega is an exponent or a frequency.
-    named = any(f.name == GAINS or (f.name in ("alpha", "omega") and contents[n].size > 1) for n, f in fields.items())
-    matrices = [chosen] if chosen else [] if named or links else _matrices(contents, fields, options)
-    passed_over = (GAINS, "alpha", "omega", "phi") if chosen or links else ("alpha", "omega") if matrices else ()
+    by_name = any(f.name == GAINS or (f.name in ("alpha", "omega") and n in vectors) for n, f in fields.items())
+    matrices = [chosen] if chosen else [] if by_name or links else _matrices(contents, fields)
+    passed_over = (GAINS, *GAIN_FIELDS) if chosen or links else ("alpha", "omega") if matrices else ()
     names: dict[str, str] = {}
-    for name, (field, _) in fields.items():
-        wanted = field not in (VERSION_NAME, *options.given, *passed_over) and name not in matrices
-        if wanted and names.setdefault(field, name) != name:
+    for name, (field, unit) in fields.items():
+        by_chance = field in passed_over or (passed_over and unit == "dB") or name in matrices
+        if not by_chance and field not in options.given and names.setdefault(field, name) != name:
             structs = [each.rpartition(".")[0] for each in (names[field], name)]
             offers = [(f"the fields of {struct!r}", {"variable": struct}) for struct in structs if struct]
             raise Question(f"both {names[field]!r} and {name!r} could be {field}.", offers)
     if GAINS in names and names.keys() & {"alpha", "omega"}:
         raise Question("it holds both gains and alpha or omega.", picks([names[GAINS]]))
-    replaced = [name for name, field in fields.items() if field.name in (VERSION_NAME, *options.given)]
+    in_db = [name for name in names.values() if fields[name].unit == "dB"]
+    if 0 < len(in_db) < len(names.keys() & {GAINS, *GAIN_FIELDS}):
+        raise InputError(f"alpha, omega and phi must share a unit, but only {listing(in_db)} is in dB.")
+    replaced = [name for name, field in fields.items() if field.name in options.given]
     unused = [name for name in contents if name not in (*names.values(), *matrices, *replaced)]
-    labels = {name: _label(name, contents[name]) for name in unused if name not in fields and not options.radio_map}
+    labels = {name: _label(name, contents[name]) for name in unused if name not in fields}
     check_misspelt(labels, [*names, *(("alpha", "omega") if passed_over else ())], options)
     options.leave_out([name for name in unused if not contents[name].is_text])
     options.leave_out(unused, warn=False)
 
-    arrays = {field: _converted(contents[name], fields[name], name) for field, name in names.items()}
-    if links or matrices or GAINS in names:
-        found = links or _gains_in({name: contents[name] for name in matrices or [names[GAINS]]}, options)
+    arrays = {field: _in_si(name, contents[name], fields[name].unit) for field, name in names.items()}
+    own = [names[GAINS]] if GAINS in names else matrices
+    if links or own:
+        found = links or stack("variables", own, lambda at, _: _gains_in(own[at], contents[own[at]]), options)
         return replace(found, arrays=arrays | found.arrays, workspace=bool(matrices))
     if missing := [name for name in ("alpha", "omega") if name not in names]:
-        problem = (
-            f"{' and '.join(missing)} {'are' if missing[1:] else 'is'} missing; the file holds {listing(contents)}."
-        )
+        problem = f"{' and '.join(missing)} {'are' if missing[1:] else 'is'} missing; it holds {listing(contents)}."
         raise Question(problem, picks([name for name, stored in contents.items() if len(stored.shape) > 1]))
-    return Found(arrays, f"variables {names['alpha']!r} and {names['omega']!r}", unit)
+    said = Unit("gain", "dB", listing(in_db)) if in_db else Unit()
+    return Extract(arrays, f"variables {names['alpha']!r} and {names['omega']!r}", said)
 
 
-def _check_version(contents: Contents) -> None:
-    for name, stored in contents.items():
-        for version in stored.read(name).ravel() if _NAMES.get(letters_of(name)) == VERSION_NAME else ():
-            if version.real > FORMAT_VERSION:
-                raise InputError(
-                    f"it has format version {version:g}, and this ee-gym reads up to {FORMAT_VERSION}. Upgrade ee-gym."
-                )
-            if version not in range(1, FORMAT_VERSION + 1):
-                raise InputError(f"{name} must be a whole number from 1, got {version:g}.")
+def _without_version(contents: Contents) -> Contents:
+    names = [name for name in contents if _plain_name(name) == VERSION_NAME]
+    for version in (version for name in names for version in contents[name].read(name).ravel()):
+        if version not in range(1, FORMAT_VERSION + 1):
+            advice = " Upgrade ee-gym." * bool(version.real > FORMAT_VERSION)
+            raise InputError(f"it has format version {version:g}, and this ee-gym reads 1 to {FORMAT_VERSION}.{advice}")
+    return {name: stored for name, stored in contents.items() if name not in names}
 
 
 def _without_ignored(contents: Contents, options: Options) -> Contents:
@@ -80,6 +87,30 @@ def _without_ignored(contents: Contents, options: Options) -> Contents:
     return {name: stored for name, stored in contents.items() if not paths[name] & ignored}
 
 
+def _links_in(vectors: Contents, options: Options) -> Extract | None:
+    """The gains, if the variables are the columns of a table of links, as a JSON list of links gives them."""
+    names = list(options.columns) or [_label(name, stored) for name, stored in vectors.items()]
+    lengths = {length for stored in vectors.values() for length in (stored.size, max(stored.shape))}
+    if len(lengths) == 1 and len(names) == len(vectors) > 2 and "omega" not in map(_plain_name, vectors):
+        check_entries("each column", n_links := lengths.pop())
+        columns = [
+            np.resize(stored.load(), n_links).astype(str) if stored.holds else stored.read(name).ravel()
+            for name, stored in vectors.items()
+        ]
+
+        def lines() -> Iterator[Line]:
+            return (Line(at, list(map(str, cells))) for at, cells in enumerate(zip(*columns, strict=True), start=1))
+
+        if end_columns(names, options):
+            is_long = n_links > SAMPLE_LINKS and not any((column != column).any() for column in columns)  # nor has NaN
+            table = Table(lines, list(islice(lines(), HEAD_LINES)), bulk=(lambda *_: columns) if is_long else None)
+            return links_in(table, Line(0, names), options)
+        doubt_links(names, [list(map(str, column[:SAMPLE_LINKS])) for column in columns], options)
+    if options.columns:
+        raise InputError("columns must name the columns of a table of links, both ends among them.")
+    return None
+
+
 def _narrow(contents: Contents, variable: str | None) -> tuple[Contents, str | None]:
     """Apply `variable`, which names a struct to look in or the array of gains."""
     if variable is None or variable in contents:
@@ -87,85 +118,56 @@ def _narrow(contents: Contents, variable: str | None) -> tuple[Contents, str | N
     variable = variable.strip("/").replace("/", ".")  # a path, as HDF5 spells it
     if variable not in contents and (members := [name for name in contents if name.startswith(f"{variable}.")]):
         return {name: contents[name] for name in members}, None
-    if len(found := matching(variable, contents)) == 1:
-        return contents, found[0]
-    raise unknown_name("variable", variable, contents)
+    return contents, named("variable", variable, contents)
+
+
+def _plain_name(name: str) -> str | None:
+    return _NAMES.get(letters_of(name.rpartition(".")[2]))
 
 
 def _label(name: str, stored: Stored) -> str:
-    return f"{name.rpartition('.')[2]} {stored.unit * (stored.unit not in ('linear', '1', '-'))}".strip()
-
-
-def _without_gain_units(contents: Contents) -> tuple[Contents, Unit]:
-    """Take a unit off the names of alpha, omega and phi, which must share it."""
-    matches = {name: _GAIN_FIELD.fullmatch(letters_of(_label(name, stored))) for name, stored in contents.items()}
-    bare = {match[1] for name, match in matches.items() if match and match[1] == letters_of(name)}
-    spelt = {
-        name: match
-        for name, match in matches.items()
-        if match and (match[1] == letters_of(name) or match[1] not in bare)
-    }
-    if not {"alpha", "omega"} <= {match[1] for match in spelt.values()}:
-        return contents, Unit()
-    in_db = [name for name, match in spelt.items() if match[2] == "db"]
-    if 0 < len(in_db) < len(spelt):
-        raise InputError(f"alpha, omega and phi must share a unit, but only {listing(in_db)} is in dB.")
-    names = {name: name[: name.rfind(".") + 1] + match[1] for name, match in spelt.items() if match[1] not in bare}
-    unit = Unit("gain", "db", label=listing(in_db)) if in_db else Unit()
-    return {names.get(name, name): stored for name, stored in contents.items()}, unit
+    """A variable's name without its struct, and with its unit."""
+    name = name.rpartition(".")[2]
+    is_said = stored.unit in ("", "1", "-", "linear") or name.lower().endswith(stored.unit.lower())
+    return name if is_said else f"{name} ({stored.unit})"
 
 
 def _fields_in(contents: Contents) -> dict[str, Field]:
     """The field that each variable spells. An alias such as pmax needs its unit, and gives way to the plain name."""
-    fields: dict[str, Field] = {}
-    plain = {name: _NAMES.get(letters_of(name)) for name in contents}
+    plain, fields = {name: _plain_name(name) for name in contents}, {}
     for name, stored in contents.items():
-        field = field_of(_label(name, stored))
-        if exact := plain[name]:
-            field = field if field_of(exact) else Field(exact, "")
-        else:
-            field = field or field_of(name.rpartition(".")[2])  # the unit may stand in both places
-            is_alias = field and field.name in FIELD_AXES and field.unit != "" and field.name not in plain.values()
-            field = field if is_alias else None
-        fields |= {name: field} if field else {}
+        field, exact = field_of(_label(name, stored)), plain[name]
+        if exact in (GAINS, *GAIN_FIELDS):
+            fields[name] = field or Field(str(exact))
+        elif field and (exact or (field.unit is not None and field.name in FIELD_AXES.keys() - set(plain.values()))):
+            fields[name] = field
     return fields
 
 
-def _converted(stored: Stored, field: Field, name: str) -> Stored:
-    return replace(stored, load=lambda: field.convert(stored.read(name))) if field.unit else stored
+def _in_si(name: str, stored: Stored, unit: str | None) -> Stored:
+    return replace(stored, load=lambda: to_si(stored.read(name), unit)) if unit else stored
 
 
-def _matrices(contents: Contents, fields: dict[str, Field], options: Options) -> list[str]:
+def _matrices(contents: Contents, fields: dict[str, Field]) -> list[str]:
     """The name of the one array that can be a gain matrix, whatever it is called, or those of a numbered series."""
     unknown = {name: stored for name, stored in contents.items() if name not in fields}
     if len(contents) == 1 and unknown:
         return list(unknown)
-    matrices = [
-        name for name, stored in unknown.items() if sum(size > 1 for size in stored.shape) >= 2 and not stored.is_text
-    ]
+    matrices = [name for name, each in unknown.items() if sum(size > 1 for size in each.shape) > 1 and not each.is_text]
     plain = [name for name in matrices if not unknown[name].stacked]
     if len(plain) == 1 and len(set(shape := unknown[plain[0]].shape)) < len(shape):
         return plain  # a square array goes before cell arrays
-    is_series = len({(re.sub(r"\d+", "0", name), unknown[name].shape) for name in matrices}) == 1
-    if len(matrices) > 1 and not (is_series and (options.axes or axis_of(matrices))):
-        joins: list[Offer] = [(text, {"axes": f"{axis}KK"}) for axis, text in AXIS_MEANINGS.items() if is_series]
+    if len({(re.sub(r"\d+", "0", name), unknown[name].shape) for name in matrices}) > 1:
         problem = f"alpha and omega are missing, and any of {listing(matrices)} could be a gain matrix."
-        raise Question(problem, joins + picks(matrices))
+        raise Question(problem, picks(matrices))
     return sorted(matrices, key=natural_order)
 
 
-def _gains_in(matrices: Contents, options: Options) -> Found:
-    parts = []
-    for name, stored in matrices.items():
-        unit = joint_unit([unit_of(stored.unit), unit_of(name.rpartition(".")[2])])
-        roles = [kind_of(label) for label in stored.axis_names]
-        axes = "".join("K" if role in OPPOSITE else role for role in roles)
-        labelled = len(axes) == len(stored.shape) and "".join(sorted(axes)) in ("KK", "KKN", "KKT", "KKNT")
-        rows = frozenset([roles[axes.index("K")]] if labelled and len(set(roles)) == len(roles) else [])
-        said = (rows, ", ".join(stored.axis_names), axes) if labelled else ()
-        parts.append(Found({GAINS: stored}, f"variable {name!r}", unit, *said))
-    if len(parts) == 1:
-        return parts[0]
-    what = f"the variables {listing(matrices)}"
-    axis = stacking_axis(what, list(matrices), options)
-    return stack(parts, axis, what, (options.axes or "").replace(axis, "").strip(","))
+def _gains_in(name: str, stored: Stored) -> Extract:
+    unit = joint_unit([unit_of(stored.unit), unit_of(name.rpartition(".")[2])])
+    roles = [kind_of(label) for label in stored.axis_names]
+    axes = "".join("K" if role in OPPOSITE else role for role in roles)
+    if len(axes) != len(stored.shape) or "".join(sorted(axes)) not in AXES:
+        return Extract({GAINS: stored}, f"variable {name!r}", unit)
+    rows = frozenset([roles[axes.index("K")]] if len(set(roles)) == len(roles) else [])
+    return Extract({GAINS: stored}, f"variable {name!r}", unit, rows, ", ".join(stored.axis_names), axes)

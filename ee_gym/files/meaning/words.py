@@ -1,11 +1,12 @@
 """What a label says, be it a header, a corner cell, a title or the name of a variable, a sheet or a file."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
-from ee_gym.files.meaning.fields import field_of, watts_exponent
+from ee_gym.files.meaning.fields import GAIN_FIELDS, WATTS, field_of
 
 _MEANINGS = {
     # What a column or an axis runs over.
@@ -23,9 +24,9 @@ _MEANINGS = {
     "amplitude": "amplitude magnitude mag abs",
     "real": "re real",
     "imaginary": "im imag imaginary",
-    "db": "db decibel",
-    "dbm": "dbm",
-    "dbw": "dbw",
+    "dB": "db decibel",
+    "dBm": "dbm",
+    "dBW": "dbw",
     "linear": "linear lin",
     "power": "power pwr",
     # Numbers that are not the gains.
@@ -35,7 +36,7 @@ _MEANINGS = {
     "": "id idx index no nr num number name node base resource path channel link coupling matrix h g beta in of the "
     "all are is value unit scale s sec hz khz mhz ghz",
 }
-_MEANING_OF = {word: meaning for meaning, words in _MEANINGS.items() for word in words.split()}
+_MEANING_OF = {word: meaning for meaning, words in _MEANINGS.items() for word in words.split()} | WATTS
 _PHRASES = {
     r"(?i)(?<![a-z])(d) (b)|(?<![a-z])([fpnuµμmk]) (w)\b": lambda symbol: symbol[0].replace(" ", "").lower(),
     r"dB[mW]?|(?<![a-z])(?:[fpnuµμmk]W|[kMG]Hz|[ge]NB)": lambda symbol: f" {symbol[0].lower()} ",
@@ -46,48 +47,45 @@ _PHRASES = {
 }
 _MAX_LABEL_LENGTH = 200
 _QUANTITIES = ("gain", "loss", "received", "amplitude")
-_SCALES = ("db", "dbm", "dbw", "linear", "watts")
-PARTS = ("real", "imaginary")
+POWER_SCALES = ("dBm", "dBW", *dict.fromkeys(WATTS.values()))
+LOG_SCALES = ("dB", "dBm", "dBW")
+_SCALES = ("dB", "linear", *POWER_SCALES)
 OPPOSITE = {"tx": "rx", "rx": "tx", "user": "station", "station": "user"}
 SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)\b", re.IGNORECASE)
 ROW_NUMBERS = re.compile(r"|unnamed\W*0|index|row labels", re.IGNORECASE)
+_CORNER = re.compile(r"link|id|name|(rx|tx|receiver|transmitter)(\W.*)?", re.IGNORECASE)
+_LINK_LABEL = re.compile(r"(\D*)(?:(\d+)(\D+)(\d+)|(\d)()(\d))(\D*)")
 
 
 class Unit(NamedTuple):
     """What a label says of the numbers: one of `_QUANTITIES` and one of `_SCALES`, or None where it is silent.
 
-    Watts are times 10 to the `exponent`. A `vague` label has an unknown word, and no scale to settle its meaning.
+    A `vague` label has an unknown word, and no scale to settle its meaning.
     """
 
     quantity: str | None = None
     scale: str | None = None
-    exponent: int = 0
     label: str = ""
     vague: bool = False
-
-
-def _words(label: str) -> list[str]:
-    label = label[:_MAX_LABEL_LENGTH]
-    for phrase, plain in _PHRASES.items():
-        label = re.sub(phrase, plain, label)  # type: ignore[call-overload]
-    return re.findall(r"[^\W\d_]+|\d+", label if not label.isupper() else label.lower())
 
 
 @lru_cache(4096)
 def meanings(label: str) -> tuple[str, ...]:
     """The meaning of each word that has one: "#" for a number, and "?" for a word that is not known."""
-    return tuple(meaning for word in _words(label) for meaning in _word_meanings(word.lower()) if meaning)
+    label = label[:_MAX_LABEL_LENGTH]
+    for phrase, plain in _PHRASES.items():
+        label = re.sub(phrase, plain, label)  # type: ignore[call-overload]
+    words = re.findall(r"[^\W\d_]+|\d+", label.lower())
+    return tuple(meaning for word in words for meaning in _word_meanings(word) if meaning)
 
 
 def _word_meanings(word: str) -> list[str]:
-    if word.isdecimal() or watts_exponent(word) is not None:
-        return ["#" if word.isdecimal() else "watts"]
     for stem in (word, word.removesuffix("s"), word.removesuffix("es")):
         if stem in _MEANING_OF and (stem == word or len(stem) > 1):
             return [_MEANING_OF[stem]]
-    halves = ((word[:cut], word[cut:]) for cut in range(2, len(word) - 1))  # as in pathlossdb and txid
-    known = (pair for pair in halves if pair[0] in _MEANING_OF and (pair[1] in _MEANING_OF or pair[1] == "mw"))
-    return next(([_MEANING_OF[a], _MEANING_OF.get(b, "watts")] for a, b in known), ["?"])
+    halves = ([word[:cut], word[cut:]] for cut in range(2, len(word) - 1))  # as in pathlossdb and txid
+    known = ([_MEANING_OF[half] for half in pair] for pair in halves if _MEANING_OF.keys() >= set(pair))
+    return next(known, ["#" if word.isdecimal() else "?"])
 
 
 @lru_cache(4096)
@@ -103,20 +101,48 @@ def kind_of(label: str) -> str:
         return ends.pop()
     if len(said) == 1 and said <= {*OPPOSITE, "T", "N"}:
         return said.pop()
-    if field_of(label):
+    if (field := field_of(label)) and field.name not in GAIN_FIELDS:
         return "field"
     of_one_end = len(ends) == 1 and quantity != "received" and "#" not in said  # as tx_gain_db is an antenna's
     if "other" in said or (of_one_end and (quantity or "power" in said)) or ("sight" in said and not quantity):
         return "other"
     if re.fullmatch(r"(?i)|(id|index)([\W_].*)?", label):
         return "other"
-    return "gain" if quantity else next((part for part in PARTS if part in said), "free")
+    return "gain" if quantity else next((part for part in ("real", "imaginary") if part in said), "free")
+
+
+def is_corner(cell: str) -> bool:
+    """Whether a cell names the labels of the rows, as "user" or "index" does."""
+    said = set(meanings(cell))
+    named = bool(said & {*OPPOSITE, "T", "N"}) and not said & {"#", "?", "other"}
+    return named or bool(_CORNER.fullmatch(cell) or ROW_NUMBERS.fullmatch(cell))
 
 
 def ends_named(labels: Iterable[str]) -> set[str]:
     """Which of tx, rx, user and station all of the labels name, as Tx1, Tx2 do."""
     stems = {re.sub(r"\d+", "0", label) for label in labels}
     return set(OPPOSITE).intersection(*map(meanings, stems)) if stems else set()
+
+
+def family(label: str) -> str:
+    """What the labels of one series, such as BS1 and BS2, share."""
+    stem = re.sub(r"\d+", "0", label.lower())
+    return stem if "0" in stem else unit_of(label).quantity or ""
+
+
+def link_places(labels: Sequence[str]) -> tuple[list[int], frozenset[str]] | None:
+    """For headers that each name a link, as h12 or tx1_rx2 do: their order in a matrix, and what its rows are."""
+    links = {place: match for place, label in enumerate(labels) if (match := _LINK_LABEL.fullmatch(label[:60]))}
+    pairs = {place: (int(match[2] or match[5]), int(match[4] or match[7])) for place, match in links.items()}
+    users = sorted({first for first, _ in pairs.values()})
+    if len(users) < 2 or len(pairs) != len(users) ** 2 or sorted(pairs.values()) != list(product(users, users)):
+        return None
+    said, link = {meanings(match[1]) for match in links.values()}, next(iter(links.values()))
+    if len(said) > 1 or not link[1] or {"?", "user", "station", "other"} & set(words := said.pop()):
+        return None
+    ends = frozenset({"tx", "rx"} & set(words[-1:]) if {"tx", "rx"} & set(meanings(link[3] or "")) else ())
+    is_one_user = {"tx", "rx"} & set(words) and not ends  # as Rx11
+    return None if is_one_user else (sorted(pairs, key=pairs.__getitem__), ends)
 
 
 def axis_of(names: Iterable[str]) -> str | None:
@@ -130,7 +156,7 @@ def unit_of(label: str, *, title: bool = False) -> Unit:
     """What a label says of the numbers. A title may be about anything, so it counts only where it is plain."""
     text = re.sub(r"\brx (\? )?power\b|\bpower rx\b", "received", " ".join(meanings(label)))
     said = re.sub(rf"# ({'|'.join(_SCALES)})\b", "?", text).split()  # "SNR 10 dB" gives a setting
-    if "tx power" in text or "other" in said or (title and re.search(r"\bdb[mw]? #", text)):
+    if "tx power" in text or "other" in said or (title and re.search(r"\bdB[mW]? #", text)):
         return Unit()
     quantity = next((word for word in said if word in _QUANTITIES), None)
     scales = {word for word in said if word in _SCALES}
@@ -138,17 +164,15 @@ def unit_of(label: str, *, title: bool = False) -> Unit:
     plain = set(said) <= {*_QUANTITIES, *_SCALES, *OPPOSITE, "power", "sight"}
     if title and not (plain or (quantity in _QUANTITIES[:3] and scale)):
         return Unit()
-    if quantity is None and scale in ("watts", "linear") and ("power" not in said or not plain):
+    if quantity is None and scale not in LOG_SCALES and ("power" not in said or not plain):
         return Unit()
-    vague = "?" in said and quantity in _QUANTITIES[1:] and (not scale or (quantity, scale) == ("received", "db"))
+    vague = "?" in said and quantity in _QUANTITIES[1:] and (not scale or (quantity, scale) == ("received", "dB"))
     if quantity == "amplitude" and not plain:  # it may be squared already
         quantity = None
-    if quantity == "loss" and scale in ("dbm", "watts"):  # a common slip, and the north-west
-        scale = "db" if scale == "dbm" else None
-    exponents = [watts_exponent(word) for word in _words(label)] if scale == "watts" else []
-    exponent = next((each for each in exponents if each is not None), -3 if exponents else 0)
-    quantity = "received" if scale in ("dbm", "dbw", "watts") else quantity
-    return Unit(quantity, scale, exponent, label[:60], vague) if quantity or scale or vague else Unit()
+    if quantity == "loss" and scale in POWER_SCALES:  # a common slip, and the north-west
+        scale = "dB" if scale in LOG_SCALES else None
+    quantity = "received" if scale in POWER_SCALES else quantity
+    return Unit(quantity, scale, label[:60], vague) if quantity or scale or vague else Unit()
 
 
 def joint_unit(units: Iterable[Unit]) -> Unit:
@@ -157,15 +181,6 @@ def joint_unit(units: Iterable[Unit]) -> Unit:
     quantity = next((unit.quantity for unit in said if unit.quantity), None)
     scaled = next((unit for unit in said if unit.scale), Unit(vague=any(unit.vague for unit in said)))
     return scaled._replace(quantity=quantity, label=", ".join(list(dict.fromkeys(unit.label for unit in said))[:2]))
-
-
-def clash(units: Iterable[Unit]) -> str:
-    """Name two labels that differ in unit, if any do."""
-    joint = joint_unit(units := list(units))
-    for place, unit in enumerate(units):
-        if unit.quantity not in (None, joint.quantity) or (unit.scale and unit[1:3] != joint[1:3]):
-            return f"{joint_unit(units[:place]).label!r} and {unit.label!r}"
-    return ""
 
 
 def natural_order(label: str) -> list[tuple[int, str]]:

@@ -9,7 +9,7 @@ from ee_gym.errors import InputError
 from ee_gym.files.readers.delimited import read_delimited
 from ee_gym.files.readers.json_files import read_json
 from ee_gym.files.readers.numpy_files import read_npy, read_npz
-from ee_gym.files.stored import Contents, Source, damage
+from ee_gym.files.stored import Contents, Table, damage
 from ee_gym.limits import MAX_FILE_BYTES
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
@@ -19,7 +19,7 @@ _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSET = 512  # after MATLAB's header
 
 
-def read(path: Path, decimal: str, open_files: ExitStack) -> Source:
+def read(path: Path, decimal: str, open_files: ExitStack) -> Contents | dict[str, Table]:
     """Binary formats are known by their first bytes, and text by its suffix."""
     head, suffix = _head(path), path.suffix.lower()
     is_hdf5 = head.startswith((_HDF5_MAGIC, b"MATLAB 7.3")) or head[_HDF5_OFFSET:] == _HDF5_MAGIC

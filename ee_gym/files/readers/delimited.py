@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from ee_gym.errors import InputError
-from ee_gym.files.cells import Row, count_values, is_value
+from ee_gym.files.cells import Line, is_value
 from ee_gym.files.readers.text import read_text
-from ee_gym.files.stored import HEAD_ROWS, Column, Table
+from ee_gym.files.stored import HEAD_LINES, Table
 
 _SAMPLE_LINES = 40
 _MAX_LINE_LENGTH = 2**25
@@ -24,7 +24,7 @@ _SPACED_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?: \d{3})+(?:[.,]\d+)?")
 _BROKEN_CELL = re.compile(r'(?<![^,;\t|\n])"[^"\n,;\t|][^"\n]*\n[^"]{0,200}"(?![^,;\t|\n]).*')
 _OPENING = re.compile(r"\s*(?:\w+\s*=\s*)?(?:[\w.]*array\()?\[+\s*(?=[-+.\d]|$)")
 
-Line = tuple[int, str]
+_Text = tuple[int, str]  # a line's number, and the line before it is split
 
 
 def read_delimited(path: Path) -> Table:
@@ -32,24 +32,24 @@ def read_delimited(path: Path) -> Table:
     text = read_text(path)
     if len(text) <= _BULK_LENGTH:  # the line after a cell that is broken over two keeps its number
         text = _BROKEN_CELL.sub(lambda cell: cell[0].replace("\n", " ") + "\n" * cell[0].count("\n"), text)
-    first_lines = list(islice(_lines(text), HEAD_ROWS))
+    first_lines = list(islice(_lines(text), HEAD_LINES))
     pasted = any(_OPENING.match(line) for _, line in first_lines)
 
-    def content(lines: Iterator[Line]) -> Iterator[Line]:
+    def content(lines: Iterator[_Text]) -> Iterator[_Text]:
         return (_unwrapped(line) if pasted else line for line in lines if not _is_comment(line))
 
     last_lines = list(islice(content(_last_lines(text)), _SAMPLE_LINES))[::-1]
     declared = _DECLARED_DELIMITER.fullmatch(next(content(_lines(text)), (0, ""))[1])
     delimiter = declared[1] if declared else _delimiter(last_lines)
 
-    def rows() -> Iterator[Row]:
+    def rows() -> Iterator[Line]:
         return (row for line in content(_lines(text)) if any((row := _split(line, delimiter)).cells))
 
     comments = [_split((line[0], line[1].lstrip("#%/ \t")), delimiter) for line in first_lines if _is_comment(line)]
     unfinished = last_lines and text.endswith(last_lines[-1][1]) and not last_lines[-1][1][-1:].isspace()
     return Table(
         rows,
-        list(islice(rows(), HEAD_ROWS)),
+        list(islice(rows(), HEAD_LINES)),
         delimiter,
         comments,
         [_split(line, delimiter) for line in last_lines] if unfinished else [],
@@ -57,7 +57,7 @@ def read_delimited(path: Path) -> Table:
     )
 
 
-def _lines(text: str) -> Iterator[Line]:
+def _lines(text: str) -> Iterator[_Text]:
     """The numbered lines that hold more than delimiters."""
     number, position = 1, 0
     for match in re.finditer(r"[^\n]+", text):
@@ -68,7 +68,7 @@ def _lines(text: str) -> Iterator[Line]:
             yield number, line
 
 
-def _last_lines(text: str) -> Iterator[Line]:
+def _last_lines(text: str) -> Iterator[_Text]:
     """The same from the end, and without numbers."""
     end = len(text)
     while end > 0:
@@ -77,18 +77,18 @@ def _last_lines(text: str) -> Iterator[Line]:
         end = start - 1
 
 
-def _is_comment(line: Line) -> bool:
+def _is_comment(line: _Text) -> bool:
     return line[1].lstrip().startswith(_COMMENT_MARKS)
 
 
-def _unwrapped(line: Line) -> Line:
+def _unwrapped(line: _Text) -> _Text:
     """Take the brackets off a matrix pasted from MATLAB or NumPy, whose edge cells would pass for labels."""
     number, text = line
     start = opening.end() if (opening := _OPENING.match(text)) else 0
     return number, text[start:].replace("])", "]").rstrip(" \t];,")
 
 
-def _split(line: Line, delimiter: str) -> Row:
+def _split(line: _Text, delimiter: str) -> Line:
     number, text = line
     if delimiter == " ":
         # Numbers are padded with any amount of space, and so are the two parts of a complex one.
@@ -100,13 +100,13 @@ def _split(line: Line, delimiter: str) -> Row:
     cells = [cell.strip().strip("'") for cell in cells]
     if len(cells) > 1:  # in a line of one cell, a space may be the true delimiter
         cells = [cell.replace(" ", "") if _SPACED_THOUSANDS.fullmatch(cell) else cell for cell in cells]
-    return Row(number, cells)
+    return Line(number, cells)
 
 
-def _delimiter(last_lines: list[Line]) -> str:
+def _delimiter(last_lines: list[_Text]) -> str:
     """Semicolons, tabs and bars go first, because a comma or a space may also stand inside a cell."""
     sample = [(number, text[:2000]) for number, text in last_lines]
-    values = {mark: [count_values(_split(line, mark)) for line in sample] for mark in ";\t|, "}
+    values = {mark: [_split(line, mark).n_values for line in sample] for mark in ";\t|, "}
     for mark in ";\t|":
         used = any(mark in text and count for (_, text), count in zip(sample, values[mark], strict=True))
         if used and 3 * sum(values[mark]) >= sum(values[","]) and not any(f",{mark}" in text for _, text in sample):
@@ -117,57 +117,33 @@ def _delimiter(last_lines: list[Line]) -> str:
     return max(scores, key=scores.__getitem__)
 
 
-class _Rest(io.TextIOBase):
-    """A text from some place on, as a file. StringIO would copy it, at four bytes a character."""
-
-    def __init__(self, text: str, start: int) -> None:
-        self._text, self._position = text, start
-
-    def read(self, size: int | None = -1) -> str:
-        start, self._position = self._position, len(self._text) if size is None or size < 0 else self._position + size
-        return self._text[start : self._position]
-
-
-def _bulk(
-    text: str, delimiter: str, first: Row, labels: list[int], numbers: list[int], decimal: str
-) -> dict[int, Column] | None:
+def _bulk(text: str, delimiter: str, first: Line, labels: list[int], numbers: list[int], decimal: str) -> Any:
     import pandas as pd
 
-    start = 0
-    for _ in range(first.line - 1):
-        start = text.index("\n", start) + 1
+    file = io.BytesIO(text.encode())
+    start = sum(len(file.readline()) for _ in range(first.number - 1))
     # Before pandas 3.1 the default parser drops digits, and all of them after 17 leading zeros.
-    exact: dict[str, Any] = {"float_precision": "round_trip"} if _version(pd.__version__) < (3, 1) else {}
+    is_exact = [int(part) for part in pd.__version__.split(".")[:2]] >= [3, 1]
     texts = [column for column in labels if not is_value(first.cells[column])]
     for categories in (texts, labels):  # the second, if a column of labels only starts with numbers
+        file.seek(start)
         try:
             with warnings.catch_warnings(action="ignore"):  # of mixed types, in columns that are not used
                 frame = pd.read_csv(
-                    _Rest(text, start),
+                    file,
                     sep=r"\s+" if delimiter == " " else delimiter,
                     decimal=decimal,
                     header=None,
                     dtype=dict.fromkeys(categories, "category") | dict.fromkeys(numbers, "float64"),
                     keep_default_na=False,
                     na_values={column: [""] for column in numbers},
-                    **exact,
+                    **({} if is_exact else {"float_precision": "round_trip"}),
                 )
         except (ValueError, OverflowError, TypeError):  # the last if the labels of two chunks differ in type
             return None
         if all(frame[column].dtype.kind in "iuf" for column in labels if column not in categories):
             break
     has_gaps = any(frame[column].hasnans for column in numbers)
-    if has_gaps and (delimiter == " " or text.count(delimiter, start) != frame.size - len(frame)):
+    if has_gaps and (delimiter == " " or file.getvalue().count(delimiter.encode(), start) != frame.size - len(frame)):
         return None  # pandas pads a short row with NaN, where only an empty cell is in order
-    if any(frame[column].hasnans for column in labels):
-        return None
-    return {  # from pandas 3.1, categories that look like numbers or booleans are no longer text
-        column: (values.cat.categories.astype(str).to_numpy(), values.cat.codes.to_numpy())
-        if (values := frame[column]).dtype == "category"
-        else (values.to_numpy(), None)
-        for column in (*labels, *numbers)
-    }
-
-
-def _version(text: str) -> tuple[int, ...]:
-    return tuple(map(int, re.findall(r"\d+", text)[:2]))
+    return None if any(frame[column].hasnans for column in labels) else frame

@@ -10,7 +10,6 @@ from typing import Any
 import h5py
 import numpy as np
 
-from ee_gym.files.readers.cell_arrays import cell_array, cell_values
 from ee_gym.files.stored import Contents, Stored, holds_of
 from ee_gym.limits import check_entries
 
@@ -41,8 +40,7 @@ def _members(group: h5py.Group, outer: tuple[str, ...], matlab: bool, seen: set[
         ):
             contents[full_name] = replace(_matlab_array(node), column_major=True)
         elif isinstance(node, h5py.Dataset):
-            unit, axis_names = _text(node, "units") or _text(node, "unit"), tuple(_texts(node, "DIMENSION_LABELS"))
-            contents[full_name] = replace(_without_fill(node), unit=unit, axis_names=axis_names)
+            contents[full_name] = _plain_array(node)
             contents |= _attributes(node, (*outer, name))
         elif isinstance(node, h5py.Group) and len(outer) < _MAX_DEPTH and node.id not in seen:
             contents |= _members(node, (*outer, name), matlab, seen)
@@ -63,10 +61,6 @@ def _texts(node: Any, name: str) -> list[str]:
     return [text.decode(errors="replace") if isinstance(text, bytes) else str(text) for text in texts]
 
 
-def _text(node: Any, name: str) -> str:
-    return " ".join(_texts(node, name))
-
-
 def _dataset(dataset: h5py.Dataset) -> Stored:
     if dataset.shape is None:
         return Stored.of(np.empty(0))
@@ -80,19 +74,12 @@ def _dataset(dataset: h5py.Dataset) -> Stored:
     return Stored(dataset.shape, partial(_values, dataset), holds_of(dtype))
 
 
-def _without_fill(dataset: h5py.Dataset) -> Stored:
-    stored = _dataset(dataset)
+def _plain_array(dataset: h5py.Dataset) -> Stored:
     fills = [fill for name in _FILL_NAMES for fill in np.ravel(dataset.attrs.get(name, [])) if np.isreal(fill)]
-    if stored.holds or not fills:
-        return stored
-
-    def load() -> Any:
-        values = stored.load()
-        return np.where(
-            np.isin(values, np.array(fills, values.dtype if values.dtype.kind == "f" else None)), np.nan, values
-        )
-
-    return replace(stored, load=load, has_gaps=True)
+    unit, stored = " ".join(_texts(dataset, "units") or _texts(dataset, "unit")), _dataset(dataset)
+    if fills and not stored.holds:
+        stored = replace(stored, load=partial(_values, dataset, fills), has_gaps=True)
+    return replace(stored, unit=unit, axis_names=tuple(_texts(dataset, "DIMENSION_LABELS")))
 
 
 def _matlab_array(node: Any, *, in_cell: bool = False) -> Stored:
@@ -100,7 +87,7 @@ def _matlab_array(node: Any, *, in_cell: bool = False) -> Stored:
         parts = _members(node, (), True, set())
         shape = (int(node.attrs["MATLAB_sparse"]), parts["jc"].size - 1)
         return Stored(shape, partial(_load_sparse, parts, shape))
-    matlab_class = _text(node, "MATLAB_class") or "double"
+    matlab_class = "".join(_texts(node, "MATLAB_class")) or "double"
     if node.attrs.get("MATLAB_empty"):
         return Stored.of(np.empty(0))
     if matlab_class == "cell" and not in_cell and not (node.external or node.is_virtual):
@@ -116,18 +103,22 @@ def _cells(references: h5py.Dataset) -> Stored:
         return _matlab_array(references.file[reference], in_cell=True)
 
     _check_size(references)
-    declared = cell_array(references.shape[::-1], cell(references[(0,) * references.ndim]))
-    return replace(declared, load=lambda: cell_values([cell(reference) for reference in references[()].T.flat]))
+    return replace(
+        cell(references[(0,) * references.ndim]).in_cells(references.shape[::-1]),
+        load=lambda: Stored.stack([cell(reference) for reference in references[()].T.flat]).read("a cell array"),
+    )
 
 
 def _check_size(dataset: h5py.Dataset) -> None:
     check_entries(dataset.name, max(dataset.size, math.prod(dataset.chunks or ())))
 
 
-def _values(dataset: h5py.Dataset) -> Any:
+def _values(dataset: h5py.Dataset, fills: Any = ()) -> Any:
     _check_size(dataset)
     values = np.asarray(dataset[()])
-    return values["real"] + 1j * values["imag"] if values.dtype.names else values
+    values = values["real"] + 1j * values["imag"] if values.dtype.names else values
+    fills = np.array(fills, values.dtype if values.dtype.kind == "f" else None)  # rounded as the values are
+    return np.where(np.isin(values, fills), np.nan, values) if fills.size else values
 
 
 def _load_sparse(parts: Contents, shape: tuple[int, int]) -> Any:

@@ -17,7 +17,6 @@ import scipy.io
 import scipy.sparse
 
 from ee_gym.errors import InputError
-from ee_gym.files.readers.cell_arrays import cell_array, cell_values
 from ee_gym.files.stored import Contents, Stored, cut_off, holds_of
 from ee_gym.limits import check_entries
 
@@ -45,7 +44,8 @@ def read_mat(path: Path) -> Contents:
             value = value[name].flat[0]
         if not value.dtype.hasobject:
             return _dense(value)
-        return cell_values([Stored(cell.shape, partial(_dense, cell), holds_of(cell.dtype)) for cell in value.flat])
+        cells = [Stored(cell.shape, partial(_dense, cell), holds_of(cell.dtype)) for cell in value.flat]
+        return Stored.stack(cells).read("a cell array")
 
     size_bytes, start = path.stat().st_size, _HEADER_BYTES
     if size_bytes < _HEADER_BYTES:
@@ -162,7 +162,7 @@ def _members(stream: _Stream, names: tuple[str, ...], *, check_values: bool) -> 
         for _ in range(entries - 1 if check_values else 0):
             list(_members(stream, names, check_values=True))
         plain = [name for name, _ in first_cell] == [names]
-        yield names, cell_array(shape, first_cell[0][1] if plain else Stored.other("structs"))
+        yield names, (first_cell[0][1] if plain else Stored.other("structs")).in_cells(shape)
     elif matlab_class not in _NUMERIC_CLASSES:
         yield names, _declared(shape, _HOLDS.get(matlab_class, "a MATLAB object; convert it with double"))
     elif names[0]:  # the nameless variable is MATLAB's own store of objects

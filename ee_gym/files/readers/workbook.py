@@ -12,9 +12,9 @@ from typing import Any
 import openpyxl
 
 from ee_gym.errors import InputError
-from ee_gym.files.cells import Row
+from ee_gym.files.cells import Line
 from ee_gym.files.readers.text import plain_characters
-from ee_gym.files.stored import HEAD_ROWS, MAX_CELLS, Table, damage
+from ee_gym.files.stored import HEAD_LINES, MAX_CELLS, Table, damage
 
 MAX_INFLATED_BYTES = 2**28  # room for the largest matrix, or a full sheet of links
 _MAX_ROWS = 2**20  # Excel's own limit
@@ -37,10 +37,10 @@ def read_workbook(path: Path, archive: zipfile.ZipFile, decimal: str, open_files
 
     names = [sheet.title for sheet in book(False).worksheets if sheet.sheet_state == "visible"]
     readers = {name: partial(_rows, book, name, decimal) for name in names}
-    return {name: Table(rows, list(islice(rows(), HEAD_ROWS))) for name, rows in readers.items()}
+    return {name: Table(rows, list(islice(rows(), HEAD_LINES))) for name, rows in readers.items()}
 
 
-def _rows(book: Callable[[bool], Any], name: str, decimal: str) -> Iterator[Row]:
+def _rows(book: Callable[[bool], Any], name: str, decimal: str) -> Iterator[Line]:
     def cells_from(first_line: int, saved_values: bool) -> Iterator[Any]:
         with damage():
             sheet = book(saved_values)[name]
@@ -62,7 +62,7 @@ def _rows(book: Callable[[bool], Any], name: str, decimal: str) -> Iterator[Row]
                 )
         texts = [_text(cell.value, decimal) for cell in saved]
         if any(texts):
-            yield Row(line, texts)
+            yield Line(line, texts)
 
 
 def _text(value: object, decimal: str) -> str:
