@@ -102,44 +102,47 @@ def _check_lengths(body: list[Line], last: int) -> None:
 
 def _header(above: list[Line], top: Line, table: Table) -> list[str]:
     """The line above, unless spaces have cut it from a title such as "Path loss in dB"; or numpy.savetxt's comment."""
-    if above:
-        return [] if table.delimiter == " " and any(map(PROSE.fullmatch, above[-1].cells)) else above[-1].cells
-    for comment in [line for line in table.comments if line.number < top.number and not line.n_values][-1:]:
-        stems = [family(cell) for cell in comment.cells if any(map(str.isdigit, cell))]
-        has_gains = any(all(unit_of(cell)[:2]) for cell in comment.cells[2:])
-        if len(set(stems)) < len(stems) or {"x", "y"} <= set(comment.cells) or has_gains:
-            return comment.cells if len(comment.cells) == len(top.cells) else []
-    return []
+    cells = max([Line(0, []), *above[-1:], *(line for line in table.comments if line.number < top.number)]).cells
+    stems = [family(cell) for cell in cells if any(map(str.isdigit, cell))]
+    has_gains = any(kind_of(cell) == "gain" and (unit_of(cell).scale or table.delimiter != " ") for cell in cells[2:])
+    names_columns = len(set(stems)) < len(stems) or {"x", "y"} <= set(cells) or has_gains
+    if not (names_columns and len(cells) == len(top.cells) and not any(map(is_value, cells))):
+        cells = above[-1].cells if above else []
+    return [] if table.delimiter == " " and any(map(PROSE.fullmatch, cells)) else cells
 
 
 def _is_header(grid: Grid, options: Options) -> bool:
-    """Whether the first line numbers the columns, as 0, 1, 2 or 101, 102 do. Its corner must tell, or its counting."""
+    """Whether the first line numbers the columns, as 0, 1, 2 or 101, 102 do. A corner must tell, or its counting."""
     (number, top), below, numeric = grid.body[0], grid._replace(body=grid.body[1:]), grid.numeric
-    fits, corner, down = grid.square and len(grid.body) == len(numeric), top[numeric[0]], below.column(numeric[0])
-    if corner == "0" and fits and down[1:] and first_count([top[at] for at in numeric[1:]]) == first_count(down) == 1:
+    fits, down = grid.square and len(grid.body) == len(numeric), below.column(first := numeric[0])
+    if (
+        top[first] == "0"
+        and fits
+        and down[1:]
+        and first_count([top[at] for at in numeric[1:]]) == first_count(down) == 1
+    ):
         raise InputError(
-            f"line {number} and column {numeric[0] + 1} may hold user numbers or gains. If they are user "
+            f"line {number} and column {first + 1} may hold user numbers or gains. If they are user "
             "numbers, clear the 0 in the corner; if they are gains, write it as 0.0."
         )
-    if {"T", "N"} & set(map(kind_of, grid.names)):  # the counting is that column's
+    corners = list(takewhile(lambda at: not is_value(top[at]) or top[at].lower() == "nan", numeric))
+    across = [top[at] for at in numeric[len(corners) :] if is_missing(top[at]) or not top[at][0].isalpha()]
+    if not (ids := distinct_ids(across)) or {"T", "N"} & set(map(kind_of, grid.names)):  # or a column of slots counts
         return False
-    has_corner = not is_value(corner) or corner.lower() == "nan"
-    across = [top[at] for at in numeric[has_corner:] if is_missing(top[at]) or not top[at][0].isalpha()]
-    if not (ids := distinct_ids(across)):  # other columns may have names
-        return False
-    counts, down_counts = first_count(across) in (0, 1), first_count(down) in (0, 1)
-    if has_corner:
-        alike = (counts and down_counts) or (len(ids) > 1 and set(ids) <= set(distinct_ids(down)))
+    counts = first_count(across) in (0, 1)
+    for corner, down in ((top[place], below.column(place)) for place in corners):
         known = not is_missing(corner) and (is_corner(corner) or kind_of(corner) in ("field", "gain"))
-        listed = down_counts or (distinct_ids(down) and below.has_fractions())
-        if alike or known or (counts and not fits) or (listed and not grid.square):
+        alike = (counts and first_count(down) in (0, 1)) or (len(ids) > 1 and set(ids) <= set(distinct_ids(down)))
+        listed = first_count(down) in (0, 1) or (distinct_ids(down) and below.has_fractions())
+        if known or alike or (counts and not fits) or (listed and not grid.square):
             return True
-    if numeric[0] and all(labels := below.column(side := numeric[0] - 1)) and (counts or not grid.names[numeric[0]]):
-        apart = len(labels) > 1 and len(stems := set(map(family, labels))) == 1 and not stems & {"", family(top[side])}
-        if (is_corner(top[side]) and (apart or not fits)) or (apart and (counts or below.has_fractions())):
+    if first and all(down := below.column(first - 1)) and (counts or not grid.names[first]):  # the rows have names
+        apart = len(down) > 1 and len(stems := set(map(family, down))) == 1 and not stems & {"", family(top[first - 1])}
+        if (is_corner(top[first - 1]) and (apart or not fits)) or (apart and (counts or below.has_fractions())):
             return True
-    if grid.square and len(grid.body) == len(across) + 1 and not has_corner:
-        return are_user_numbers(across, below, f"line {number}", options)
+    spare = grid.square and len(grid.body) == len(across) + 1 and not corners
+    if spare and are_user_numbers(across, below, f"line {number}", options):
+        return True
     return counts and (across[0] == "0" or len(across) < len(numeric)) and len(across) > 1 and not fits
 
 

@@ -29,79 +29,91 @@ _LINES_AT_ONCE = 2**16
 _MAX_NAME_LENGTH = 8  # a longer text alone on its line is a remark, and no link that was cut off
 
 
+class _Places:
+    """Where each line belongs in an array with the axes T, K, J and N."""
+
+    def __init__(self, axes: dict[str, Axis], options: Options) -> None:
+        self.axes = {letter: axis for letter, axis in axes.items() if letter in "KJ" or len(axis.labels) > 1}
+        sizes = {letter: len(axis.labels) for letter, axis in self.axes.items()}
+        if not options.radio_map:
+            check_size(max(sizes["K"], sizes["J"]), sizes.get("N", 1), sizes.get("T", 1))
+        check_entries("the table", size := math.prod(shape := tuple(sizes.values())))
+        self._flat = np.ravel_multi_index([axis.places for axis in self.axes.values()], shape)
+        self.n_lines = np.bincount(self._flat, minlength=size).reshape(shape)
+
+    def fill(self, values: Any) -> NDArray[Any]:
+        """Return the array of a column's values, with NaN for the links that are not listed."""
+        filled = np.full(self.n_lines.shape, np.nan, values.dtype)
+        filled.ravel()[self._flat] = values
+        return filled
+
+    def first_link(self, where: NDArray[np.bool_]) -> str:
+        """Name the first link that is marked."""
+        at = zip(self.axes.values(), np.argwhere(where)[0], strict=True)
+        return ", ".join(f"{axis.title} {axis.name(place)}" for axis, place in at)
+
+
 def links_in(table: Table, header: Line, options: Options) -> Extract:
     """Return the gains and the fields in the lines below the header."""
-    names, first = (
-        list(header.cells),
-        next((at.cells for at in table.head if at.number > header.number and at.n_values), []),
-    )
-    for place, cell in enumerate(first[: len(names)]):
-        if cell and place and not names[place] and not options.columns:
-            names[place] = f"unnamed {place + 1}"
-        elif (suffix := re.search(r"(?i)(?<=[\d ])dbm?$", cell)) and not {"dB", "dBm"} & set(meanings(names[place])):
-            names[place] += f" ({suffix[0]})"
+    names = _full_names(table, header, options)
     titles = [" ".join(line.cells) for line in (*table.comments, *table.head) if line.number < header.number]
     use = link_columns(names, joint_unit(unit_of(title, title=True) for title in titles), options)
     labels = [place for places in use.axes.values() for place in places]
     check_last_number([line for line in table.unfinished if line.n_values], use.gain[-1:], options)
     columns = _read_columns(table, header, labels, [*use.gain, *use.added, *use.fields], options)
-
     axes = {letter: axis_from(letter, [columns[at] for at in places], options) for letter, places in use.axes.items()}
-    axes = {letter: axis for letter, axis in axes.items() if letter in "KJ" or len(axis.labels) > 1}
-    ends = axes["K"].title, axes["J"].title
-    counts, flat = _places(axes, options)
-    down, across = ([axes[end].name(place) for place in range(len(axes[end].labels))] for end in "KJ")
-    if counts.max() > 1:
+    places, ends = _Places(axes, options), (axes["K"].title, axes["J"].title)
+    if places.n_lines.max() > 1:
         offers = [
             (f"{names[place]!r} as {AXIS_MEANINGS[axis]}", renaming(names, {place: name}))
             for place in use.unused
             for axis, name in (("T", "time"), ("N", "block"))
         ]
-        raise Question(f"{_first_link(axes, counts > 1)} is given more than once.", offers)
+        raise Question(f"{places.first_link(places.n_lines > 1)} is given more than once.", offers)
+    down, across = ([axes[end].name(place) for place in range(len(axes[end].labels))] for end in "KJ")
     rows = _rows_of(ends, (down, across))
     if paired := not options.stations and bool(rows & {"rx", "tx"}) and (len(down) == len(across) or len(rows) == 1):
-        _check_pairs(ends, down, across, options)
-        if (lacking := (counts == 0) & np.eye(len(down), dtype=bool)[(..., *[None] * ("N" in axes))]).any():
-            problem = f"no line gives {_first_link(axes, lacking)}, a user's own link. The file may be cut off."
-            raise Question(problem, [options.without(axes[letter].title) for letter in "TN" if letter in axes])
-
-    def laid_out(values: NDArray[Any]) -> NDArray[Any]:
-        filled = np.full(counts.shape, np.nan, values.dtype)
-        filled.ravel()[flat] = values
-        return filled
+        _check_pairs(places, down, across, options)
 
     gains = columns[use.gain[0]] + 1j * columns[use.gain[1]] if use.gain[1:] else columns[use.gain[0]]
-    arrays = {GAINS: laid_out(gains)}
+    arrays = {GAINS: places.fill(gains)}
     for place in (*use.added, *(place for place, field in use.fields.items() if field.name == TX_POWER)):
-        if (lacking := np.isnan(laid_out(columns[place])) & ~np.isnan(arrays[GAINS])).any():
-            raise InputError(f"{_first_link(axes, lacking)} has no value in {names[place]}.")
+        if (lacking := np.isnan(places.fill(columns[place])) & ~np.isnan(arrays[GAINS])).any():
+            raise InputError(f"{places.first_link(lacking)} has no value in {names[place]}.")
     if use.added:
-        arrays[ADDED_LOSS] = laid_out(10 ** (sum(_loss_db(names[at], columns[at].real) for at in use.added) / 10))
+        arrays[ADDED_LOSS] = places.fill(10 ** (sum(_loss_db(names[at], columns[at].real) for at in use.added) / 10))
     for place, field in use.fields.items():
-        values = laid_out(_in_si(names, place, field, columns[place].real, options))
+        values = places.fill(_in_si(names, place, field, columns[place].real, options))
         if field.name == TX_POWER:
             arrays[TX_POWER] = values
-        elif paired or field.name in COORDINATES:
-            own = "J" if "station" in rows else "K"
-            own = "KN" if field.name == "noise" else FIELD_AXES[field.name].replace("K", "J") if paired else own
-            repeats = tuple(axis for axis, letter in enumerate(axes) if letter not in "T" + own)
-            arrays[field.name] = np.fmin.reduce(values, axis=repeats)
-            if (arrays[field.name] < np.fmax.reduce(values, axis=repeats)).any():
-                problem = f"column {names[place]!r} differs between the lines of one user, but must have one value."
-                raise Question(problem, [options.without(names[place])])
+        elif field.name in COORDINATES:
+            arrays[field.name] = _one_each(names[place], values, "J" if "station" in rows else "K", places, options)
+        elif paired:  # the noise is the receiver's, and all else the transmitter's
+            own = "KN" if field.name == "noise" else FIELD_AXES[field.name].replace("K", "J")
+            arrays[field.name] = _one_each(names[place], values, own, places, options)
         else:
             options.leave_out([names[place]], "It could be the user's or the station's.")
-    used, added = (listing([names[place] for place in sorted(places)]) for places in (labels + use.gain, use.added))
+    used, added = (listing([names[place] for place in sorted(some)]) for some in (labels + use.gain, use.added))
+    stored = {name: replace(Stored.of(values), has_gaps=name == GAINS) for name, values in arrays.items()}
+    source = f"one link a line, in columns {used}" + (added and f", plus {added}")
+    said_by = ", ".join(ends if len(rows) == 1 else (*ends, down[0], across[0]))
     return Extract(
-        {name: replace(Stored.of(values), has_gaps=name == GAINS) for name, values in arrays.items()},
-        source=f"one link a line, in columns {used}" + (added and f", plus {added}"),
-        unit=use.unit,
-        rows=rows,
-        rows_said_by=", ".join(ends if len(rows) == 1 else (*ends, down[0], across[0])),
-        axes="".join(axes).replace("J", "K"),
-        names=(down, across),
-        columns=ends,
+        stored, source, use.unit, rows, said_by, "".join(places.axes).replace("J", "K"), (down, across), ends
     )
+
+
+def _full_names(table: Table, header: Line, options: Options) -> list[str]:
+    """The header, with a name for each column that lacks one, and with the dB that the cells may carry."""
+    names, first = (
+        list(header.cells),
+        [line.cells for line in table.head if line.number > header.number and line.n_values],
+    )
+    for place, cell in enumerate(first[0][: len(names)] if first else []):
+        if cell and place and not names[place] and not options.columns:
+            names[place] = f"unnamed {place + 1}"
+        elif (suffix := re.search(r"(?i)(?<=[\d ])dbm?$", cell)) and not {"dB", "dBm"} & set(meanings(names[place])):
+            names[place] += f" ({suffix[0]})"
+    return names
 
 
 def _read_columns(table: Table, header: Line, labels: list[int], numbers: list[int], options: Options) -> Any:
@@ -148,19 +160,12 @@ def _link_lines(lines: Iterable[Line], header: Line, labels: list[int], numbers:
         yield line
 
 
-def _places(axes: dict[str, Axis], options: Options) -> tuple[NDArray[Any], NDArray[Any]]:
-    """How many lines each entry of an array with these axes has, and the flat place of each line."""
-    sizes = {letter: len(axis.labels) for letter, axis in axes.items()}
-    if not options.radio_map:
-        check_size(max(sizes["K"], sizes["J"]), sizes.get("N", 1), sizes.get("T", 1))
-    check_entries("the table", size := math.prod(shape := tuple(sizes.values())))
-    flat = np.ravel_multi_index([axis.places for axis in axes.values()], shape)
-    return np.bincount(flat, minlength=size).reshape(shape), flat
-
-
-def _first_link(axes: dict[str, Axis], where: NDArray[np.bool_]) -> str:
-    at = np.unravel_index(where.argmax(), where.shape)
-    return ", ".join(f"{axis.title} {axis.name(int(place))}" for axis, place in zip(axes.values(), at, strict=True))
+def _one_each(name: str, values: NDArray[Any], own: str, places: _Places, options: Options) -> NDArray[Any]:
+    """A column such as the noise, which repeats its value along all axes but time and its `own`."""
+    across = tuple(axis for axis, letter in enumerate(places.axes) if letter not in "T" + own)
+    if ((least := np.fmin.reduce(values, axis=across)) < np.fmax.reduce(values, axis=across)).any():
+        raise Question(f"column {name!r} must have one value for all lines of a user.", [options.without(name)])
+    return least
 
 
 def _loss_db(name: str, values: NDArray[Any]) -> NDArray[Any]:
@@ -191,8 +196,9 @@ def _rows_of(ends: tuple[str, str], labels: tuple[Sequence[str], ...]) -> frozen
     return frozenset(kind for kind in said if OPPOSITE[kind] not in said)
 
 
-def _check_pairs(ends: tuple[str, str], receivers: list[str], senders: list[str], options: Options) -> None:
-    """Each receiver belongs to the transmitter at its place in the sorted labels."""
+def _check_pairs(places: _Places, receivers: list[str], senders: list[str], options: Options) -> None:
+    """Each receiver belongs to the transmitter at its place in the sorted labels, and a line links the two."""
+    ends = places.axes["K"].title, places.axes["J"].title
     if len(receivers) != len(senders):
         raise Question(
             f"column {ends[0]!r} names {len(receivers)} receivers ({listing(receivers)}), but {ends[1]!r} names "
@@ -204,6 +210,10 @@ def _check_pairs(ends: tuple[str, str], receivers: list[str], senders: list[str]
             f"{min(set(receivers) - shared)!r} is in column {ends[0]!r} but not in {ends[1]!r}, while {min(shared)!r} "
             "is in both, so it is unclear which are each user's own links. Give the two ends of a user the same label."
         )
+    own = np.eye(len(senders), dtype=bool)
+    if (lacking := (places.n_lines == 0) & (own[..., None] if "N" in places.axes else own)).any():
+        offers = [options.without(places.axes[letter].title) for letter in "TN" if letter in places.axes]
+        raise Question(f"no line gives {places.first_link(lacking)}, a user's own link. It may be cut off.", offers)
     numbers = [[re.findall(r"\d+", label) or label for label in labels] for labels in (receivers, senders)]
     if numbers[0] != numbers[1]:
         options.note(f"the ends are paired in sorted order, from {senders[0]!r} sending to {receivers[0]!r} on.")

@@ -44,8 +44,8 @@ def matrix_columns(grid: Grid, options: Options) -> MatrixColumns:
         places.remove(key)
         groups = defaultdict(list)
         for line in grid.body:
-            groups[line.cells[key]].append(line)
-        groups.pop(names[key], None)  # the header, repeated
+            if line.cells != names:
+                groups[line.cells[key]].append(line)
         parts = list(groups.values())
         is_stacked = any(part[1:] for part in parts)  # or each line is a matrix
         grid = grid._replace(body=parts[0] if is_stacked else grid.body, square=is_stacked and not options.stations)
@@ -90,13 +90,13 @@ def _numbering(grid: Grid, options: Options) -> list[int]:
     (first, *rest), names, height = grid.numeric, grid.names, len(grid.body)
     fits, spare = (grid.square and len(grid.numeric) == height + extra for extra in (0, 1))
     start = first_count(down := grid.column(first))
-    counts = (start in (0, 1) and height > 2 and not fits) or (spare and start is not None and height > 1)
+    counts = start in (0, 1) and height > 2 and not fits
     if not all(names[place] for place in rest):
-        if spare:
-            return [first] * are_user_numbers(down, grid._replace(numeric=rest), f"column {first + 1}", options)
+        if spare and are_user_numbers(down, grid._replace(numeric=rest), f"column {first + 1}", options):
+            return [first]
         if counts:
             options.note(f"column {first + 1} is taken for row numbers, not gains.")
-        return [first] * counts
+        return [first] if counts else []
     stems, ids = Counter(family(names[place]) for place in rest), distinct_ids([names[place] for place in rest])
     series = any(stem and size > 1 for stem, size in stems.items())
     if not rest or (fits and not series and start not in (0, 1)):  # they are the users' names
@@ -104,15 +104,17 @@ def _numbering(grid: Grid, options: Options) -> list[int]:
     labels = [at for at in grid.numeric if is_corner(names[at]) and None not in map(whole_number, grid.column(at))]
     apart = family(names[first]) not in stems.keys() - {""} and kind_of(names[first]) in _MAY_BE_GAINS
     listed = distinct_ids(down) and (distinct_ids(down) == ids or (series and kind_of(names[first]) == "gain"))
-    return labels if 0 < len(labels) <= len(rest) else [first] * bool(apart and (counts or listed))
+    if not labels and apart and (counts or listed or (spare and start is not None and height > 1)):
+        return [first]
+    return labels if len(labels) <= len(rest) else []
 
 
 def _members(labels: list[str], opposite: list[str], options: Options, *, square: bool) -> set[str]:
     """Which labels are the matrix's: a series such as BS1, BS2, or those that the other axis repeats, or else all."""
-    if (repeated := [label for label in labels if label in set(opposite)]) == labels:
-        return set(labels)
+    if (repeated := set(labels) & set(opposite)) == set(labels):
+        return repeated
     stems = {label: _LETTER.sub("", label) for label in labels}  # after "cell C", "cell D" is no distance
-    plain = {stems[label] for label in labels if kind_of(label) in _MAY_BE_GAINS or label in repeated}
+    plain = {stems[label] for label in labels if kind_of(label) in (*_MAY_BE_GAINS, *OPPOSITE) or label in repeated}
     known = [label for label in labels if stems[label] in plain] or labels
     if not plain and not square and not all(map(family, labels)):
         options.note(f"{listing(labels)} is read as gains, although it is named as something else.")
@@ -123,12 +125,14 @@ def _members(labels: list[str], opposite: list[str], options: Options, *, square
     chosen = list(filter(family, known)) if series[1:] else known
     if square:  # a word that is not known must not break a matrix that is whole
         whole = [label for label in labels if label in known or family(label) or not series]
-        chosen = next((each for each in (series or repeated, known, whole) if len(each) == len(opposite)), chosen)
+        chosen = next((each for each in (series or list(repeated), known, whole) if len(each) == len(opposite)), chosen)
     elif len(series) == 1 < len(chosen) and options.axes is None:
         rivals = [label for label in chosen if label not in series]
         offers = [options.without(*rivals), ("gains in all", {"axes": "KK"})]
         raise Question(f"{series[0]!r} names gains, and {listing(rivals)} may hold gains or not.", offers)
-    marked = [label for label in known if label in repeated or (family(label) and ends_named([label]))]
+    marked = [
+        label for label in known if label in repeated or label.isdecimal() or (family(label) and ends_named([label]))
+    ]
     if len(series) != 1 or any(opposite):  # or a title has a comma
         _doubt_names(chosen, series if series[1:] else marked or known, options)
     return set(chosen)
@@ -160,8 +164,7 @@ def _doubt_labels(grid: Grid, is_named: bool, options: Options) -> None:
         return
     edges = {f"column {grid.names[at] if is_named else at + 1!r}": grid.column(at) for at in grid.numeric}
     edges |= {} if is_named else {f"line {grid.body[0].number}": [grid.body[0].cells[at] for at in grid.numeric]}
-    among_fractions = len(grid.body) > 2 and grid.has_fractions()
     for name, cells in edges.items():
         whole = all(map(str.isdecimal, cells)) and set(cells) != {"0"}
-        if whole and (among_fractions or (cells[1:] and first_count(cells) is not None)):
+        if whole and ((grid.body[1:] and grid.has_fractions()) or (cells[1:] and first_count(cells) is not None)):
             options.note(f"{name} is read as gains, although its whole numbers look like labels.")

@@ -92,8 +92,8 @@ def _checked_grid(lines: list[Line], table: Table, options: Options) -> Grid:
 def _all_lines(table: Table, options: Options) -> list[Line]:
     """All the lines but rules, unless there are too many."""
     words = [cell for line in (*table.head, *table.comments) for cell in line.cells if not is_value(cell)]
-    several = options.axes or options.radio_map or options.columns or link_places(words)
-    several = several or any({"T", "N"} & set(meanings(word)) for word in words)
+    has_axis = link_places(words) or any({"T", "N"} & set(meanings(word)) for word in words)
+    several = has_axis or options.axes or options.radio_map or options.columns
     lines, n_cells = [], 0
     for line in table.lines():
         if "".join(line.cells).strip("-=:"):
