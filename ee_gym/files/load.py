@@ -170,4 +170,4 @@ def _join(names: list[str], options: Options) -> Extract:
                 check_entries("with the files before, it", sum(sizes))
                 return replace(found, arrays={name: part.in_memory(name) for name, part in found.arrays.items()})
 
-    return stack("files", [Path(name).name for name in names], read_part, options)
+    return stack("files", [Path(name).stem for name in names], read_part, options)

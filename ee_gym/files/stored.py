@@ -66,7 +66,7 @@ class Stored:
     def in_cells(self, shape: tuple[int, ...]) -> "Stored":
         """What the headers say of a MATLAB cell array of this first cell: one array, with the cells' axes first."""
         lengths = tuple(size for size in (*shape, *self.shape) if size != 1)
-        return Stored(lengths, lambda: None, self.holds and f"cells of {self.holds}", stacked=True)
+        return self.other(f"cells of {self.holds}") if self.holds else Stored(lengths, lambda: None, stacked=True)
 
     @property
     def size(self) -> int:

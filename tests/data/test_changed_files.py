@@ -199,9 +199,23 @@ def read_or_error(path, options):
         return error
 
 
-@pytest.mark.parametrize("change", [rename_a_header, add_a_column, change_a_prefix, respell_the_times])
+def check_outcome(before, path, options, changed_name, *, must_be_named):
+    outcome = read_or_error(path, options)
+    if isinstance(outcome, InputError):
+        assert isinstance(outcome, Question), outcome
+        for _, changes in outcome.offers:
+            read_network(path, **options | changes)
+        return
+    after, reading = outcome
+    same = before.alpha.shape == after.alpha.shape and all(
+        np.allclose(values, getattr(after, field), rtol=1e-9, atol=0) for field, values in before.fields().items()
+    )
+    named = any(changed_name in note.partition(": ")[2] for note in reading.notes)
+    assert named or (same and not must_be_named), f"{path}: {reading}"
+
+
 @pytest.mark.parametrize("name", LAYOUTS)
-def test_a_change_never_gives_another_network_in_silence(tmp_path, name, change):
+def test_a_change_never_gives_another_network_in_silence(tmp_path, name):
     make, forms = LAYOUTS[name]
     for seed in range(SEEDS):
         rng = np.random.default_rng(seed)
@@ -210,21 +224,8 @@ def test_a_change_never_gives_another_network_in_silence(tmp_path, name, change)
         if form == "files":
             columns = dict(table[table["block"] == 0].drop(columns="block")) if "block" in columns else columns
         options |= {"noise": 1e-13, "max_power": 0.1}
-        before, first_reading = read_network(save(columns, form, tmp_path / f"{seed}a", dialect), **options)
-        if (changed := change(columns, rng)) is None:
-            continue
-        path = save(changed[0], form, tmp_path / f"{seed}b", dialect)
-        outcome = read_or_error(path, options)
-        if isinstance(outcome, InputError):
-            assert isinstance(outcome, Question), f"seed {seed}: {outcome}"
-            for _, changes in outcome.offers:
-                read_network(path, **options | changes)
-            continue
-        after, reading = outcome
-        same = before.alpha.shape == after.alpha.shape and all(
-            np.allclose(values, getattr(after, field), rtol=1e-9, atol=0) for field, values in before.fields().items()
-        )
-        named = any(changed[1] in note.partition(": ")[2] for note in reading.notes)
-        assert same or named, f"seed {seed}: {first_reading} became {reading}"
-        if change is add_a_column:
-            assert named, f"seed {seed}: {reading}"
+        before, _ = read_network(save(columns, form, tmp_path / str(seed), dialect), **options)
+        for change in (rename_a_header, add_a_column, change_a_prefix, respell_the_times):
+            if changed := change(columns, rng):  # not every table has a unit or a time
+                path = save(changed[0], form, tmp_path / f"{seed}_{change.__name__}", dialect)
+                check_outcome(before, path, options, changed[1], must_be_named=change is add_a_column)

@@ -148,6 +148,37 @@ def test_what_is_left_over_or_doubtful_is_named(read, content, options, gains, n
     assert note in reading.source or "not used" not in note
 
 
+@pytest.mark.parametrize("ends", ["rnti,pci", "client,gateway", "STA,BSSID", "imei,eci", "node,anchor", "ue,mast"])
+@pytest.mark.parametrize("n_slots", [1, 400])
+def test_ids_under_unknown_words_never_pass_for_losses(read, ends, n_slots):
+    lines = [f"{slot},{link}\n" for slot in range(n_slots) for link in CELLS.split()]
+    text = f"time,{ends},pathloss_db\n" + "".join(lines)
+    with pytest.raises(Question) as asked:
+        read(text, direction="uplink")
+    gains = read(text, direction="uplink", **asked.value.offers[0][1])[0]
+    np.testing.assert_allclose(gains.reshape(-1, 3, 3), [UP] * n_slots)
+
+
+def test_many_titled_tables_are_no_list_of_links(read):
+    gains, reading, _ = read("".join(f"Slot {slot}\n90,110\n120,100\n" for slot in range(800)), path_loss=True)
+    np.testing.assert_allclose(gains, [G] * 800)
+    assert reading.notes == []
+
+
+def test_a_gateway_is_no_gigawatt(read):
+    text = wide("rssi_gw1,rssi_gw2", ["-"] * 3).replace(",1", ",-1").replace(",8", ",-8")
+    np.testing.assert_allclose(read(text, direction="uplink", tx_power=1e-3)[0], UP)
+
+
+def test_a_long_list_of_links_in_arrays_with_names_and_flags(tmp_path):
+    slot, rx, tx = np.indices((1500, 2, 2)).reshape(3, -1)
+    users = np.array(["u2", "u10"])
+    np.savez(tmp_path / "links.npz", t=slot / 8, tx=users[tx], rx=users[rx], gain=G[rx, tx], blocked=rx == tx)
+    net, reading = read_network(tmp_path / "links.npz", noise=1, max_power=1)
+    assert (net.omega[..., 0] + net.alpha * np.eye(2) == G).all()
+    assert (reading.n_slots, reading.users, reading.unused) == (1500, ["u2", "u10"], ["blocked"])
+
+
 def test_ids_under_a_free_name_stand_out(read):
     assert "'foo' is read as gains" in read(wide("foo,north,mast", ["17,", "4,", "30,"]), **SERVED)[1].notes[0]
 

@@ -1,5 +1,6 @@
 """Tables of points × stations, with or without coordinates."""
 
+import gymnasium
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,6 +67,24 @@ def test_layouts(load, frame, options, has_points):
     assert list(radio_map) == ["gain", "points_m"][: 1 + has_points]
     np.testing.assert_allclose(radio_map["gain"], GAIN, rtol=1e-12)
     np.testing.assert_allclose(radio_map.get("points_m", POINTS_M), POINTS_M)
+
+
+def test_the_environment_takes_the_name_of_a_table(tmp_path):
+    table(GAIN, **XY).to_csv(tmp_path / "map.csv", index=False)
+    maps = (str(tmp_path / "map.csv"), GAIN)
+    from_file, from_array = (gymnasium.make("ee_gym/RadioMap-v0", radio_map=each, n_users=4) for each in maps)
+    np.testing.assert_array_equal(from_file.reset(seed=0)[0], from_array.reset(seed=0)[0])
+
+
+def test_a_unit_in_the_name_and_in_a_line_of_units_counts_once(load):
+    frame = links(x_m=XY["x"], y_m=XY["y"])
+    units = pd.DataFrame([["-", "-", "dB", "m", "m"]], columns=frame.columns)
+    np.testing.assert_allclose(load(pd.concat([units, frame]))["points_m"], POINTS_M)
+
+
+def test_an_empty_line_does_not_part_a_map(tmp_path):
+    (tmp_path / "map.csv").write_text("1e-9,2e-9\n3e-9,4e-9\n\n5e-9,6e-9\n7e-9,8e-9\n")
+    assert load_radio_map(tmp_path / "map.csv")["gain"].shape == (4, 2)
 
 
 def test_a_square_map_keeps_its_order_and_may_have_gaps_anywhere(load):

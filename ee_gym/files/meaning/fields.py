@@ -13,13 +13,14 @@ GAIN_FIELDS = ("alpha", "omega", "phi")
 COORDINATES = ("x", "y")
 
 _EXPONENTS = {"f": -15, "p": -12, "n": -9, "µ": -6, "m": -3, "c": -2, "": 0, "k": 3, "M": 6, "G": 9}
-_PREFIXES = {prefix: prefix for prefix in _EXPONENTS} | {"u": "µ", "μ": "µ", "g": "G", "mega": "M", "giga": "G"}
+_PREFIXES = {prefix: prefix for prefix in ("", *"fpnµmk")} | {"u": "µ", "μ": "µ"}
 _PREFIXES |= {"femto": "f", "pico": "p", "nano": "n", "micro": "µ", "milli": "m", "kilo": "k"}
-WATTS = {word + watt: f"{prefix}W" for word, prefix in _PREFIXES.items() for watt in ("w", "watt") if prefix != "c"}
+WATTS = {word + watt: f"{prefix}W" for word, prefix in _PREFIXES.items() for watt in ("w", "watt")}  # GW is a gateway
+_UNITS = _PREFIXES | {"c": "c", "%": "c", "percent": "c", "mega": "M", "g": "G", "giga": "G"}
+_UNITS |= {"db": "dB", "dbm": "dBm", "dbw": "dBW"}
 
 _POWER, _RATIO = "(dbm|dbw)|(?!db)(.*?)w(?:atts?)?", "linear|dimensionless|none|(%|percent)"
-_PREFIXES |= {"dbm": "dBm", "dbw": "dBW", "db": "dB", "%": "c", "percent": "c"}
-_SPELLINGS = {  # of each name and of its units, without separators; a group holds the prefix
+_SPELLINGS = {  # of each name and of its units, without separators; a group holds a key of _UNITS
     "noise": ("noise(?:power)?", _POWER),
     "max_power": ("maxpower|pmax", _POWER),
     "circuit_power": ("circuitpower", _POWER),
@@ -28,7 +29,9 @@ _SPELLINGS = {  # of each name and of its units, without separators; a group hol
     "bandwidth": ("bandwidth", "(.*?)(?:hz|hertz)"),
     **{name: (name.replace("_", ""), _RATIO) for name in ("weights", "rate_weights", "amplifier_efficiency")},
     **{name: (name, "linear|(db)") for name in GAIN_FIELDS},
-    **{axis: (f"(?:pos(?:ition)?|ue|rx|point)?{axis}(?:pos|coord)?", "(.*?)m(?:eters?|etres?)?") for axis in "xy"},
+    **{
+        axis: (f"(?:pos(?:ition)?|ue|rx|point)?{axis}(?:pos|coord)?", "(?!db)(.*?)m(?:eters?|etres?)?") for axis in "xy"
+    },
 }
 _MEGA = re.compile("Mb.*|(?!mHz)[mM][hH][zZ]")  # elsewhere an M in either case is milli, as in POWER_MW
 
@@ -42,13 +45,14 @@ class Field(NamedTuple):
 
 def field_of(label: str) -> Field | None:
     """The field that a label such as "Noise (dBm)" or "bandwidth_mhz" names, if all of the label is understood."""
+    letters = re.sub(r"[^\w%]|_", "", label)
     for name, (spelling, units) in _SPELLINGS.items():
-        if named := re.fullmatch(f"(?i:{spelling})(?i:in(?=.))?(.*)", re.sub(r"[^\w%]|_", "", label)):
+        if named := re.fullmatch(f"(?i:{spelling})(?i:in(?=.))?(.*)", letters):
             if not named[1]:
                 return Field(name)
             unit = re.fullmatch(units, named[1].lower())
-            if unit and (prefix := "".join(unit.groups(""))) in _PREFIXES:
-                return Field(name, "M" if _MEGA.fullmatch(named[1]) else _PREFIXES[prefix])
+            if unit and (prefix := "".join(unit.groups(""))) in _UNITS:
+                return Field(name, "M" if _MEGA.fullmatch(named[1]) else _UNITS[prefix])
     return None
 
 

@@ -22,7 +22,7 @@ from ee_gym.files.meaning.words import OPPOSITE, SUMMARY, ends_named, joint_unit
 from ee_gym.files.options import Options
 from ee_gym.files.questions import Offer, Question, listing
 from ee_gym.files.stored import GAINS, Stored, Table
-from ee_gym.limits import check_entries, check_size
+from ee_gym.limits import MAX_USERS, check_entries, check_size
 from ee_gym.network import FIELD_AXES
 
 _LINES_AT_ONCE = 2**16
@@ -38,7 +38,10 @@ class _Places:
         if not options.radio_map:
             check_size(max(sizes["K"], sizes["J"]), sizes.get("N", 1), sizes.get("T", 1))
         check_entries("the table", size := math.prod(shape := tuple(sizes.values())))
-        self._flat = np.ravel_multi_index([axis.places for axis in self.axes.values()], shape)
+        self._flat = np.zeros(len(axes["K"].places), np.intp)
+        for axis in self.axes.values():  # in place, which is faster than ravel_multi_index
+            self._flat *= len(axis.labels)
+            self._flat += axis.places
         self.n_lines = np.bincount(self._flat, minlength=size).reshape(shape)
 
     def fill(self, values: Any) -> NDArray[Any]:
@@ -119,14 +122,11 @@ def _full_names(table: Table, header: Line, options: Options) -> list[str]:
 def _read_columns(table: Table, header: Line, labels: list[int], numbers: list[int], options: Options) -> Any:
     """An Axis for each column of labels, and an array for each of numbers. Only the slow way can name a fault."""
     if table.bulk and (sample := list(_link_lines(table.head, header, labels, numbers))):
-        import pandas as pd
-
         with suppress(InputError):
             decimal = options.decimal or decimal_mark(sample, numbers, table.delimiter) or ".,"[table.delimiter == ";"]
             parse_lines(sample, numbers, table.delimiter, replace(options, decimal=decimal))
             if (frame := table.bulk(sample[0], labels, numbers, decimal)) is not None:
-                coded = {place: pd.factorize(frame[place], size_hint=len(sample)) for place in labels}
-                axes = {at: Axis(header.cells[at], np.asarray(known), codes) for at, (codes, known) in coded.items()}
+                axes = {place: _coded(header.cells[place], frame[place]) for place in labels}
                 texts = [str(text) for axis in axes.values() if axis.labels.dtype.kind == "O" for text in axis.labels]
                 if not any(is_missing(text.strip()) or SUMMARY.match(text) or text[0] in "#%/`" for text in texts):
                     return axes | {place: np.asarray(frame[place]) for place in numbers}
@@ -139,6 +139,19 @@ def _read_columns(table: Table, header: Line, labels: list[int], numbers: list[i
         raise InputError(f"the table holds no numbers below its header on line {header.number}.")
     columns = dict(zip(labels + numbers, (*np.hstack(codes), *np.hstack(values)), strict=True))
     return columns | {at: Axis(header.cells[at], np.array(list(seen[at]), dtype=object), columns[at]) for at in labels}
+
+
+def _coded(title: str, column: Any) -> Axis:
+    import pandas as pd
+
+    values = np.asarray(column) if column.dtype.kind in "iuf" else None
+    if values is None or 2 * np.count_nonzero(is_start := np.r_[True, values[1:] != values[:-1]]) > len(values):
+        codes, labels = pd.factorize(column, size_hint=MAX_USERS)
+        return Axis(title, np.asarray(labels), codes)
+    codes, labels = pd.factorize(
+        values[starts := np.flatnonzero(is_start)]
+    )  # a time stays for many lines: hash it once
+    return Axis(title, labels, codes.repeat(np.diff(starts, append=len(values))))
 
 
 def _link_lines(lines: Iterable[Line], header: Line, labels: list[int], numbers: list[int]) -> Iterator[Line]:

@@ -46,13 +46,13 @@ def matrix_columns(grid: Grid, options: Options) -> MatrixColumns:
         for line in grid.body:
             if line.cells != names:
                 groups[line.cells[key]].append(line)
-        parts = list(groups.values())
+        parts = list(groups.values()) or parts
         is_stacked = any(part[1:] for part in parts)  # or each line is a matrix
         grid = grid._replace(body=parts[0] if is_stacked else grid.body, square=is_stacked and not options.stations)
-    if not (numeric := sorted(set(grid.numeric) & set(places))):
-        raise InputError("ignore leaves no column of numbers.")
-    numbered = _numbering(grid._replace(numeric=numeric), options)
-    gains = [place for place in numeric if place not in numbered]
+    numeric = sorted(set(grid.numeric) & set(places))
+    numbered = _numbering(grid._replace(numeric=numeric), options) if numeric[1:] else []
+    if not (gains := [place for place in numeric if place not in numbered]):
+        raise InputError(f"none of the columns {listing([names[place] for place in places])} holds gains.")
     rest = sorted(set(places) - set(gains))
     full = [place for place in rest if all(grid.column(place))]
     side = min(
@@ -99,14 +99,15 @@ def _numbering(grid: Grid, options: Options) -> list[int]:
         return [first] if counts else []
     stems, ids = Counter(family(names[place]) for place in rest), distinct_ids([names[place] for place in rest])
     series = any(stem and size > 1 for stem, size in stems.items())
-    if not rest or (fits and not series and start not in (0, 1)):  # they are the users' names
+    if fits and not series and start not in (0, 1):  # they are the users' names
         return []
-    labels = [at for at in grid.numeric if is_corner(names[at]) and None not in map(whole_number, grid.column(at))]
+    corners = [at for at in grid.numeric if is_corner(names[at]) and not _LETTER.search(names[at], 1)]  # as in "AP G"
+    labels = [at for at in corners if None not in map(whole_number, grid.column(at))]
     apart = family(names[first]) not in stems.keys() - {""} and kind_of(names[first]) in _MAY_BE_GAINS
     listed = distinct_ids(down) and (distinct_ids(down) == ids or (series and kind_of(names[first]) == "gain"))
     if not labels and apart and (counts or listed or (spare and start is not None and height > 1)):
         return [first]
-    return labels if len(labels) <= len(rest) else []
+    return labels
 
 
 def _members(labels: list[str], opposite: list[str], options: Options, *, square: bool) -> set[str]:

@@ -72,7 +72,7 @@ def build_network(found: Extract, options: Options) -> tuple[Network, Reading]:
             check_pairing(gains, options)
         fields |= {"alpha": np.diagonal(gains, axis1=-3, axis2=-2).swapaxes(-1, -2), "omega": gains}
         for *_, user, _ in np.argwhere(fields["alpha"] == 0)[:1]:
-            raise InputError(f"the diagonal holds each user's own gain and must be positive, but user {user}'s is 0.")
+            raise InputError(f"the diagonal holds each user's own gain, but user {user}'s is 0 or was not heard.")
         if loose_phi is not None:
             fields |= _workspace_phi(loose_phi, raw[GAINS], fields["alpha"], axes, unit, options)
         elif "phi" in fields and (fields["phi"] > fields["alpha"]).any():

@@ -124,7 +124,7 @@ def axes_of_gains(found: Extract, options: Options, *, square: bool) -> tuple[Ax
     n_axes = (len(shape), sum(size > 1 for size in shape))
     orders = [order for order in _ORDERS if len(order) in n_axes and _named(shape, order, square)]
     orders = [order for order in orders if not gains.stacked or order.endswith("KK")] or orders
-    folds = [layout for layout in told or folded if layout in _FOLDS and 1 not in folded[layout].shape]
+    folds = [layout for layout in told or folded if layout in _FOLDS and sorted(folded[layout].shape)[1] > 1]
     offers: list[Offer] = [((_ORDERS | _FOLDS)[layout], {"axes": layout}) for layout in orders + folds]
     if told or (orders and letters == "KK"):
         raise Question(f"the gains, of shape {shape}, are ambiguous.", offers)
@@ -194,7 +194,7 @@ def _named(shape: tuple[int, ...], letters: str, square: bool = True) -> Axes | 
     head, _, tail = letters.rpartition("K")
     lengths = tuple(size for size in shape if size > 1)
     spare = len(shape) > len(letters) and (len(lengths) == len(letters) or letters in ("KK", "KKN", "KKT"))
-    for each in (shape, lengths)[: 1 + spare]:
+    for each in [shape] if not spare else [lengths] if letters == "KK" else [shape, lengths]:
         sizes = dict(zip(f"{head}J{tail}", each + (1,) * len(letters), strict=False))
         if (sizes["K"] == sizes["J"] or not square) and math.prod(sizes.values()) == math.prod(shape):
             return Axes(sizes if "N" in sizes else sizes | {"N": 1})

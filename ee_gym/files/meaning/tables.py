@@ -10,7 +10,7 @@ from ee_gym.files.meaning.grid import Grid, grid_of, mostly_values
 from ee_gym.files.meaning.link_columns import MAX_LINK_COLUMNS, SAMPLE_LINKS, doubt_links, end_columns
 from ee_gym.files.meaning.links import links_in
 from ee_gym.files.meaning.matrix import matrix_in
-from ee_gym.files.meaning.words import SUMMARY, axis_of, joint_unit, link_places, meanings, unit_of
+from ee_gym.files.meaning.words import SUMMARY, axis_of, joint_unit, link_places, meanings, unit_of, with_unit
 from ee_gym.files.options import Options, matching, named
 from ee_gym.files.questions import Log, blaming
 from ee_gym.files.stored import GAINS, HEAD_LINES, MAX_CELLS, Table
@@ -70,10 +70,7 @@ def _link_header(table: Table, options: Options) -> Line | None:
         if below and not re.search(r"\d", "".join(below[0].cells)):
             units = [*below[0].cells, *[""] * len(header.cells)]  # a second line of headers
             if any(unit_of(f"gain {unit}").scale for unit in units) or all(units[end] in "-" for end in ends):
-                names = [
-                    a if f"({b})" in a else f"{a} {b}".strip(" -") for a, b in zip(header.cells, units, strict=False)
-                ]
-                header = Line(below.pop(0).number, names)
+                header = Line(below.pop(0).number, list(map(with_unit, header.cells, units)))
         cells = next((line.cells for line in below if line.n_values), header.cells)
         if all(cells[end:] and not _FRACTION.fullmatch(cells[end]) for end in ends):  # or it is a title above gains
             return header
@@ -98,8 +95,9 @@ def _all_lines(table: Table, options: Options) -> list[Line]:
     for line in table.lines():
         if "".join(line.cells).strip("-=:"):
             lines.append(line)
-        if len(lines) == _MAX_CELLS_ACROSS and len(line.cells) <= MAX_LINK_COLUMNS:  # ask before the rest is read
-            _checked_grid(lines, table, replace(options, log=Log()))
+        may_list_links = len(lines) == _MAX_CELLS_ACROSS and len(line.cells) <= MAX_LINK_COLUMNS
+        if may_list_links and all(len(other.cells) == len(line.cells) for other in lines[HEAD_LINES:]):
+            _checked_grid(lines, table, replace(options, log=Log()))  # to ask before a long table is read
         if (n_cells := n_cells + len(line.cells)) > MAX_CELLS:
             raise InputError(
                 f"the table is too large at line {line.number}: the limit is {MAX_CELLS:,} cells. Use .npz."
@@ -115,7 +113,7 @@ def _all_lines(table: Table, options: Options) -> list[Line]:
 def _sections(lines: list[Line], table: Table, options: Options) -> list[list[Line]]:
     """The lines of each, if there are square matrices with blank lines, titles or headers between them."""
     widest = max((line.n_values for line in lines[:HEAD_LINES]), default=0)
-    if len(lines) < 2 * widest - 2 or "," in (options.axes or ""):
+    if len(lines) < 2 * widest - 2 or "," in (options.axes or "") or options.radio_map:
         return []
     sections: list[list[Line]] = [[]]
     filled, last_number = False, 0

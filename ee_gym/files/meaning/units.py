@@ -52,7 +52,7 @@ def linear_gains(raw: Arrays, found: Extract, axes: Axes, rows_transmit: bool, o
     if unit.startswith(RECEIVED):
         gains[GAINS] = gains[GAINS] / _sent_w(found, axes, rows_transmit, options)
     for name in gains.keys() & _LINKS:
-        heard = np.where(np.isnan(gains[name]), 0.0, gains[name])
+        heard = np.where(gaps, 0.0, gains[name]) if (gaps := np.isnan(gains[name])).any() else gains[name]
         gains[name] = heard.swapaxes(-3, -2) if rows_transmit else heard
     if GAINS in gains and (infinite := np.isinf(gains[GAINS])).any():
         raise InputError(f"{first_marked(GAINS, infinite)} is infinite.")
@@ -82,9 +82,8 @@ def _sent_w(found: Extract, axes: Axes, rows_transmit: bool, options: Options) -
 def _choose_unit(said: Unit, gains: Arrays, options: Options) -> str:
     """Weigh the labels against the options and the numbers."""
     values = gains.get(GAINS, gains.get("alpha", np.ones(1))).real
-    sizes = np.abs(values[np.isfinite(values) & (values != 0)])
-    least, negative = sizes.min(initial=np.inf), _mostly_negative(values)
-    if said.scale in ("dB", "dBm") and sizes.max(initial=0) <= 1 and not negative and not options.in_db:
+    negative = _mostly_negative(values)
+    if said.scale in ("dB", "dBm") and not (negative or options.in_db or (np.isfinite(values) & (values > 1)).any()):
         options.note(f"{said.label!r} mentions dB, but the gains are all from 0 to 1 and are read as linear.")
         said = Unit()
     linear = said.scale not in LOG_SCALES and (said.scale is not None or said.quantity == "amplitude")
@@ -123,9 +122,10 @@ def _choose_unit(said: Unit, gains: Arrays, options: Options) -> str:
     if said.quantity == "loss" and negative and not linear:
         options.note(f"the losses of {said.label!r} are negative, so they are read as gains in dB.")
         unit = DB
-    elif said.quantity == "loss":
-        in_db = said.scale == "dB" or (not linear and 1 < least < _MOST_LOSS_DB)
-        unit = LOSS_DB if in_db else LINEAR_LOSS if least > 1 else LINEAR
+    elif said[:2] == ("loss", "dB"):
+        unit = LOSS_DB
+    elif said.quantity == "loss" and (least := np.abs(values[np.abs(values) > 0]).min(initial=np.inf)) > 1:
+        unit = LOSS_DB if least < _MOST_LOSS_DB and not linear else LINEAR_LOSS
     if said.vague:
         options.note(f"{said.label!r} is not understood in full, and is read as {unit}.")
     return unit

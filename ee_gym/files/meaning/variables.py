@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from ee_gym.files.meaning.extract import Extract, check_misspelt, picks, stack
 from ee_gym.files.meaning.fields import GAIN_FIELDS, Field, field_of, to_si
 from ee_gym.files.meaning.link_columns import SAMPLE_LINKS, doubt_links, end_columns
 from ee_gym.files.meaning.links import links_in
-from ee_gym.files.meaning.words import OPPOSITE, Unit, joint_unit, kind_of, natural_order, unit_of
+from ee_gym.files.meaning.words import OPPOSITE, Unit, joint_unit, kind_of, natural_order, unit_of, with_unit
 from ee_gym.files.options import AXES, Options, letters_of, named
 from ee_gym.files.questions import Question, listing
 from ee_gym.files.stored import FORMAT_VERSION, GAINS, HEAD_LINES, VERSION_NAME, Contents, Stored, Table
@@ -93,10 +94,7 @@ def _links_in(vectors: Contents, options: Options) -> Extract | None:
     lengths = {length for stored in vectors.values() for length in (stored.size, max(stored.shape))}
     if len(lengths) == 1 and len(names) == len(vectors) > 2 and "omega" not in map(_plain_name, vectors):
         check_entries("each column", n_links := lengths.pop())
-        columns = [
-            np.resize(stored.load(), n_links).astype(str) if stored.holds else stored.read(name).ravel()
-            for name, stored in vectors.items()
-        ]
+        columns = [_column(name, stored) for name, stored in vectors.items()]
 
         def lines() -> Iterator[Line]:
             return (Line(at, list(map(str, cells))) for at, cells in enumerate(zip(*columns, strict=True), start=1))
@@ -109,6 +107,13 @@ def _links_in(vectors: Contents, options: Options) -> Extract | None:
     if options.columns:
         raise InputError("columns must name the columns of a table of links, both ends among them.")
     return None
+
+
+def _column(name: str, stored: Stored) -> Any:
+    if stored.is_text:
+        return np.resize(stored.load(), stored.size).astype(str)
+    may_be_unused = stored.holds and kind_of(name) in ("free", "other")
+    return np.broadcast_to(str(stored.holds), stored.size) if may_be_unused else stored.read(name).ravel()
 
 
 def _narrow(contents: Contents, variable: str | None) -> tuple[Contents, str | None]:
@@ -127,9 +132,7 @@ def _plain_name(name: str) -> str | None:
 
 def _label(name: str, stored: Stored) -> str:
     """A variable's name without its struct, and with its unit."""
-    name = name.rpartition(".")[2]
-    is_said = stored.unit in ("", "1", "-", "linear") or name.lower().endswith(stored.unit.lower())
-    return name if is_said else f"{name} ({stored.unit})"
+    return with_unit(name.rpartition(".")[2], "" if stored.unit == "linear" else stored.unit)
 
 
 def _fields_in(contents: Contents) -> dict[str, Field]:

@@ -175,6 +175,12 @@ def unit_of(label: str, *, title: bool = False) -> Unit:
     return Unit(quantity, scale, label[:60], vague) if quantity or scale or vague else Unit()
 
 
+def with_unit(name: str, unit: str) -> str:
+    """A name with the unit that is noted beside it, unless it ends with that already."""
+    is_said = unit in ("", "-", "1") or re.search(rf"(?i)(^|[\W_]){re.escape(unit.strip('()[]'))}\W*$", name)
+    return name if is_said else f"{name} {unit}".strip()
+
+
 def joint_unit(units: Iterable[Unit]) -> Unit:
     """What several labels say together. The first to name a quantity or a scale decides it."""
     said = [unit for unit in units if unit.label]
