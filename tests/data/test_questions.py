@@ -165,6 +165,11 @@ def test_many_titled_tables_are_no_list_of_links(read):
     assert reading.notes == []
 
 
+@pytest.mark.parametrize("title", ["Path loss, dB", "# roof, path loss"])
+def test_a_title_with_a_comma_is_no_header(read, title):
+    np.testing.assert_allclose(read(wide(title), **SERVED)[0], UP)
+
+
 def test_a_gateway_is_no_gigawatt(read):
     text = wide("rssi_gw1,rssi_gw2", ["-"] * 3).replace(",1", ",-1").replace(",8", ",-8")
     np.testing.assert_allclose(read(text, direction="uplink", tx_power=1e-3)[0], UP)

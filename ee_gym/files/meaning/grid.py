@@ -41,6 +41,8 @@ def grid_of(lines: list[Line], table: Table, options: Options) -> Grid:
     first, end = _body(lines, options)
     width = max(len(line.cells) for line in lines[first:end])
     body = lines[first:end]
+    if first and {"T", "N"} & set(map(kind_of, lines[first - 1].cells)):  # titles may part the slots of a column
+        body = [line for line in body if line.n_values]
     is_index = len(body) > 2 and kind_of(body[1].cells[0]) in OPPOSITE and not any(body[1].cells[1:])
     index_name = body.pop(1).cells[0] if is_index else ""
     numeric = [at for at in range(width) if any(is_value(line.cells[at]) for line in body if len(line.cells) > at)]
@@ -101,14 +103,16 @@ def _check_lengths(body: list[Line], last: int) -> None:
 
 
 def _header(above: list[Line], top: Line, table: Table) -> list[str]:
-    """The line above, unless spaces have cut it from a title such as "Path loss in dB"; or numpy.savetxt's comment."""
+    """The line above, unless it was cut from a title such as "Path loss in dB"; or numpy.savetxt's comment."""
     cells = max([Line(0, []), *above[-1:], *(line for line in table.comments if line.number < top.number)]).cells
     stems = [family(cell) for cell in cells if any(map(str.isdigit, cell))]
-    has_gains = any(kind_of(cell) == "gain" and (unit_of(cell).scale or table.delimiter != " ") for cell in cells[2:])
+    last_names = [cell for cell in cells[2:] if unit_of(cell).scale or " " not in cell + table.delimiter]
+    has_gains = "gain" in map(kind_of, last_names)
     names_columns = len(set(stems)) < len(stems) or {"x", "y"} <= set(cells) or has_gains
     if not (names_columns and len(cells) == len(top.cells) and not any(map(is_value, cells))):
         cells = above[-1].cells if above else []
-    return [] if table.delimiter == " " and any(map(PROSE.fullmatch, cells)) else cells
+    is_title = cells[-1:] == ["dB"] or (table.delimiter == " " and any(map(PROSE.fullmatch, cells)))
+    return [] if is_title else cells
 
 
 def _is_header(grid: Grid, options: Options) -> bool:

@@ -112,7 +112,7 @@ def _links_in(vectors: Contents, options: Options) -> Extract | None:
 def _column(name: str, stored: Stored) -> Any:
     if stored.is_text:
         return np.resize(stored.load(), stored.size).astype(str)
-    may_be_unused = stored.holds and kind_of(name) in ("free", "other")
+    may_be_unused = stored.holds and kind_of(name) in ("free", "other", "field")
     return np.broadcast_to(str(stored.holds), stored.size) if may_be_unused else stored.read(name).ravel()
 
 
