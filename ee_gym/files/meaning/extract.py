@@ -99,5 +99,5 @@ def stack(kind: str, names: Sequence[str], read: Callable[[int, Options], Extrac
             raise InputError(f"{what} are taken for blocks, which may differ in their gains only, but {name} differs.")
     source = f"{what} as {AXIS_MEANINGS[axis]}; in the first, {first.source}"
     said_by = next((part.rows_said_by for part in parts if part.rows), "")
-    axes = axis + "," * ("," in inner) + inner if GAINS in arrays else None
+    axes = (f"{axis},{inner}" if "," in inner else axis + inner) if GAINS in arrays else None
     return Extract(arrays, source, unit, rows, said_by, axes, first.names, first.columns)

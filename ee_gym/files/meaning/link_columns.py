@@ -126,7 +126,7 @@ def doubt_links(names: Sequence[str], cells: Sequence[Sequence[str]], options: O
     """Ask if two columns look like the ends of links, so that these never pass for a matrix under unknown names."""
     if options.axes or not 3 <= len(names) <= MAX_LINK_COLUMNS or len(cells[0]) < 2 or len(set().union(*cells)) < 4:
         return  # the last is a pattern of a few gains
-    names = names if any(names) else [f"column{place + 1}" * any(column) for place, column in enumerate(cells)]
+    names = names if any(names) else [f"column{at + 1}" if any(column) else "" for at, column in enumerate(cells)]
     kinds, labels = kinds_of(names, options), [_as_ids(column) for column in cells]
     free = [place for place, kind in kinds.items() if kind in _UNSAID]
     # Above names or row numbers, a word for gains is a matrix's corner.
@@ -146,8 +146,8 @@ def doubt_links(names: Sequence[str], cells: Sequence[Sequence[str]], options: O
     offers: list[Offer] = []
     for a, b in pairs[:2]:  # there are as many transmitters as receivers, and most often more users than stations
         surplus = len(set(labels[a])) - len(set(labels[b]))
-        ends = ["tx", "rx"] * (surplus == 0 and not options.stations) + ["user", "station"][:: -1 if surplus < 0 else 1]
-        for end in ends:
+        served = ["station", "user"] if surplus < 0 else ["user", "station"]
+        for end in served if surplus or options.stations else ["tx", "rx", *served]:
             if kinds[a] not in OPPOSITE.keys() - {end} and kinds[b] not in OPPOSITE.keys() - {OPPOSITE[end]}:
                 changes = renaming(names, {a: end, b: OPPOSITE[end]}) | pick
                 offers.append((f"links with {names[a]!r} as the {end}", changes))

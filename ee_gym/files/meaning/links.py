@@ -70,6 +70,7 @@ def links_in(table: Table, header: Line, options: Options) -> Extract:
         offers = [
             (f"{names[place]!r} as {AXIS_MEANINGS[axis]}", renaming(names, {place: name}))
             for place in use.unused
+            if kind_of(names[place]) == "free" or not names[place]
             for axis, name in (("T", "time"), ("N", "block"))
         ]
         raise Question(f"{places.first_link(places.n_lines > 1)} is given more than once.", offers)

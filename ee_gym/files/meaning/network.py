@@ -85,7 +85,8 @@ def build_network(found: Extract, options: Options) -> tuple[Network, Reading]:
         try:
             values = axes.arrange(name, variable)
         except InputError as error:  # in a workspace, it may only share the name
-            raise Question(str(error), [options.without(name)] * (found.workspace and name in stored)) from None
+            offers = [options.without(name)] if found.workspace and name in stored else []
+            raise Question(str(error), offers) from None
         fields[name] = values if any(values.strides) else np.asarray(values.flat[0])  # or Network would copy it out
     if GAINS in raw:
         fields.setdefault("circuit_power", np.asarray(DEFAULT_CIRCUIT_POWER_W))

@@ -132,7 +132,7 @@ def axes_of_gains(found: Extract, options: Options, *, square: bool) -> tuple[Ax
         in_time = [
             (f"slots × users at one station, in the {way['direction']}", way | {"axes": "TKK"}) for _, way in DIRECTIONS
         ]
-        offers += DIRECTIONS + in_time * (len(shape) == 2 and not found.axes)
+        offers += DIRECTIONS + (in_time if len(shape) == 2 and not found.axes else [])
     if letters != "KK":
         raise Question(
             f"the gain matrix has shape {shape}, which does not fit the axes {letters}, square in K.", offers
@@ -140,7 +140,7 @@ def axes_of_gains(found: Extract, options: Options, *, square: bool) -> tuple[Ax
     wide = len(shape) == 2 and shape[0] < shape[1]
     raise Question(
         f"the gain matrix must be square, but there are {' × '.join(map(str, shape)) or 1} numbers in "
-        f"{found.source}.{' The file may be cut off.' * wide}",
+        f"{found.source}.{' The file may be cut off.' if wide else ''}",
         [options.without(name) for name in found.names[1][-1:] if wide and shape[0] + 1 == shape[1]] + offers,
     )
 
@@ -171,7 +171,8 @@ def axes_of_fields(alpha: Stored, omega: Stored, letters: str | None) -> list[Ax
             # Only with every axis in place may one of the two stand for a whole batch.
             batch = shape[:-3] or (alpha.shape[:-2] if not dropped and alpha.shape[-2:] == shape[-2:] else ())
             sizes = {f"t{place}": size for place, size in enumerate(batch)} | dict(zip("KJN", shape[-3:], strict=True))
-            usual += [Axes(sizes)] * (not dropped or alpha.size * shape[-2] == omega.size)
+            if not dropped or alpha.size * shape[-2] == omega.size:
+                usual.append(Axes(sizes))
     candidates = filter(None, [_named(omega.shape, letters)]) if letters else usual
     if fitting := [axes for axes in candidates if axes.readings("alpha", alpha) and axes.readings("omega", omega)]:
         return fitting

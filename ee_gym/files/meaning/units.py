@@ -35,7 +35,7 @@ def linear_gains(raw: Arrays, found: Extract, axes: Axes, rows_transmit: bool, o
     for name, values in raw.items():
         if (gaps := np.isnan(values)).any() and not (name in _LINKS and options.nan_unheard):
             if not (name in _LINKS and found.arrays[name].has_gaps):
-                raise Question(f"{first_marked(name, gaps)} is NaN.", [NAN_OFFER] * (name in _LINKS))
+                raise Question(f"{first_marked(name, gaps)} is NaN.", [NAN_OFFER] if name in _LINKS else [])
             options.note(
                 f"{np.count_nonzero(gaps):,} of {gaps.size:,} links have no value, and are taken as not heard."
             )

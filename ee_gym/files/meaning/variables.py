@@ -73,7 +73,7 @@ def _without_version(contents: Contents) -> Contents:
     names = [name for name in contents if _plain_name(name) == VERSION_NAME]
     for version in (version for name in names for version in contents[name].read(name).ravel()):
         if version not in range(1, FORMAT_VERSION + 1):
-            advice = " Upgrade ee-gym." * bool(version.real > FORMAT_VERSION)
+            advice = " Upgrade ee-gym." if version.real > FORMAT_VERSION else ""
             raise InputError(f"it has format version {version:g}, and this ee-gym reads 1 to {FORMAT_VERSION}.{advice}")
     return {name: stored for name, stored in contents.items() if name not in names}
 
