@@ -9,7 +9,7 @@ from ee_gym import InputError
 torch = pytest.importorskip("torch")
 
 from ee_train.learning import load_agent, train  # noqa: E402
-from ee_train.learning.arrears.critic import Critic, Standing  # noqa: E402
+from ee_train.learning.arrears.critic import Aftermath, Critic  # noqa: E402
 from ee_train.learning.arrears.muon import orthogonalized  # noqa: E402
 
 SMALL = TASKS["cellular-served-team-v0"].replace(
@@ -49,15 +49,15 @@ def test_the_critic_learns_the_chance_of_ruin_of_a_random_walk():
     critic, place, inputs = Critic(), torch.randint(1, 20, (1, 400)), torch.zeros(1, 400, 11)
     optimizer, true = torch.optim.Adam(critic.parameters(), 0.02), torch.ones(1, 400, dtype=torch.bool)
     for _ in range(150):
-        standings = []
+        aftermaths = []
         for _ in range(12):
             passed, paid_up = place == 20, place == 0
             place = torch.where(passed | paid_up, torch.randint(1, 20, place.shape), place)
             chance = critic(inputs[:, :1]).sigmoid().detach().ravel()[place]
-            standings.append(Standing(inputs, place, chance, true, passed, paid_up, ~true))
+            aftermaths.append(Aftermath(inputs, place, chance, true, passed, paid_up, ~true))
             place = place + 2 * torch.randint(2, place.shape) - 1
         optimizer.zero_grad()
-        critic.loss(standings, 1.0, 0.9).backward()
+        critic.loss(aftermaths, 1.0, 0.9).backward()
         optimizer.step()
     learned = critic(inputs[0, 0]).sigmoid().detach().numpy()
     assert learned[1:] == pytest.approx(np.arange(1, 20) / 20, abs=0.08)

@@ -9,12 +9,12 @@ from ee_train.leaderboard.board import Aggregate, Overview, Row
 
 BEST_RULE = "best rule of each task"
 
-Table = dict[str, dict[str, tuple[Row, list[Record]]]]  # by policy, then task
+ScoredRows = dict[str, dict[str, tuple[Row, list[Record]]]]  # by policy, then task
 
 
 def overviews(scored: list[tuple[Row, list[Record]]]) -> tuple[Overview, ...]:
     """Aggregate ranked rows, given by task and best first. The game stays out: its scale is no optimum."""
-    table: Table = {}
+    table: ScoredRows = {}
     families: dict[str, str] = {}
     for row, records in scored:
         if row.ranked and not row.cautions and row.deviation_gain is None:
@@ -32,7 +32,7 @@ def overviews(scored: list[tuple[Row, list[Record]]]) -> tuple[Overview, ...]:
     return tuple(overview for overview in found if overview.rows)
 
 
-def _groups(families: dict[str, str], table: Table) -> Iterator[tuple[str, tuple[str, ...]]]:
+def _groups(families: dict[str, str], table: ScoredRows) -> Iterator[tuple[str, tuple[str, ...]]]:
     yield "All tasks", tuple(families)
     for family in dict.fromkeys(families.values()):
         yield family, tuple(task for task in families if families[task] == family)
@@ -41,7 +41,7 @@ def _groups(families: dict[str, str], table: Table) -> Iterator[tuple[str, tuple
             yield f"The tasks of {policy}", tuple(by_task)
 
 
-def _aggregates(table: Table, tasks: tuple[str, ...]) -> tuple[Aggregate, ...]:
+def _aggregates(table: ScoredRows, tasks: tuple[str, ...]) -> tuple[Aggregate, ...]:
     found = []
     for policy, by_task in table.items():
         if by_task.keys() >= set(tasks):

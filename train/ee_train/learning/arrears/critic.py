@@ -20,7 +20,7 @@ _N_INPUTS, _WIDTH = 11, 32
 _COUPLINGS = torch.tensor([1.0, 10.0, 300.0]).view(-1, 1, 1, 1)  # a neighbour counts half at 1/this of the own gain
 
 
-class Standing(NamedTuple):
+class Aftermath(NamedTuple):
     """Each user (B, K) after a slot: the critic's inputs, its bin and that bin's chance, and what the slot did."""
 
     inputs: Tensor
@@ -45,14 +45,14 @@ class Critic(nn.Module):
         below_the_top = functional.softplus(outputs[..., :-1] - 1).flip(-1).cumsum(-1).flip(-1)
         return outputs[..., -1:] + 1 - functional.pad(below_the_top, (0, 1))
 
-    def loss(self, standings: list[Standing], gamma: float, trace: float) -> Tensor:
-        """Against the λ-returns of all standings but the last."""
-        returns, later = [], standings[-1].chance
-        for now, following in zip(standings[-2::-1], standings[:0:-1], strict=True):
+    def loss(self, aftermaths: list[Aftermath], gamma: float, trace: float) -> Tensor:
+        """Against the λ-returns of all aftermaths but the last."""
+        returns, later = [], aftermaths[-1].chance
+        for now, following in zip(aftermaths[-2::-1], aftermaths[:0:-1], strict=True):
             later = gamma * (trace * later + (1 - trace) * following.chance) * ~following.paid_up
             later = torch.where(now.ended, now.chance, torch.where(following.passed, 1.0, later))
             returns.append(later)
-        past = Standing(*map(torch.stack, zip(*standings[-2::-1], strict=True)))
+        past = Aftermath(*map(torch.stack, zip(*aftermaths[-2::-1], strict=True)))
         logits = self(past.inputs).gather(-1, past.bin[..., None])[..., 0]
         return functional.binary_cross_entropy_with_logits(logits, torch.stack(returns), past.can_pass.float())
 

@@ -15,7 +15,7 @@ from torch import Tensor, nn
 from ee_baselines import Task, episode_seeds
 from ee_baselines.policies.memory import Memory
 from ee_gym.limits import check_entries
-from ee_train.learning.arrears.critic import N_BINS, Standing, critic_inputs, gains_of
+from ee_train.learning.arrears.critic import N_BINS, Aftermath, critic_inputs, gains_of
 from ee_train.learning.arrears.muon import Muon
 from ee_train.learning.arrears.policy import LEVEL_SHARES, ArrearsPolicy
 from ee_train.learning.per_link.sight import tensor
@@ -58,7 +58,7 @@ class ArrearsLearner(Stages):
 
     def train_until(self, run: Run, last_step: int, report_steps: Callable[[int], None]) -> None:
         recipe, model, n_users = self.recipe, self.model, self.simulator.interface.n_users
-        self._memory, self._mean_gains, self._standings = Memory(None, None), Memory(None, None), list[Standing]()
+        self._memory, self._mean_gains, self._aftermaths = Memory(None, None), Memory(None, None), list[Aftermath]()
         self._recalled = torch.zeros(recipe.copies * n_users, recipe.recurrent_units)
         self._restart(run, np.ones(recipe.copies, bool))
         # The first episodes are cut short, so that every batch holds early and late slots.
@@ -71,9 +71,9 @@ class ArrearsLearner(Stages):
             nn.utils.clip_grad_norm_(model.actor_parameters, 1.0, foreach=True)
             rate = self.schedule(steps)[0] * min(1, (1 + steps / self.steps_per_rollout) / _WARM_UP_ROLLOUTS)
             rates = {"matrices": rate, "optimizer": rate}
-            if len(self._standings) > _CRITIC_SLOTS:
-                model.policy.critic.loss(self._standings, recipe.gamma, recipe.trace).backward()
-                self._standings, rates["critic"] = self._standings[-1:], _CRITIC_RATE * (0.1 + share_left)
+            if len(self._aftermaths) > _CRITIC_SLOTS:
+                model.policy.critic.loss(self._aftermaths, recipe.gamma, recipe.trace).backward()
+                self._aftermaths, rates["critic"] = self._aftermaths[-1:], _CRITIC_RATE * (0.1 + share_left)
             for name, rate in rates.items():
                 model.optimizers[name].param_groups[0]["lr"] = rate
                 model.optimizers[name].step()
@@ -105,7 +105,7 @@ class ArrearsLearner(Stages):
             place = (arrears * N_BINS + 1e-9).long().clamp(max=N_BINS - 1)
             here = (each.gather(-1, place[..., None])[..., 0] for each in (chances, can_pass))
             over = torch.from_numpy(ended)[:, None].expand_as(place)
-            self._standings.append(Standing(inputs, place, *here, arrears > 1 - 1e-4, arrears == 0, over))  # type: ignore[call-arg]
+            self._aftermaths.append(Aftermath(inputs, place, *here, arrears > 1 - 1e-4, arrears == 0, over))  # type: ignore[call-arg]
         if ended.any():
             self._restart(run, ended)
         self.model.logger.record_mean("rollout/objective", float(outcome.objective.mean()))
