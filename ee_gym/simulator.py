@@ -261,6 +261,10 @@ class Simulator:
             outcome.traffic = Served._make(field.reshape(outcome.rates.shape) for field in flat.traffic or ())
         return outcome
 
+    def agent_costs(self, outcome: Outcome) -> Array:
+        """Return the cost (B, K) in each agent's reward: the team's, or under `own_ee` its own shortfall."""
+        return outcome.shortfall if self._selfish else outcome.cost[:, None].repeat(self.scenario.n_users, 1)
+
     def rewards_alone(self, played_w: ArrayLike, tried_w: ArrayLike, debt: ArrayLike | None = None) -> Array:
         """Return the team's reward (B, K, G) for the next slot if user k alone sent its try g. Nothing changes.
 

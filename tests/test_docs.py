@@ -68,8 +68,8 @@ def test_the_python_runs(page, tmp_path):
     assert ran.returncode == 0, ran.stderr
     if page.stem == "tutorial":
         assert "Warning" not in ran.stderr
-        command = [sys.executable, "-m", "ee_train", *shlex.split(code_of(page, "bash"))[1:], "--jobs=1", "--fresh"]
-        subprocess.run(command, cwd=tmp_path, check=True)
+        words = [*shlex.split(code_of(page, "bash"))[1:], "--jobs=1", "--fresh", "--episodes=25"]
+        subprocess.run([sys.executable, "-m", "ee_train", *words], cwd=tmp_path, check=True)
         assert re.search(r"^mine & 0\.[678]\d+ & \S+ & 3 & 41k & ", read(tmp_path / "results/leaderboard.tex"), re.M)
 
 

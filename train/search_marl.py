@@ -1,9 +1,10 @@
-"""Search the main settings of `mappo` or `ippo` on a task, one setting at a time, on tuning episodes.
+"""Search the main settings of `mappo` or `ippo` on a task, a group at a time, on tuning episodes.
 
 Usage: python search_marl.py TASK ALGO FOLDER
 
-Each try has a quarter of the recipe's slots and a training seed that no shipped agent has. The best value of a setting
-is kept for the later ones. Finished tries are kept in FOLDER, so the same command goes on.
+Each try has a quarter of the recipe's slots and a training seed that no shipped agent has. The best values of a group
+are kept for the later ones. Finished tries are kept in FOLDER, so the same command goes on; after a change to the
+recipe's other settings, use a new one.
 """
 
 import sys
@@ -16,24 +17,33 @@ from ee_train.learning.recipe import kinds_of, load_recipe
 SEED = 100
 
 
-def choices(task, algo: str) -> dict[str, list]:
-    """The values to try, in order. The search starts from the first of each."""
-    has_a_future = task.has_traffic or task.has_grace
-    found = {
-        "difference_rewards": [True, False],
-        "gamma": [0.9, 0.0, 0.98] if has_a_future else [0.0, 0.8],
-        "power_levels": [8, 0] if task.n_blocks == 1 else [0],
-        "learning_rate": [0.003, 0.001, 0.008],
-        "entropy": [0.0, 0.01],
-    }
-    return found | ({"central_state": [False, True]} if algo == "mappo" else {})
+def each(name: str, *values) -> list[dict]:
+    return [{name: value} for value in values]
+
+
+def groups(task, algo: str) -> list[list[dict]]:
+    """The changes to try, in order. The search starts from the first of each group."""
+    discounts = (0.9, 0.0, 0.98) if task.has_traffic or task.has_grace else (0.0, 0.8)
+    critics = [{"central_state": state, "own_critics": own} for own in (False, True) for state in (False, True)]
+    return [
+        # Together, since a difference reward that serves at γ = 0 may mislead above it.
+        [
+            credit | discount
+            for credit in each("difference_rewards", True, False)
+            for discount in each("gamma", *discounts)
+        ],
+        each("power_levels", 8, 0) if task.n_blocks == 1 else [{}],
+        each("learning_rate", 0.003, 0.001, 0.008),
+        each("entropy", 0.0, 0.01),
+        critics if algo == "mappo" else [{}],
+    ]
 
 
 def main(task_name: str, algo: str, folder: str) -> None:
     """Print each try's score, and last the best settings."""
     task = get_task(task_name)
     steps = load_recipe(task_name, algo, {}, kinds_of(task)).steps // 4
-    best, scores = {name: values[0] for name, values in choices(task, algo).items()}, {}
+    best, scores = {name: value for group in groups(task, algo) for name, value in group[0].items()}, {}
 
     def score(settings: dict) -> float:
         name = ",".join(f"{key}={value}" for key, value in settings.items())
@@ -45,8 +55,8 @@ def main(task_name: str, algo: str, folder: str) -> None:
             print(f"{task_name} {algo} {name}: {scores[name]:.3f}", flush=True)
         return scores[name]
 
-    for name, values in choices(task, algo).items():
-        best = max((best | {name: value} for value in values), key=score)
+    for group in groups(task, algo):
+        best = max((best | change for change in group), key=score)
     print(f"Best for {algo} on {task_name}: {best}")
 
 

@@ -96,8 +96,7 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
             raise ResetNeeded("No episode is running: call reset() first.")
         outcome, agents = self._play(self._joined(actions)), self.agents
         gee, objective, truncated = outcome.gee.item(), outcome.objective.item(), outcome.truncated.item()
-        selfish = self.interface.objective == "own_ee"
-        costs = outcome.shortfall[0].tolist() if selfish else outcome.cost.tolist() * len(agents)
+        costs = self.simulator.agent_costs(outcome)[0].tolist()
         infos = {
             agent: {"powers": powers, "rates": rate, "ee": ee, "gee": gee, "objective": objective, "cost": cost}
             for agent, powers, rate, ee, cost in zip(

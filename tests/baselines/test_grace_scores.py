@@ -121,3 +121,8 @@ def test_tuning_maximizes_the_score():
 def test_the_city_task_is_trained_and_tuned_on_florence_alone():
     city = TASKS["city-served-team-v0"]
     assert (city.env_kwargs["radio_map"], city.training_keywords()["radio_map"]) == ("munich", "florence")
+    city = city.replace("small", n_users=6, episode_length=3)
+    towns = {town: city.replace("small", radio_map=town) for town in ("munich", "florence")}
+    for split, town in {"train": "florence", "tune": "florence", "test": "munich"}.items():
+        scores = {name: evaluate("max-power", task, 2, split=split).score for name, task in towns.items()}
+        assert evaluate("max-power", city, 2, split=split).score == scores.pop(town) not in scores.values()

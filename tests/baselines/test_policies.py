@@ -8,6 +8,7 @@ from pathlib import Path
 import draws
 import numpy as np
 import pytest
+from publication import on_every_task
 from scipy.optimize import minimize
 
 from ee_baselines import (
@@ -176,9 +177,9 @@ def test_a_wrong_observation_is_refused():
         policy.predict(np.full(6, np.nan))
 
 
-@pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
-def test_every_free_number_of_a_named_task_is_tuned_and_inside_its_grid(task):
-    stored = read_tuned().get(task.name, {})
+@on_every_task
+def test_every_free_number_of_a_named_task_is_tuned_and_inside_its_grid(name):
+    task, stored = TASKS[name], read_tuned().get(name, {})
     assert set(stored) == {name for name in policy_names(task) if free_numbers(name, task)}
     for name, entry in stored.items():
         for key, number in free_numbers(name, task).items():

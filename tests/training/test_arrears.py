@@ -43,6 +43,18 @@ def test_an_interrupted_run_says_so_and_resumes_to_the_same_weights(changes, tmp
     assert len({(tmp_path / name / "weights.safetensors").read_bytes() for name in ("whole", "broken")}) == 1
 
 
+def test_the_recipes_penalty_is_the_one_trained_on(tmp_path):
+    for penalty in (5.0, 50.0):
+        train(SMALL, tmp_path / str(penalty), steps=160, penalty=penalty, **QUICK)
+    assert len({file.read_bytes() for file in tmp_path.glob("*/weights.safetensors")}) == 2
+
+
+@pytest.mark.parametrize("change", [{"outage_target": 0.05}, {"episode_length": 5}, {"difference_rewards": True}])
+def test_a_setting_that_it_would_ignore_is_refused(change, tmp_path):
+    with pytest.raises(InputError, match=f"has no use for {next(iter(change))}"):
+        train(SMALL, tmp_path, **change)
+
+
 def test_the_critic_learns_the_chance_of_ruin_of_a_random_walk():
     """From bin x of 20, a fair walk reaches 20 before 0 with chance x/20."""
     torch.manual_seed(0)

@@ -104,6 +104,15 @@ def test_the_plain_weights_play_as_the_experiments_policy(algo, levels, tmp_path
     assert learner.model.policy.predict(rows)[0].reshape(5, 1) == pytest.approx(expected, abs=1e-5)
 
 
+@pytest.mark.parametrize("own_critics", [False, True])
+def test_mappo_has_a_value_for_each_user_only_with_own_critics(own_critics, tmp_path):
+    run = plan_run(TASKS[TASK], tmp_path, "mappo", 0, SHORT | {"own_critics": own_critics}, "", False)
+    learner = BenchmarlLearner(TASKS[TASK], run.recipe, 0)
+    learner.train_stage(run, lambda steps: None)
+    values = learner.experiment.replay_buffers["agents"].sample()["agents", "state_value"]
+    assert bool(values.std(-2).max() > 1e-6) is own_critics
+
+
 def test_training_learns_resumes_to_the_same_weights_and_plays_without_benchmarl(tmp_path):
     settings = SHORT | {"algo": "ippo", "steps": 6144, "stages": 3, "curve_episodes": 8}
     run = train(TASK, tmp_path / "whole", **settings)

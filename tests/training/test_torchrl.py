@@ -13,7 +13,7 @@ torchrl = pytest.importorskip("torchrl")
 import torch  # noqa: E402
 from tensordict import TensorDict  # noqa: E402
 from tensordict.nn import TensorDictModule  # noqa: E402
-from torchrl.envs import check_env_specs  # noqa: E402
+from torchrl.envs import StepCounter, check_env_specs  # noqa: E402
 from torchrl.modules import MultiAgentMLP, ProbabilisticActor  # noqa: E402
 
 PER_USER = [name for name, task in TASKS.items() if task.control == "per_user"]
@@ -65,6 +65,8 @@ def test_the_prices_reach_the_simulator():
     env = torchrl_env("d2d-traffic-team-v0", 2)
     env.loss_price_j_per_bit = 1e-7
     assert env.simulator.traffic.loss_price_j_per_bit == 1e-7
+    env.append_transform(StepCounter()).simulator.loss_price_j_per_bit = 2e-7
+    assert env.simulator.traffic.loss_price_j_per_bit == 2e-7
     with pytest.raises(InputError, match="this task is central"):
         torchrl_env("mimo-gee-v0", 2, credit="difference")
 

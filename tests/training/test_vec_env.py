@@ -159,3 +159,9 @@ def test_the_price_of_a_lost_bit_can_be_set_and_central_control_takes_no_credit(
     assert env.get_attr("loss_price_j_per_bit") == [0, 0] == [env.simulator.traffic.loss_price_j_per_bit] * 2
     with pytest.raises(InputError, match="per-user task"):
         TaskVecEnv("mimo-traffic-v0", 2, credit="difference")
+
+
+def test_keywords_mean_what_they_do_in_the_other_forms():
+    env = TaskVecEnv("d2d-team-v0", 2, traffic={})  # in place of the task's targets
+    assert env.env_method("set_wrapper_attr", name="loss_price_j_per_bit", value=0) == [True] * 20
+    assert env.env_method("get_wrapper_attr", name="loss_price_j_per_bit") == [0] * 20

@@ -91,6 +91,8 @@ def play(
     processes: those in it are used, and the others added.
     """
     task = get_task(task)
+    if task.held_out and split != "test":
+        task = task.training_task()
     if not isinstance(episodes, range):
         episodes = range(check_integer("episodes", episodes, 1, MAX_EPISODES))
     if episodes.step != 1 or not episodes or episodes.start < 0:

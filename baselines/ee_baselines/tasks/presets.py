@@ -189,6 +189,7 @@ _TASKS = (
         "Serving every link: trained in Florence, tested in Munich",
         training_kwargs={"radio_map": "florence"},
         episode_share=0.25,
+        held_out=True,
     ),
 )
 TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _TASKS})

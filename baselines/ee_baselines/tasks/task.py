@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, NoReturn
 
 import gymnasium
@@ -41,6 +41,7 @@ class Task:
         description: one line on what makes it hard.
         training_kwargs: the keywords that differ in training and tuning, for a task that tests transfer.
         episode_share: the share of a leaderboard's episodes that it plays; a large network needs fewer.
+        held_out: only the `test` split may meet the tested problem; the others play `training_task()`.
     """
 
     name: str
@@ -51,6 +52,7 @@ class Task:
     description: str = field(default="", compare=False)
     training_kwargs: Mapping[str, Any] = field(default_factory=dict, hash=False)
     episode_share: float = field(default=1.0, compare=False)
+    held_out: bool = False
 
     def __post_init__(self) -> None:
         check_choice("control", self.control, ("central", "per_user"))
@@ -70,9 +72,7 @@ class Task:
         replaced = of_targets if env_kwargs.get("traffic") is not None else ()
         kept = {key: value for key, value in self.env_kwargs.items() if key not in replaced}
         in_training = {key: value for key, value in self.training_kwargs.items() if key not in env_kwargs}
-        return Task(
-            name, self.env, kept | env_kwargs, self.control, self.objective, "", in_training, self.episode_share
-        )
+        return replace(self, name=name, env_kwargs=kept | env_kwargs, description="", training_kwargs=in_training)
 
     def training_task(self) -> "Task":
         """Return what agents are trained on and rules tuned on: the task itself, unless it tests transfer."""
@@ -90,6 +90,12 @@ class Task:
         if isinstance(settings.get("traffic"), dict):
             settings["traffic"] = dict(settings["traffic"])
         return settings | {"objective": objective}
+
+    def training_simulator(self, n_copies: int = 1, **overrides: Any) -> "ee_gym.Simulator":
+        """Return the problem to train on as a batched simulator, for a learner under the task's `control`."""
+        if self.control == "central" and overrides.get("credit") == "difference":
+            raise InputError("credit='difference' pays the users of a per-user task, and this task is central.")
+        return ee_gym.make_simulator(self.env, n_copies=n_copies, **self.training_keywords(**overrides))
 
     def make(self, **overrides: Any) -> "gymnasium.Env[Any, Any]":
         """Return the problem to train on as a Gymnasium environment, in which one controller sets every power.

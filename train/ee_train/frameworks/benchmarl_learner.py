@@ -8,7 +8,6 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
-import numpy as np
 import torch
 from benchmarl.algorithms import IppoConfig, MappoConfig
 from benchmarl.experiment import Experiment, ExperimentConfig
@@ -22,7 +21,7 @@ from ee_train.learning.checkpoint import load_optimizer, optimizer_tensors
 from ee_train.learning.plain_actor import PlainActor
 from ee_train.learning.recipe import Recipe
 from ee_train.learning.run_folder import Run
-from ee_train.learning.stages import Stages, simulator_overrides
+from ee_train.learning.stages import Stages, simulator_overrides, stage_seed
 
 
 class BenchmarlLearner(Stages):
@@ -39,7 +38,6 @@ class BenchmarlLearner(Stages):
         self.model.set_logger = lambda logger: setattr(self.model, "logger", logger)
 
     def train_until(self, run: Run, last_step: int, report_steps: Callable[[int], None]) -> None:
-        seed = int(np.random.SeedSequence([run.seed, run.stages_done]).generate_state(1)[0])
         # BenchMARL draws a progress bar, and warns of each batch in which no episode ends.
         with (
             tempfile.TemporaryDirectory() as folder,
@@ -48,7 +46,7 @@ class BenchmarlLearner(Stages):
         ):
             warnings.simplefilter("ignore")
             self.experiment = experiment = self._experiment(
-                last_step - run.steps, self.schedule(run.steps)[0], seed, folder
+                last_step - run.steps, self.schedule(run.steps)[0], stage_seed(run), folder
             )
             weights, optimizers = dict(experiment.losses[GROUP].named_parameters()), experiment.optimizers[GROUP]
             if carried := self.model.carried:
@@ -90,6 +88,7 @@ class BenchmarlLearner(Stages):
             recipe.entropy,
             recipe.trace,
         )
+        algorithm.share_param_critic = not recipe.own_critics
         algorithm.scale_mapping = f"biased_softplus_{self._noise:f}"
         model = MlpConfig(num_cells=[recipe.width] * 2, layer_class=torch.nn.Linear, activation_class=torch.nn.Tanh)
         return Experiment(self.task, algorithm, model, seed, config)

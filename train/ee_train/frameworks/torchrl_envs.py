@@ -10,23 +10,21 @@ from torchrl.envs import EnvBase
 
 from ee_baselines import get_task
 from ee_gym.envs.prices import Prices
-from ee_gym.errors import InputError, check_integer
+from ee_gym.errors import check_integer
 
 GROUP = "agents"
 
 
 class TorchRLEnv(Prices, EnvBase):
-    """What `torchrl_env` returns. `penalty` and `loss_price_j_per_bit` may be assigned during training."""
+    """What `torchrl_env` returns. Assign a price on its `simulator`, which a `TransformedEnv` lets you reach too."""
 
     def __init__(
         self, task: Any, n_copies: int, seed: int, state: bool, device: Any, overrides: dict[str, Any]
     ) -> None:
-        task = get_task(task).training_task()
-        simulator = task.simulator(n_copies, **overrides)
+        task = get_task(task)
+        simulator = task.training_simulator(n_copies, **overrides)
         super().__init__(batch_size=[simulator.n_copies], device=device)
         self.simulator, self.central, self._with_state = simulator, task.control == "central", state
-        if self.central and simulator.credit != "team":
-            raise InputError("credit='difference' pays the users of a per-user task, and this task is central.")
         face, batch = simulator.interface, (simulator.n_copies,)
         self._agents = agents = (*batch, 1 if self.central else face.n_users)
         self.group_map = {GROUP: ["controller"] if self.central else [f"user_{k}" for k in range(face.n_users)]}
@@ -68,8 +66,7 @@ class TorchRLEnv(Prices, EnvBase):
     def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
         outcome = self.simulator.step(tensordict[GROUP, "action"].reshape(len(self._seeds), -1).numpy(force=True))
         rewards = outcome.reward[:, None] if self.central else outcome.agent_rewards
-        selfish = not self.central and self.simulator.interface.objective == "own_ee"
-        costs = outcome.shortfall if selfish else np.broadcast_to(outcome.cost[:, None], self._agents)
+        costs = outcome.cost[:, None] if self.central else self.simulator.agent_costs(outcome)
         return self._seen(costs, outcome.truncated, reward=_column(rewards))
 
     def _seen(self, costs: Any, truncated: Any, **more: torch.Tensor) -> TensorDictBase:

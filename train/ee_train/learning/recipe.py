@@ -63,6 +63,7 @@ class Recipe:
     difference_rewards: bool = False
     # MAPPO only
     central_state: bool = False
+    own_critics: bool = False
     # The network "arrears" only
     memory: bool = False
     recurrent_units: int = 0
@@ -99,9 +100,14 @@ class Recipe:
             raise InputError(f"copies = {self.copies} must be a multiple of twins = {self.twins}.")
         check_number("knock_from", self.knock_from, 0, 1)
         check_number("trace", self.trace, 0, 1)
-        for name in ("forfeit_outage", "difference_rewards", "central_state", "memory"):
+        for name in ("forfeit_outage", "difference_rewards", "central_state", "own_critics", "memory"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, got {getattr(self, name)!r}.")
+        if (self.central_state or self.own_critics) and self.algo != "mappo":
+            raise InputError("central_state and own_critics are settings of MAPPO's critic.")
+        for name, only in _FIXED_FOR_ARREARS.items():
+            if self.network == "arrears" and getattr(self, name) != only:
+                raise InputError(f'The network "arrears" has no use for {name}: set it to {str(only).lower()}.')
         if self.power_levels != 0 or self.algo == "dqn":
             takes_levels = self.algo in ("dqn", *BENCHMARL_ALGORITHMS)
             check_integer("power_levels", self.power_levels, *((2, MAX_POWER_LEVELS) if takes_levels else (0, 0)))
@@ -187,6 +193,8 @@ class Recipe:
             parts.append("each link is paid what it adds to the team's reward")
         if self.algo in BENCHMARL_ALGORITHMS:
             parts.append("trained by BenchMARL, one MLP for all users on standardized observations")
+        if self.own_critics:
+            parts.append("a critic for each user")
         if self.forfeit_outage:
             parts.append("no reward for the objective in outage")
         if self.outage_target:
@@ -226,6 +234,14 @@ def _has_targets(task: Task) -> bool:
 _CHOICES = {
     "gated": "chooses whether to send and corrects fractional power control, from inputs that use the SINR formula",
     "scheduler": "passes messages between the links and corrects the weights in the search of max-weight",
+}
+_FIXED_FOR_ARREARS = {
+    "episode_length": 0,
+    "epochs": 1,
+    "actions_per_slot": 1,
+    "outage_target": 0,
+    "forfeit_outage": False,
+    "difference_rewards": False,
 }
 _WHOLE_NUMBERS = {
     "steps": (1, 10**12),

@@ -31,7 +31,7 @@ class Stages(ABC):
     def train_stage(self, run: Run, report_steps: Callable[[int], None]) -> None:
         """Train the next stage of `run`, and bring its counters and penalty up to date."""
         last_step = self.n_rollouts * (run.stages_done + 1) // self.n_stages * self.steps_per_rollout
-        set_random_seed(int(np.random.SeedSequence([run.seed, run.stages_done]).generate_state(1)[0]))
+        set_random_seed(stage_seed(run))
         try:
             self.train_until(run, last_step, report_steps)
         finally:  # also on an error: PyTorch or the simulator may meet the NaN first, and not know its cause
@@ -47,6 +47,11 @@ class Stages(ABC):
     @abstractmethod
     def train_until(self, run: Run, last_step: int, report_steps: Callable[[int], None]) -> None:
         """Train from `run.steps` to `last_step`, and bring `run.episodes_started` up to date."""
+
+
+def stage_seed(run: Run) -> int:
+    """The seed of a run's next stage."""
+    return int(np.random.SeedSequence([run.seed, run.stages_done]).generate_state(1)[0])
 
 
 def episode_overrides(task: Task, recipe: Recipe) -> dict[str, int]:

@@ -49,14 +49,11 @@ class TaskVecEnv(Prices, VecEnv):
         **overrides: Any,
     ) -> None:
         self.task = get_task(task).training_task()
-        self.simulator = self.task.simulator(n_copies, **overrides)
+        self.simulator = self.task.training_simulator(n_copies, **overrides)
         self.n_copies, self.forfeit_outage, self.stagger = n_copies, forfeit_outage, stagger
         self.central = self.task.control == "central"
-        if self.simulator.credit != "team" and (self.central or forfeit_outage):
-            raise InputError(
-                "credit='difference' pays the users of a per-user task, and goes with neither central control nor "
-                "forfeit_outage."
-            )
+        if self.simulator.credit != "team" and forfeit_outage:
+            raise InputError("credit='difference' does not go with forfeit_outage.")
         self.outcome: Any = None
         self.outage = 0.0  # share of the copies that missed a target in the last step
         self.render_mode = None
@@ -120,8 +117,7 @@ class TaskVecEnv(Prices, VecEnv):
         return actions.reshape(*actions.shape[: -len(wanted)], self.n_copies, -1)
 
     def _costs(self) -> Array:
-        selfish = not self.central and self.simulator.interface.objective == "own_ee"
-        return self.outcome.shortfall.ravel() if selfish else self.outcome.cost.repeat(self.rows_per_copy)
+        return self.outcome.cost if self.central else self.simulator.agent_costs(self.outcome).ravel()
 
     def _missed(self, outcome: Any, min_rate: Array) -> NDArray[np.bool_]:
         return outcome.shortfall > 0 if self.simulator.grace_slots else outcome.rates < min_rate - RATE_TOLERANCE
@@ -161,12 +157,16 @@ class TaskVecEnv(Prices, VecEnv):
         self._require_all(indices)
         if method_name in _MOVING_METHODS:
             raise InputError(f"env_method({method_name!r}) would lose track of the episodes: use the VecEnv's own.")
-        if method_name == "set_wrapper_attr":  # Gymnasium's, which SB3's docs advise in place of set_attr
-            self.set_attr(*args[:2])
-            return [True] * self.num_envs
-        if method_name == "get_wrapper_attr":
-            return self.get_attr(*args)
         return [getattr(self._owner(method_name), method_name)(*args, **kwargs)] * self.num_envs
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        """Gymnasium's method, for `env_method`."""
+        return getattr(self._owner(name), name)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """Gymnasium's method, which SB3's docs advise to call through `env_method` in place of `set_attr`."""
+        self.set_attr(name, value)
+        return True
 
     def _owner(self, name: str) -> Any:
         for owner in (self, self.simulator, self.simulator.interface, self.simulator.scenario):

@@ -54,7 +54,8 @@ class ArrearsLearner(Stages):
         n_rows = self.steps_per_rollout * task.n_users * 2 * task.interface.neighbours
         check_entries("A rollout of copies × rollout_slots × K × 2 neighbours × width", n_rows * recipe.width)
         set_random_seed(seed)
-        self.model, self.simulator = _Model(ArrearsPolicy(task, recipe)), task.simulator(recipe.copies, credit="team")
+        self.model = _Model(ArrearsPolicy(task, recipe))
+        self.simulator = task.simulator(recipe.copies, credit="team", penalty=recipe.penalty)
 
     def train_until(self, run: Run, last_step: int, report_steps: Callable[[int], None]) -> None:
         recipe, model, n_users = self.recipe, self.model, self.simulator.interface.n_users
@@ -116,13 +117,13 @@ class ArrearsLearner(Stages):
         """The critic's inputs, each bin's chance to pass the grace (B, K, bins), and whether there is time for that."""
         simulator = self.simulator
         size = simulator.n_copies, simulator.interface.n_users, N_BINS
-        if not self.recipe.gamma:
-            return torch.empty(0), ((_BIN_TOPS - 0.5 / N_BINS) ** 2).expand(size), torch.empty(0)
         slots_left = tensor(simulator.episode_length - 1 - simulator.slot)
         graces_left = slots_left / simulator.grace_slots
+        can_pass = (_BIN_TOPS + graces_left[:, None, None] > 1 + 1e-6).expand(size)
+        if not self.recipe.gamma:
+            return torch.empty(0), (_BIN_TOPS - 0.5 / N_BINS) ** 2 * can_pass, can_pass
         mean_gains = tensor(self._mean_gains.means(gains_of(simulator.network).numpy()))
         inputs = critic_inputs(mean_gains, graces_left, slots_left / simulator.episode_length)
-        can_pass = (_BIN_TOPS + graces_left[:, None, None] > 1 + 1e-6).expand(size)
         return inputs, self.model.policy.critic(inputs).sigmoid() * can_pass, can_pass
 
     def _restart(self, run: Run, ended: Any) -> None:
