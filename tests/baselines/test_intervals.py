@@ -42,10 +42,12 @@ def test_the_interval_covers_the_true_mean_and_the_true_lead(n_seeds, luck, spre
 
 
 @pytest.mark.parametrize("n_seeds", [3, 5])
-def test_so_does_the_overviews(n_seeds):
+@pytest.mark.parametrize("same_agents", [False, True])
+def test_so_does_the_overviews(n_seeds, same_agents):
     random, truths, hits = np.random.default_rng(0), [0.3, 0.6, 0.7, 0.9], []
     for _ in range(BOARDS // 2):
-        tasks = [method(random, truth, random.normal(0, 0.03, n_seeds), 0) for truth in truths]
+        luck = random.normal(0, 0.03, (len(truths), n_seeds))
+        tasks = [method(random, truth, luck[0 if same_agents else i], 0) for i, truth in enumerate(truths)]
         hits.append(covered(estimate := interquartile_mean(tasks), 0.65))
     assert np.mean(hits) >= 0.9
     assert estimate[0] == pytest.approx(stats.trim_mean([mean_over_seeds(each)[0] for each in tasks], 0.25))

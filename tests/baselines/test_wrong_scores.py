@@ -129,6 +129,28 @@ def test_a_callable_with_a_reset_keeps_its_score_at_publication_size():
     assert evaluate(Hidden(), DELAYED, 100).score == pytest.approx(expected, rel=1e-12)
 
 
+def test_a_subclass_or_a_proxy_of_a_built_in_rule_is_watched_too():
+    rule = make_policy("fractional", TEAM)
+
+    class Counting:
+        slots = 0
+
+        def predict(self, observation, **_):
+            self.slots += 1
+            return rule.predict(observation)[0] - 0.01 * self.slots, None
+
+    class Subclass(Counting, type(rule)):
+        def __init__(self):
+            vars(self).update(vars(rule))
+
+    class Proxy(Counting):
+        def __getattr__(self, name):
+            return getattr(rule, name)
+
+    for make in Subclass, Proxy:
+        assert play(make(), TEAM, 4, group_size=1).objective == pytest.approx(play(make(), TEAM, 4).objective)
+
+
 def test_a_tensor_that_changes_in_place_is_put_back():
     torch = pytest.importorskip("torch")
 
@@ -170,6 +192,7 @@ def test_memory_out_of_reach_or_late_to_show_and_unseeded_draws_get_a_caution():
     for policy in hidden, late, unseeded:
         (caution,) = play(policy, TEAM, 4, group_size=1, probe=False).cautions
         assert "does not repeat its actions" in caution
+    assert play(hidden, TEAM, 4, probe=False).cautions == (caution,)  # one group: it would pass to the next call
 
 
 def test_a_log_is_kept_whole_and_random_draws_run_on():
@@ -207,6 +230,19 @@ def test_actions_in_another_encoding_get_a_caution(name, rule, encoding):
 
     with pytest.warns(UserWarning, match=words):
         evaluate(act, task, 2)
+
+
+def test_naming_the_action_space_does_not_excuse_levels():
+    class Levels:
+        action_space = TEAM.interface.agent_action_space
+
+        def predict(self, observation, **_):
+            return np.full((len(observation), 1), 7), None
+
+    with pytest.warns(UserWarning, match="power_levels="):
+        evaluate(Levels(), TEAM, 1)
+    with pytest.raises(InputError, match="Pass a model itself, not its predict"):
+        evaluate(Levels().predict, TEAM, 1)
 
 
 def test_a_wrapper_that_hands_on_watts_gets_the_caution():

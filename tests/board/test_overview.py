@@ -33,6 +33,12 @@ def test_the_interval_resamples_episodes_within_tasks_and_knows_of_shared_channe
         assert high - low == pytest.approx(2 * 1.96 * 0.1 / np.sqrt(independent_episodes), rel=0.12)
 
 
+def test_a_users_row_does_not_take_the_place_of_a_shipped_one_of_its_name():
+    shipped = [scored("a", "ppo", 0.9, "learned"), scored("b", "learned-lookahead", 0.7, "learned")]
+    (overview,) = overviews([*shipped, scored("b", "ppo", 0.1, "user")])
+    assert [(row.kind, round(row.score, 3)) for row in overview.rows] == [("learned", 0.8)]
+
+
 def test_only_policies_that_ran_on_all_of_a_groups_tasks_are_compared(capsys):
     rows = [
         scored("a", "solver", 1.0),

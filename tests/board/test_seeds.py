@@ -1,5 +1,6 @@
 """A row of several training seeds, the published board, and boards of earlier releases."""
 
+import importlib
 import json
 import shutil
 import subprocess
@@ -14,9 +15,13 @@ from publication import PUBLISHED
 import ee_gym
 from ee_baselines import mean_over_seeds, paired_difference, play
 from ee_train.agents import shipped_runs
+from ee_train.entries.flags import rows_from_flags
+from ee_train.entries.sources import Source
 from ee_train.leaderboard import check
 from ee_train.leaderboard.board import published_path, read_board
+from ee_train.leaderboard.cells import row_command
 from ee_train.leaderboard.compute import compute_board
+from ee_train.leaderboard.plan import plan_rows, shipped_plan
 
 TASK = "mimo-team-v0"
 RELEASES = [Path(__file__).with_name(name) for name in ("leaderboard_released.json", "leaderboard_v2.json")]
@@ -85,6 +90,50 @@ def test_a_folder_of_seeds_is_one_row_and_is_paired_with_the_rule_over_its_seeds
     assert "not trained alike" in cautions
 
 
+def test_checkpoints_of_one_run_are_no_seeds_and_the_paper_table_says_so(ee_gym_command):
+    sb3 = pytest.importorskip("stable_baselines3")
+    from stable_baselines3.common.callbacks import CheckpointCallback
+
+    from ee_train.learning import TaskVecEnv
+
+    model = sb3.PPO("MlpPolicy", TaskVecEnv(TASK, 2), n_steps=2, batch_size=20, n_epochs=1, seed=0)
+    model.learn(80, CheckpointCallback(4, "saved"))
+    board_of(ee_gym_command, "--policy", "saved", "--jobs", 1, "--out", "out", episodes=1)
+    assert "checkpoints of one training run" in Path("out/leaderboard.tex").read_text()
+    assert all(text in Path("out/headline.md").read_text() for text in ("`saved` (warning)", "Not comparable"))
+
+
+def test_a_shipped_name_is_all_its_seeds_and_the_shown_command_gives_the_shown_score(ee_gym_command):
+    pytest.importorskip("stable_baselines3")
+    (row,) = board_of(ee_gym_command, "--policy", "x=ppo", "--jobs", 1, episodes=2)["rows"]
+    assert len(row["training"]) == 3
+    assert [plan.name for plan in plan_rows(["d2d-traffic-v0"], rows_from_flags(["ppo"]))].count("ppo") == 0
+    board = compute_board([shipped_plan(Source(TASK), "ppo")], 2, 0, n_jobs=1)
+    shown = ee_gym_command(*row_command(board, board.rows[0]).split()[1:], "--jobs", 1).out
+    assert f"ppo {row['over_seeds']['score']:.3f}" in " ".join(shown.split())
+    assert "best of 3 training seeds" in ee_gym_command(*board.rows[0].command.split()[1:]).err
+
+
+def test_the_check_sees_a_moved_lead_and_a_board_may_lack_a_later_figure():
+    board = read_board(published_path())
+    row = next(row for row in board.rows if row.versus)
+    assert check.drift([row], board) == []
+    for change in {"interval": (0.2, 0.3)}, {"policy": "random", "difference": 0.5}:
+        assert check.drift([replace(row, versus=replace(row.versus, **change))], board)
+    content = json.loads(board.to_json())
+    del content["rows"][0]["shortfall"]
+    Path("earlier.json").write_text(json.dumps(content))
+    assert read_board(Path("earlier.json")) == board
+
+
+@pytest.mark.parametrize(
+    ("path", "name"),
+    [("jobs", "run_jobs"), ("sources", "Source"), ("resolve", "resolve_policy"), ("users.blame", "UserCodeError")],
+)
+def test_the_released_module_paths_still_import(path, name):
+    assert getattr(importlib.import_module(f"ee_train.{path}"), name).__name__ == name
+
+
 def test_the_score_of_a_policy_with_memory_does_not_depend_on_the_jobs(write, ee_gym_command):
     write("levels.py", LEVELS)
     words = ["--policy", "levels:Remembering", "--policy", "random", "--fresh"]
@@ -102,6 +151,8 @@ def test_the_score_of_a_policy_with_memory_does_not_depend_on_the_jobs(write, ee
         (["--policy", "a=x:one", "--policy", "a=x:two", "--normalizer", "a=n.pkl"], "2 --policy and 1 --normalizer"),
         (["--policy", "random", "--training-steps", "many"], "--training-steps must be a whole number"),
         (["--policy", "random", "--training-steps", "other=5"], "names no row"),
+        (["--policy", "mine="], "names no policy"),
+        (["--policy", ""], "names no policy"),
         (["--published", "--episodes", 5], "plays nothing"),
         (["--published", "--task", "mimo-v0"], "Unknown published task"),
     ],

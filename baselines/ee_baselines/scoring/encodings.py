@@ -11,9 +11,13 @@ _HOW_TO_CONVERT = "An action runs from −1, which is off, to 1, in dB: interfac
 
 
 class EncodingWatch:
-    """Tallies the continuous actions of a policy or a wrapper, before they are clipped."""
+    """Tallies the continuous actions of a policy or a wrapper, before they are clipped.
 
-    def __init__(self, who: str, budget_w: float) -> None:
+    A model that `names_its_space` is trusted as long as its actions lie in that space.
+    """
+
+    def __init__(self, who: str, budget_w: float, names_its_space: bool) -> None:
+        self._names_its_space = names_its_space
         self._who, self._budget_w, self._counts = who, budget_w, dict[str, Any]()
         self._least, self._most = np.inf, -np.inf
 
@@ -35,6 +39,8 @@ class EncodingWatch:
         least, most = self._least, self._most
         share = {name: count / self._counts["all"] for name, count in self._counts.items()}
         if not share or least == most == 0:
+            return ()
+        if self._names_its_space and -1 <= least <= most <= 1 and not share["typed_whole"]:
             return ()
         start = f"The {self._who}'s actions run from {least:.3g} to {most:.3g}"
         if least >= 0 and share["whole"] == 1 and (most > 1 or (least == 0 and share["typed_whole"] == 1)):

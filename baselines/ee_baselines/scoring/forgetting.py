@@ -15,7 +15,7 @@ from ee_gym.formulas import Array
 
 UNREPEATABLE = (
     "The policy does not repeat its actions on the same episodes. Either it keeps a memory that scoring cannot clear, "
-    "which then passed from one group of episodes to the next, or it draws unseeded random numbers. Give it a "
+    "which then passes from one group of episodes to the next, or it draws unseeded random numbers. Give it a "
     "reset() that forgets, or a reseed(seeds)."
 )
 _ROUNDING = 1e-3  # of a power; a GPU does not repeat its last digits

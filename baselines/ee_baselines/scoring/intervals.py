@@ -39,11 +39,12 @@ def interquartile_mean(records: Sequence[Method]) -> Estimate:
     """Return the mean score of the middle half of the tasks, one method each, and its interval.
 
     The bootstrap is stratified: it keeps the tasks, and resamples each one's episodes. Tasks of equally many episodes
-    draw alike, because those on one scenario meet the same channels, and their luck does not average out.
+    draw alike, because those on one scenario meet the same channels, and their luck does not average out. Nor does that
+    of the training seeds, since the same agents may play several tasks.
     """
     if not records:
         raise InputError("An interquartile mean needs a record of at least one task.")
-    scores, resampled = zip(*(_resampled(method, place) for place, method in enumerate(records)), strict=True)
+    scores, resampled = zip(*(_resampled(method, 0) for method in records), strict=True)
     return float(_trimmed_mean(np.array(scores))), _interval_of(_trimmed_mean(np.array(resampled)))
 
 

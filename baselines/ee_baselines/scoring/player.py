@@ -63,7 +63,7 @@ class Player:
         self.central = task.control == "central" or bool(built_in and built_in.central)
         self.rows_an_episode = 1 if self.central else task.n_users
         self.stateful_parts = [self.policy, *(part for part in (policy, wrapper) if callable(part))]
-        self.is_watched = wrapper is not None or not getattr(self.policy, "ships_with_ee_gym", False)
+        self.is_watched = wrapper is not None or not _ships_with_ee_gym(type(self.policy))
         self.power_levels = self._infer_levels() if power_levels is None else power_levels
         env = self._sample_env(self.power_levels)
         models.check_spaces(self.policy, env, task.name, self.rows_an_episode)
@@ -74,10 +74,10 @@ class Player:
         self._cautions = (*getattr(self.policy, "scoring_cautions", ()), *models.wrapper_cautions(self.policy, env))
         self._cautions += normalizer_cautions(self.policy, task)
         watched = ["wrapper"] * bool(wrapper)
-        if env.action_space == env.unwrapped.action_space:  # a model that names its space knows the encoding
-            watched = ["policy"] * (self.is_watched and not hasattr(self.policy, "action_space"))
-        budget_w = float(task.interface.full_power_w.max())
-        self._watches = {who: EncodingWatch(who, budget_w) for who in watched}
+        if env.action_space == env.unwrapped.action_space:
+            watched = ["policy"] * self.is_watched
+        budget_w, names_its_space = float(task.interface.full_power_w.max()), hasattr(self.policy, "action_space")
+        self._watches = {who: EncodingWatch(who, budget_w, names_its_space and who == "policy") for who in watched}
 
     @property
     def cautions(self) -> tuple[str, ...]:
@@ -188,7 +188,8 @@ class Player:
         try:
             actions = np.asarray(given).copy()
         except (TypeError, ValueError, RuntimeError) as error:
-            raise PolicyError(f"The {who}'s actions do not make a NumPy array: {error}") from error
+            cause = "it returned a tuple. Pass a model itself, not its predict." if isinstance(given, tuple) else error
+            raise PolicyError(f"The {who}'s actions do not make a NumPy array: {cause}") from error
         if actions.dtype.kind not in "fiu":
             found = "None" if given is None else f"{actions.dtype.name} values"
             raise PolicyError(f"The {who}'s actions must be real numbers, got {found}.")
@@ -244,6 +245,11 @@ class Player:
             f"The normalizer was made for other observations, of shape {normalizer.observation_space.shape}, than "
             f"{self.task.name} gives with or without the wrapper."
         )
+
+
+def _ships_with_ee_gym(kind: type) -> bool:
+    """A user's subclass inherits the flag, and so its module must be ours too."""
+    return getattr(kind, "ships_with_ee_gym", False) and kind.__module__.startswith(("ee_baselines.", "ee_train."))
 
 
 def _levels_keyword(power_levels: int | None) -> dict[str, int]:

@@ -113,7 +113,7 @@ def play(
         if progress is not None:
             progress(group.stop - episodes.start, len(episodes))
     local, cautions = False if player.central and task.control != "central" else None, player.cautions
-    if forgetting and forgetting.failed and len(groups) > 1:
+    if forgetting and forgetting.failed:
         cautions += (UNREPEATABLE,)
     record = Record.join(records)
     cautions += task_cautions(record, simulator)

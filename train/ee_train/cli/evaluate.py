@@ -24,6 +24,8 @@ def evaluate(
     from rich.console import Console
 
     import ee_baselines
+    from ee_train import SHIPPED_AGENTS
+    from ee_train.agents import shipped_runs
     from ee_train.entries.importing import running_user_code
     from ee_train.entries.resolve import Extras, resolve_policy, resolve_task
     from ee_train.leaderboard.cells import figure_cells, row_figures
@@ -38,6 +40,8 @@ def evaluate(
             result = ee_baselines.evaluate(player, chosen, episodes, seed, progress=progress, **extras.keywords())
     for message in dict.fromkeys(str(warning.message) for warning in warned):
         note(f"Warning: {message}")
+    if policy in SHIPPED_AGENTS and len(runs := shipped_runs(chosen.name, policy)) > 1:
+        note(f"{policy} plays the best of {len(runs)} training seeds on tuning episodes. The board has their mean.")
     if as_json:
         print(json.dumps(result.to_dict() | {"task": task, "policy": policy, "episodes": episodes, "seed": seed}))
     else:

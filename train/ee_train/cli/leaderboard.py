@@ -36,7 +36,8 @@ def leaderboard(
     ] = None,
     seed: Seed = 0,
     out: Annotated[
-        Path | None, typer.Option(file_okay=False, help="Write JSON, Markdown, CSV, HTML and PNG to this folder.")
+        Path | None,
+        typer.Option(file_okay=False, help="Write JSON, Markdown, CSV, HTML, LaTeX and PNG to this folder."),
     ] = None,
     as_json: Json = False,
     check: Annotated[bool, typer.Option("--check", help="Recompute the published rows, and fail on drift.")] = False,

@@ -11,6 +11,8 @@ from ee_train import SHIPPED_AGENTS
 from ee_train.entries.resolve import Extras
 from ee_train.frameworks.files import benchmarl_checkpoint_at, zoo_model_in
 from ee_train.learning.run_folder import RECORD
+from ee_train.running.progress import note
+from ee_train.terminal import printable
 
 
 class Seeds(NamedTuple):
@@ -35,6 +37,8 @@ def rows_from_flags(
     """
     texts: dict[str, list[str]] = {}
     for name, text in map(split_name, dict.fromkeys(policies)):
+        if not text.strip():
+            raise InputError(f"--policy {name + '=' * bool(name)!r} names no policy.")
         texts.setdefault(name, []).extend(seeds_in(text))
     wrapper, normalizer, level, step = (
         _by_row(flag, values, list(texts))
@@ -78,7 +82,10 @@ def seeds_in(text: str) -> list[str]:
     path = Path(text)
     if text in (*policy_names(), *SHIPPED_AGENTS) or not path.is_dir() or _is_agent(path):
         return [text]
-    return [str(each) for each in sorted(path.iterdir()) if _is_agent(each)] or [text]
+    agents = [each for each in sorted(path.iterdir()) if _is_agent(each)]
+    if agents and (others := sorted(each.name for each in path.iterdir() if each.is_dir() and each not in agents)):
+        note(printable(f"Leaving out the folders of {text} that hold no agent: {', '.join(others)}."))
+    return list(map(str, agents)) or [text]
 
 
 def _is_agent(path: Path) -> bool:

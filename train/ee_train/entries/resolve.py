@@ -25,10 +25,10 @@ class Extras(NamedTuple):
     normalizer: str | None = None
     power_levels: int | None = None
 
-    def flags(self, prefix: str = "") -> list[str]:
+    def flags(self) -> list[str]:
         """Return the words that say this on the command line."""
         given = {name.replace("_", "-"): value for name, value in self._asdict().items() if value is not None}
-        return [word for name, value in given.items() for word in (f"--{name}", f"{prefix}{value}")]
+        return [word for name, value in given.items() for word in (f"--{name}", str(value))]
 
     def keywords(self) -> dict[str, Any]:
         """Return the keywords for `evaluate`. The normalizer is not among them: `resolve_policy` loads it."""

@@ -16,10 +16,9 @@ from ee_gym.limits import MAX_FILE_BYTES
 FORMAT = "ee-gym-leaderboard"
 FORMAT_VERSION = 3
 PUBLISHED_EPISODES, PUBLISHED_SEED = 800, 0
-# The keys that a file of an earlier format version lacks.
+# The keys that a file of an earlier format version lacks. Any file may lack a figure that was added later.
 _ADDED_IN_2 = {"overview", "episodes", "local", "cautions"}
 _ADDED_IN_3 = {
-    *FIGURES,
     "over_seeds",
     "commit",
     "mean_score",
@@ -212,7 +211,7 @@ def _board_from(content: Any) -> Board:
     version = _typed(int, content.get("format_version"), "format_version")
     if not 1 <= version <= FORMAT_VERSION:
         raise InputError(f"it has format version {version}, and this ee-gym reads {FORMAT_VERSION}; upgrade ee-gym")
-    absent = {1: _ADDED_IN_2 | _ADDED_IN_3, 2: _ADDED_IN_3}.get(version, set())
+    absent = {1: _ADDED_IN_2 | _ADDED_IN_3, 2: _ADDED_IN_3}.get(version, set()) | FIGURES.keys()
     board: Board = _typed(Board, content, "", absent)
     if version == 1:  # all its rows have the board's number of episodes
         rows = tuple(dataclasses.replace(row, episodes=board.episodes) for row in board.rows)

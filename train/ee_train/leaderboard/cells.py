@@ -1,5 +1,6 @@
 """A row's figures as text: the one place that decides columns, units and rounding."""
 
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
@@ -31,11 +32,13 @@ SCORE_MEANING = (
     "A trained policy's figures are means over its training seeds, and its 95% intervals cover the luck of both seeds "
     "and episodes. Outage: the share of slots that miss a target."
 )
+UNRANKED_MEANING = "Rows marked central or not local see more than one user does, and come last, unranked."
+ONE_SEED = "one training seed, whose luck the interval leaves out"
 PAPER = "Energy-Efficient Power Control: A Look at 5G Wireless Technologies"
 PAPER_AUTHORS, PAPER_URL = "Zappone, Sanguinetti, Bacci, Jorswieck and Debbah", "https://arxiv.org/abs/1503.04609"
 _GAME_SCALE = (
     "the equilibrium of Algorithm 2 or 4. Users that cooperate can score above 1; only a row that leaves a deviator "
-    "nothing is an equilibrium."
+    "nothing is an equilibrium. A summary names the rows nearest to one, and differences are from the top rule."
 )
 
 
@@ -108,7 +111,7 @@ def task_caption(rows: list[Row], usual_episodes: int | None = None) -> str:
             f"{row.infeasible_share:.1%} of slots are left out, because the reference misses a target in them."
         )
     if any(each.local is False for each in rows):
-        parts.append("Rows marked central or not local see more than one user does, and come last, unranked.")
+        parts.append(UNRANKED_MEANING)
     if row.episodes not in (None, usual_episodes):
         parts.append(f"It plays {row.episodes:,} episode{'s' * (row.episodes != 1)}.")
     return " ".join(parts)
@@ -132,7 +135,7 @@ def remarks(row: Row, *, with_method: bool = True) -> str:
         seeds = (f"{run.score:.3f} ({f'seed {run.seed}' if run.algo else run.source})" for run in row.training)
         parts.append(f"by training seed: {', '.join(seeds)}")
     elif row.training:
-        parts.append("one training seed, whose luck the interval leaves out")
+        parts.append(ONE_SEED)
     method = f" {row.training[0].method}" if row.training and with_method else ""
     return f"{'; '.join(parts)}.{method}".strip() if parts else ""
 
@@ -154,9 +157,17 @@ def interval_cell(ends: tuple[float, float]) -> str:
     return f"{ends[0]:.3f}{'–' if ends[0] >= 0 else ' to '}{ends[1]:.3f}"
 
 
-def difference_cell(versus: Difference) -> str:
+def difference_cell(versus: Difference | None) -> str:
     """Return a paired difference with its interval."""
-    return "{:+.3f} ({:+.3f} to {:+.3f})".format(versus.difference, *versus.interval)
+    return "{:+.3f} ({:+.3f} to {:+.3f})".format(versus.difference, *versus.interval) if versus else ""
+
+
+def row_command(board: Board, row: Row) -> str:
+    """Return a command that prints the row as it is shown. Its own `command` plays its first agent alone."""
+    if not row.over_seeds or not (board.command or row.kind == "learned"):
+        return row.command
+    words = ["--task", row.task, "--episodes", str(board.episodes), "--seed", str(board.seed)]
+    return shlex.join(["ee-gym", "leaderboard", *words]) if row.kind == "learned" else board.command
 
 
 def training_steps(row: Row) -> str:

@@ -77,11 +77,7 @@ def _is_the_same(named: Training, run: dict[str, Any]) -> bool:
 def drift(published: list[Row], recomputed: Board) -> list[str]:
     """Return a line for each figure that has moved by more than the tolerance. Times are not compared."""
     now = {(row.task, row.policy): row for row in recomputed.rows}
-    return [
-        f"{row.task} {row.policy}: {difference}"
-        for row in published
-        for difference in _differences(row, now.get((row.task, row.policy)))
-    ]
+    return [f"{row.task} {row.policy}: {difference}" for row in published for difference in _differences(row, now)]
 
 
 def overview_drift(published: Board, recomputed: Board) -> list[str]:
@@ -98,17 +94,18 @@ def overview_drift(published: Board, recomputed: Board) -> list[str]:
     return lines
 
 
-def _differences(before: Row, now: Row | None) -> Iterator[str]:
+def _differences(before: Row, recomputed: dict[tuple[str, str], Row]) -> Iterator[str]:
+    now = recomputed.get((before.task, before.policy))
     if now is None or now.error:
         yield f"failed: {now.error if now else 'no such row'}"
         return
-    same_rival = bool(before.versus and now.versus and before.versus.policy == now.versus.policy)
+    has_rival = bool(before.versus and (before.task, before.versus.policy) in recomputed)  # a sample may lack it
     known = [name for name in ("local", *FIGURES) if getattr(before, name) is not None]  # older files have fewer
     pairs = {"": (before, now)} | (
         {"over the seeds, ": (before.as_method(), now.as_method())} if before.over_seeds else {}
     )
     for prefix, pair in pairs.items():
-        old, new = (_figures(row, known, same_rival, with_seeds=not prefix) for row in pair)
+        old, new = (_figures(row, known, has_rival, with_seeds=not prefix) for row in pair)
         for name in old | new:
             was, value = old.get(name), new.get(name)
             if was != value and not _close(was, value, 0.0 if name in _WITH_UNITS else TOLERANCE):
@@ -123,6 +120,7 @@ def _figures(row: Row, known: list[str], with_difference: bool, *, with_seeds: b
         figures |= {f"seed {run.seed}'s {name}": getattr(run, name) for name in ("score", "steps", "warm_start")}
     if with_difference and row.versus:
         figures["the paired difference"] = row.versus.difference
+        figures |= zip(("that difference's low end", "that difference's high end"), row.versus.interval, strict=True)
     return figures
 
 

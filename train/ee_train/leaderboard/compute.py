@@ -17,6 +17,7 @@ from ee_gym.errors import InputError, check_integer
 from ee_gym.limits import MAX_BATCH
 from ee_train.agents import describe
 from ee_train.entries.sources import Source, run_folder_of
+from ee_train.frameworks.files import sb3_start_time
 from ee_train.leaderboard import provenance
 from ee_train.leaderboard.board import Board, Difference, OverSeeds, Row, Training
 from ee_train.leaderboard.cells import row_figures
@@ -108,6 +109,9 @@ def _seed_cautions(training: tuple[Training, ...], figures: list[dict[str, Any]]
     digests, objectives = [run.digest for run in training if run.digest], [each["objective"] for each in figures]
     if len(set(digests)) < len(digests) or (not digests and len(set(objectives)) < len(objectives)):
         cautions.append("Two of its seeds are the same agent, so its interval is too narrow.")
+    starts = [start for run in training if run.source and (start := sb3_start_time(Path(run.source)))]
+    if len(set(starts)) < len(starts):
+        cautions.append("Two of its seeds are checkpoints of one training run, so its interval is too narrow.")
     return cautions
 
 

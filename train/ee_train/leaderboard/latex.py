@@ -16,7 +16,7 @@ _ESCAPES = {letter: rf"\{name}{{}}" for letter, name in _NAMED.items()} | {
 
 def to_latex(board: Board) -> str:
     """Return a table for each task. It needs the packages booktabs, and fontenc with T1."""
-    parts = [r"% Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}."]
+    parts = [r"% Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}. Names not in Latin need LuaLaTeX."]
     for task, rows in standings(board):
         rule = next((row.versus.policy for row in rows if row.versus), None)
         gains = any(row.deviation_gain is not None for row in rows)
@@ -38,6 +38,7 @@ def to_latex(board: Board) -> str:
                     *lines,
                     r"\bottomrule",
                     r"\end{tabular}",
+                    *(rf"\par{{\footnotesize {_text(note)}\par}}" for note in _notes(rows)),
                     r"\end{table}",
                 ]
             )
@@ -45,11 +46,20 @@ def to_latex(board: Board) -> str:
     return "\n\n".join(parts) + "\n"
 
 
+def _notes(rows: list[Row]) -> list[str]:
+    """What a reader of the table alone must not miss."""
+    notes = [cells.UNRANKED_MEANING] * any(row.local is False for row in rows)
+    for row in rows:
+        caveats = [*row.cautions, *[f"{cells.ONE_SEED}."] * (len(row.training) == 1), *["failed."] * bool(row.error)]
+        notes += [f"{row.policy}: {caveat}" for caveat in caveats]
+    return notes
+
+
 def _cells(row: Row, with_gain: bool, with_difference: bool) -> list[str]:
     shown = cells.figure_cells(cells.row_figures(vars(row)))
     figures = [shown["Score"], shown["95% interval"], *[shown.get("Deviator's gain", "")] * with_gain]
     figures += [str(len(row.training) or ""), cells.training_steps(row)]
-    figures += [cells.difference_cell(row.versus) if row.versus else ""] * with_difference
+    figures += [cells.difference_cell(row.versus)] * with_difference
     return [_text(cells.row_label(row)), *(_text(each).replace("-", "$-$").replace("–", "--") for each in figures)]
 
 

@@ -60,7 +60,7 @@ def plan_rows(task_texts: Sequence[str], own: Sequence[Seeds] = (), *, built_in:
         twin = next((other for other in plans if (other.task, other.name) == (plan.task, plan.name)), None)
         if twin is None:
             plans.append(plan)
-        elif twin.policies[:1] != plan.policies:
+        elif twin.policies != plan.policies:
             raise InputError(f"Two rows are named {plan.name!r}. Name one otherwise, with --policy NAME=POLICY.")
     if not plans:
         raise InputError("The leaderboard has no rows: add some with --policy.")
@@ -99,7 +99,19 @@ def _users_plans(row: Seeds, tasks: list[Source]) -> list[Plan]:
     for task, reason in misfits.items():
         note(printable(f"Skipping {row.name} on {task.text}: {reason}"))
     fitting = (task for task in tasks if task not in misfits)
-    return [Plan(task, row.name, "user", policies[task], training_steps=row.training_steps) for task in fitting]
+    return [
+        _with_all_seeds(Plan(task, row.name, "user", policies[task], training_steps=row.training_steps))
+        for task in fitting
+    ]
+
+
+def _with_all_seeds(plan: Plan) -> Plan:
+    """A shipped agent's name stands for all its training seeds, as in its built-in row."""
+    task, text = plan.task, plan.policies[0].text
+    if plan.policies != (policy_source(text, task.text),) or text not in SHIPPED_AGENTS:
+        return plan
+    shipped = shipped_plan(task, row_name(task.text, text))
+    return replace(plan, name=shipped.name if plan.name == text else plan.name, policies=shipped.policies)
 
 
 def _misfits(policies: dict[Source, Source]) -> dict[Source, str]:

@@ -14,7 +14,7 @@ from ee_gym.atomic import write_text
 from ee_train.leaderboard import cells
 from ee_train.leaderboard.board import FORMAT_VERSION, Board, Row
 from ee_train.leaderboard.latex import to_latex
-from ee_train.leaderboard.standing import SOLVED_MEANING, Standing, standings
+from ee_train.leaderboard.standing import SOLVED_MEANING, Standing, standings, trained_kinds
 from ee_train.terminal import printable
 
 _FIGURES_BEFORE_CAUTIONS = 6  # in the CSV, whose columns keep their places
@@ -51,7 +51,7 @@ def to_markdown(board: Board) -> str:
         task, rows = standing
         headings, table = cells.task_table(rows)
         lines = [
-            [*map(_escaped, texts), cells.training_steps(row), _code(row.command)]
+            [*map(_escaped, texts), cells.training_steps(row), _code(cells.row_command(board, row))]
             for row, texts in zip(rows, table, strict=True)
         ]
         parts += [f"## {_escaped(task)}", _escaped(_task_text(board, standing))]
@@ -68,13 +68,14 @@ def to_markdown(board: Board) -> str:
 def to_headline(board: Board) -> str:
     """Return a short Markdown table of the tasks with room, or of all if none has any, for a README."""
     found, lines = standings(board), []
+    kinds = trained_kinds(found)
     for standing in [each for each in found if each.room] or found:
-        rule, agent = standing.best("analytic"), standing.best("learned")
-        versus = agent.versus if agent and rule and agent.versus and agent.versus.policy == rule.policy else None
-        lines.append(
-            [_code(standing.task), _named(rule), _named(agent), cells.difference_cell(versus) if versus else ""]
-        )
-    return markdown_table(["Task", "Best rule", "Best agent", "Its lead (95% interval)"], lines) + "\n"
+        lines.append([_code(standing.task), _named(standing.best("analytic"))])
+        for kind in kinds:
+            lines[-1] += [_named(standing.best(kind)), cells.difference_cell(standing.lead(kind))]
+    headings = [heading for kind in kinds for heading in (cells.KIND_HEADINGS[kind], "Its lead (95% interval)")]
+    table = markdown_table(["Task", "Best rule", *headings], lines)
+    return "\n\n".join(filter(None, [table, cells.comparability(board)])) + "\n"
 
 
 def to_csv(board: Board) -> str:
@@ -114,7 +115,7 @@ def to_html(board: Board) -> str:
         for each in standings(board)
     ]
     names = {"board": board, "tasks": tasks, "cells": cells, "colours": COLOURS, "solved": SOLVED_MEANING}
-    return environment.from_string(page).render(names) + "\n"
+    return environment.from_string(page).render(names, kinds=trained_kinds(standings(board))) + "\n"
 
 
 def _task_text(board: Board, standing: Standing) -> str:
@@ -127,7 +128,7 @@ def _named(row: Row | None) -> str:
     if row is None:
         return ""
     gain = "" if row.deviation_gain is None else f" (a deviator gains {row.deviation_gain:.1%})"
-    return f"{_code(row.policy)} {row.score:.3f}{gain}"
+    return f"{_code(row.policy)}{cells.marks(row)} {row.score:.3f}{gain}"
 
 
 def markdown_table(headings: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
@@ -176,7 +177,6 @@ def _flat(board: Board, row: Row) -> dict[str, object]:
         "format_version": FORMAT_VERSION,
         **{name: later.pop(name) for name in list(later)[:_FIGURES_BEFORE_CAUTIONS]},
         "cautions": " ".join(row.cautions),
-        **later,
         "mean_score": mean.score,
         **dict(zip(("mean_score_low", "mean_score_high"), mean.interval or (None, None), strict=True)),
         "mean_difference": mean.versus and mean.versus.difference,
@@ -185,6 +185,7 @@ def _flat(board: Board, row: Row) -> dict[str, object]:
         "digests": " ".join(run.digest for run in row.training if run.digest),
         "ee_gym_version": board.ee_gym_version,
         "commit": board.commit,
+        **later,
     }
 
 

@@ -2,11 +2,12 @@
 
 from typing import NamedTuple
 
-from ee_train.leaderboard.board import Board, Row
+from ee_train.leaderboard.board import Board, Difference, Row
 
 SOLVED_SCORE, SOLVED_DEVIATION_GAIN = 0.95, 0.05
 SOLVED_MEANING = (
-    f"A rule scores {SOLVED_SCORE:g} or more, or on the game leaves a deviator {SOLVED_DEVIATION_GAIN:.0%} or less"
+    f"A task is solved if a rule scores {SOLVED_SCORE:g} or more, or on the game leaves a deviator "
+    f"{SOLVED_DEVIATION_GAIN:.0%} or less"
 )
 
 
@@ -21,6 +22,11 @@ class Standing(NamedTuple):
         rows = [row for row in self.rows if row.ranked and row.kind == kind]
         return min(rows, key=lambda row: round(row.deviation_gain or 0.0, 3), default=None)
 
+    def lead(self, kind: str) -> Difference | None:
+        """That row's difference from `best("analytic")`. On the game it has none, being paired with the top score."""
+        row, rule = self.best(kind), self.best("analytic")
+        return row.versus if row and row.versus and rule and row.versus.policy == rule.policy else None
+
     @property
     def room(self) -> float:
         """How far the best rule is from the reference; 0 if the task is solved, and serves as a sanity check."""
@@ -29,6 +35,11 @@ class Standing(NamedTuple):
         if rule.deviation_gain is not None:
             return rule.deviation_gain * (rule.deviation_gain > SOLVED_DEVIATION_GAIN)
         return (1 - rule.score) * (rule.score < SOLVED_SCORE)
+
+
+def trained_kinds(found: list[Standing]) -> list[str]:
+    """The kinds of row that a summary sets against the best rule."""
+    return [kind for kind in ("learned", "user") if any(each.best(kind) for each in found)]
 
 
 def standings(board: Board) -> list[Standing]:

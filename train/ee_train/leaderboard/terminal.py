@@ -5,7 +5,7 @@ from rich.text import Text
 
 from ee_train.leaderboard import cells
 from ee_train.leaderboard.board import Board, Row
-from ee_train.leaderboard.standing import Standing, standings
+from ee_train.leaderboard.standing import Standing, standings, trained_kinds
 from ee_train.terminal import printable, text_table
 
 
@@ -24,17 +24,16 @@ def print_board(board: Board, *, tables: bool = True) -> None:
 def summary_lines(board: Board) -> list[str]:
     """A line a task: the best rule, the best shipped agent and any user's, each with its lead over that rule."""
     found = standings(board)
-    kinds = [kind for kind in ("learned", "user") if any(each.best(kind) for each in found)]
+    kinds = trained_kinds(found)
     lines = [["Task", "Best rule", "", *(cell for kind in kinds for cell in (cells.KIND_HEADINGS[kind], "", "Lead"))]]
     for each in found:
         lines.append([each.task + "°" * (not each.room), *_named_score(each.best("analytic"))])
         for kind in kinds:
-            lines[-1] += [*_named_score(each.best(kind)), _lead(each, each.best(kind))]
+            lines[-1] += [*_named_score(each.best(kind)), _lead(each, kind)]
     lines = [[printable(cell) for cell in line] for line in lines]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    key = ["* its 95% interval excludes 0"] * bool(kinds) + ["° solved: a sanity check"] * any(
-        not s.room for s in found
-    )
+    meanings = {"*": "its 95% interval excludes 0", "¹": "one training seed", "°": "solved: a sanity check"}
+    key = [f"{mark} {text}" for mark, text in meanings.items() if any(c.endswith(mark) for line in lines for c in line)]
     return [" ".join(map(str.ljust, line, widths)).rstrip() for line in lines] + ["; ".join(key)] * bool(key)
 
 
@@ -42,12 +41,12 @@ def _named_score(row: Row | None) -> tuple[str, str]:
     return (cells.row_label(row), f"{row.score:.3f}") if row else ("", "")
 
 
-def _lead(standing: Standing, row: Row | None) -> str:
-    rule = standing.best("analytic")
-    if not (row and row.versus and rule and row.versus.policy == rule.policy):
+def _lead(standing: Standing, kind: str) -> str:
+    row, lead = standing.best(kind), standing.lead(kind)
+    if not (row and lead):
         return ""
-    low, high = row.versus.interval
-    return f"{row.versus.difference:+.3f}" + "*" * (low > 0 or high < 0)
+    low, high = lead.interval  # of no width after one episode
+    return f"{lead.difference:+.3f}" + ("¹" if len(row.training) == 1 else "*" * (0 < low < high or low < high < 0))
 
 
 def _print_tables(console: Console, board: Board) -> None:
