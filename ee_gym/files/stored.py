@@ -128,6 +128,8 @@ def holds_of(dtype: np.dtype[Any]) -> str | None:
         return None
     if dtype.hasobject:
         return "Python objects, which are never loaded because that can run code. Use numpy.savez(file, **arrays)"
+    if dtype.names:
+        return f"records of {', '.join(dtype.names)[:60]}. Save each as an array of its own, as with numpy.savez"
     return {"b": "true/false values", "U": "text", "S": "text"}.get(dtype.kind, f"{dtype.name} values")
 
 

@@ -24,7 +24,7 @@ _SPELLINGS = {  # of each name and of its units, without separators; a group hol
     "noise": ("noise(?:power)?", _POWER),
     "max_power": ("maxpower|pmax", _POWER),
     "circuit_power": ("circuitpower", _POWER),
-    TX_POWER: ("(?:tx|transmit)power|ptx", _POWER),
+    TX_POWER: ("(?:tx|transmit)(?:power|pwr)|ptx", _POWER),
     "min_rate": ("minrate", "(.*?)(?:b|bits?|bps)(?:per)?(?:s|sec|second)?(?:per)?(?:hz|hertz)|bpcu"),
     "bandwidth": ("bandwidth", "(.*?)(?:hz|hertz)"),
     **{name: (name.replace("_", ""), _RATIO) for name in ("weights", "rate_weights", "amplifier_efficiency")},

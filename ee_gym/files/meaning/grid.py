@@ -2,15 +2,26 @@
 
 import re
 from collections.abc import Sequence
-from itertools import takewhile
+from itertools import chain, repeat, takewhile
 from typing import NamedTuple
 
 from ee_gym.errors import InputError
 from ee_gym.files.cells import Line, is_missing, is_value, whole_number
-from ee_gym.files.meaning.words import OPPOSITE, SUMMARY, family, is_corner, kind_of, link_places, unit_of
+from ee_gym.files.meaning.words import (
+    OPPOSITE,
+    SUMMARY,
+    family,
+    is_corner,
+    kind_of,
+    link_places,
+    meanings,
+    unit_of,
+    with_unit,
+)
 from ee_gym.files.options import Options
 from ee_gym.files.stored import HEAD_LINES, Table
 
+TOTAL = re.compile(f"(?i:{SUMMARY.pattern})|All$")  # the last is the margin of pandas' pivot tables
 PROSE = re.compile(r"\W*(path|channel|in|on|of|by|the|matrix|dbm?)\W*|.*[,:]", re.IGNORECASE)
 
 
@@ -40,30 +51,46 @@ def grid_of(lines: list[Line], table: Table, options: Options) -> Grid:
     """Part the lines into titles, a header and a body."""
     first, end = _body(lines, options)
     width = max(len(line.cells) for line in lines[first:end])
-    body = lines[first:end]
+    above, body = lines[:first], lines[first:end]
     if first and {"T", "N"} & set(map(kind_of, lines[first - 1].cells)):  # titles may part the slots of a column
         body = [line for line in body if line.n_values]
-    is_index = len(body) > 2 and kind_of(body[1].cells[0]) in OPPOSITE and not any(body[1].cells[1:])
-    index_name = body.pop(1).cells[0] if is_index else ""
     numeric = [at for at in range(width) if any(is_value(line.cells[at]) for line in body if len(line.cells) > at)]
+    if index_name := _index_name(body[1], numeric[1:]) if body[2:] else "":
+        del body[1]
+    elif above[1:] and all(any(above[-2].cells[at : at + 1]) for at in numeric[1:]):  # a header of two lines
+        if index_name := _index_name(above[-1], numeric):
+            del above[-1]
+        elif sum(len(meanings(cell)) == 1 and bool(unit_of(f"({cell})").scale) for cell in above[-1].cells) > 1:
+            above[-2:] = [with_units(*above[-2:])]
     _check_lengths(body, numeric[-1])
     body = [Line(number, cells + [""] * (width - len(cells))) for number, cells in body]
-    names = list(options.columns) or _header(lines[:first], body[0], table)
+    names = list(options.columns) or _header(above, body[0], table)
     if len(names) == width - 1 > 1 and all(names) and numeric[0] == 1:  # R writes no corner
         names = ["", *names]
     if options.columns and len(names) <= numeric[-1]:
         raise InputError(f"columns has {len(names)} names, but there are {width} columns.")
     names = (names + [""] * width)[:width] if len(names) > numeric[-1] else [""] * width
 
-    totals = {at: text for at in numeric[1:] for text in (names[at], body[0].cells[at]) if SUMMARY.match(text)}
-    sums = {line.number: cell for line in body for cell in line.cells[: numeric[0] + 1] if SUMMARY.match(cell)}
+    totals = {at: text for at in numeric[1:] for text in (names[at], body[0].cells[at]) if TOTAL.match(text)}
+    sums = {line.number: cell for line in body for cell in line.cells[: numeric[0] + 1] if TOTAL.match(cell)}
     options.leave_out([*totals.values(), *sums.values()], warn=False)
     body, numeric = [line for line in body if line.number not in sums] or body, sorted(set(numeric) - set(totals))
     square = not (options.stations or link_places(names)) and re.fullmatch(r"|KK\w*", options.axes or "") is not None
-    grid = Grid(body, names, numeric, lines[:first], lines[end:], index_name, square)
+    grid = Grid(body, names, numeric, above, lines[end:], index_name, square)
     if body[1:] and (body[0].cells == names or _is_header(grid, options)):
         return grid._replace(body=body[1:], names=names if options.columns else body[0].cells)
     return grid
+
+
+def with_units(header: Line, below: Line) -> Line:
+    """A header and the line of units below it, as one line."""
+    return Line(below.number, list(map(with_unit, header.cells, chain(below.cells, repeat("")))))
+
+
+def _index_name(line: Line, numeric: list[int]) -> str:
+    """The end of a link that a line names, if it is empty above the numbers."""
+    is_empty = not line.n_values and not any(any(line.cells[at : at + 1]) for at in numeric)
+    return next((cell for cell in line.cells if kind_of(cell) in OPPOSITE), "") if is_empty else ""
 
 
 def mostly_values(line: Line, widest: int) -> bool:

@@ -3,15 +3,26 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import combinations
 from typing import Any, NamedTuple
 
 from ee_gym.files.cells import is_value, whole_number
 from ee_gym.files.meaning.extract import check_misspelt, picks
 from ee_gym.files.meaning.fields import COORDINATES, TX_POWER, Field, field_of
-from ee_gym.files.meaning.words import OPPOSITE, ROW_NUMBERS, Unit, ends_named, joint_unit, kind_of, meanings, unit_of
+from ee_gym.files.meaning.words import (
+    OPPOSITE,
+    POWER_SCALES,
+    ROW_NUMBERS,
+    Unit,
+    ends_named,
+    joint_unit,
+    kind_of,
+    meanings,
+    unit_of,
+)
 from ee_gym.files.options import Options, joined, named
-from ee_gym.files.questions import Keywords, Offer, Question, listing, spelt
+from ee_gym.files.questions import Keywords, Log, Offer, Question, listing, spelt
 
 MAX_LINK_COLUMNS, SAMPLE_LINKS = 32, 4096  # of a table that is searched for two ends
 _PAIRS = ("rx tx", "user station", "rx station", "user tx", "station tx", "rx user")
@@ -62,7 +73,7 @@ def link_columns(names: Sequence[str], titles: Unit, options: Options) -> LinkCo
     picked = options.variable and [places[named("column", options.variable, places)]]
     gain = picked or _gain_columns(names, rest, added, options)
     unit = unit_of(label := names[gain[0]])
-    if len(gain) == 1 and not unit.scale and "?" in meanings(label):
+    if len(gain) == 1 and not (unit.quantity and unit.scale) and {"?", "real", "imaginary"} & set(meanings(label)):
         unit = unit._replace(label=label, vague=True)
     unit, added = joint_unit([unit, titles]), [place for place in added if place not in gain]
 
@@ -91,6 +102,8 @@ def _gain_columns(names: Sequence[str], kinds: dict[int, str], added: list[int],
         for kind in ("gain", "real", "imaginary", "other")
     )
     said = [place for place in said if "sight" not in meanings(names[place])] or said
+    if any("?" not in meanings(names[place]) for place in said):  # beside it, eirp_dbm has a unit and no more
+        said = [place for place in said if set(meanings(names[place])) - {"?", "tx", *POWER_SCALES}] or said
     said = said or [place for place in added if kinds[place] == "gain"][:1]
     if not said and len(real) == len(imaginary) == 1:
         return real + imaginary
@@ -104,7 +117,7 @@ def _gain_columns(names: Sequence[str], kinds: dict[int, str], added: list[int],
     if not gain:
         problem = f"none of the columns {listing(names)} holds gains. Name them with columns (--columns)."
         raise Question(problem, picks(choices))
-    first, *further = [name for name in choices if unit_of(name)[:2] == ("loss", "dB")] or [""]
+    first, *further = [name for name in choices if unit_of(name)[:2] in (("loss", "dB"), (None, "dB"))] or [""]
     total: Offer = ("the sum of the losses", {"variable": first, "add": joined([*options.add, *further])})
     raise Question(
         f"any of the columns {listing(choices)} could hold the gains.", picks(choices, [total][: len(further)])
@@ -126,7 +139,9 @@ def doubt_links(names: Sequence[str], cells: Sequence[Sequence[str]], options: O
     """Ask if two columns look like the ends of links, so that these never pass for a matrix under unknown names."""
     if options.axes or not 3 <= len(names) <= MAX_LINK_COLUMNS or len(cells[0]) < 2 or len(set().union(*cells)) < 4:
         return  # the last is a pattern of a few gains
-    names = names if any(names) else [f"column{at + 1}" if any(column) else "" for at, column in enumerate(cells)]
+    if not any(names):  # these names only serve the offers, so `ignore` must not find them
+        names = [f"column{at + 1}" if any(column) else "" for at, column in enumerate(cells)]
+        options = replace(options, ignore=(), log=Log())
     kinds, labels = kinds_of(names, options), [_as_ids(column) for column in cells]
     free = [place for place, kind in kinds.items() if kind in _UNSAID]
     # Above names or row numbers, a word for gains is a matrix's corner.

@@ -73,6 +73,7 @@ def links_in(table: Table, header: Line, options: Options) -> Extract:
             if kind_of(names[place]) == "free" or not names[place]
             for axis, name in (("T", "time"), ("N", "block"))
         ]
+        offers += [options.without(end) for end in ends if kind_of(end) in (kind_of(names[at]) for at in use.unused)]
         raise Question(f"{places.first_link(places.n_lines > 1)} is given more than once.", offers)
     down, across = ([axes[end].name(place) for place in range(len(axes[end].labels))] for end in "KJ")
     rows = _rows_of(ends, (down, across))

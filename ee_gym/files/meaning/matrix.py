@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -27,7 +28,7 @@ from ee_gym.files.meaning.words import (
     unit_of,
 )
 from ee_gym.files.options import Options, joined
-from ee_gym.files.questions import Question, listing
+from ee_gym.files.questions import Question, listing, spelt
 from ee_gym.files.stored import GAINS, HEAD_LINES, Contents, Stored, Table
 
 _NEARLY_A_NUMBER = re.compile(r"[+-]?\d+[.,]\d")
@@ -65,12 +66,19 @@ def matrix_in(grid: Grid, table: Table, options: Options) -> Extract:
         options.leave_out([label for place, label in enumerate(across) if place not in order])
         values, source = values[:, order].reshape(len(body), math.isqrt(len(order)), -1), f"{source}, a matrix each"
         axes = axes or ("NKK" if "N" in (options.axes or "") else "TKK")
+    elif key and height == 1 and ends_named(across) == {"station"} and "," not in (options.axes or ""):
+        values, rows, said_by, names = values[:, None], frozenset({"user"}), across[0], (["the user"], across)
     elif key and height == 1 and (ends_named(across) == {"user"} or math.sqrt(len(columns)) % 1):
         values, rows, said_by, names = values[..., None], frozenset({"user"}), key, (across, ["the station"])
     elif key and height == 1:
         axes = f"{kind_of(key)},KK"
+        if len(columns) > 1 and not options.axes:
+            options.note(f"each line is read as a whole matrix, by rows. Say so with {spelt(axes=axes)}.")
     elif key:
         values, source = values.reshape(len(parts), height, -1), f"{source}, a matrix for each {key}"
+    if options.direction and len(set(down)) < len(down):
+        repeated = Counter(down).most_common(1)[0][0]
+        options.note(f"{repeated!r} labels several rows, each read as a new one. For slots, name one column time.")
     if is_square and not places and "," not in (axes or options.axes or ""):
         order = _pairing(down, across) or list(range(height))
         values, names = values[..., order], (down, [across[place] for place in order if across])

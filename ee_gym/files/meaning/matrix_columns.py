@@ -6,11 +6,10 @@ from typing import NamedTuple
 
 from ee_gym.errors import InputError
 from ee_gym.files.cells import Line, whole_number
-from ee_gym.files.meaning.grid import Grid, are_user_numbers, distinct_ids, first_count
+from ee_gym.files.meaning.grid import TOTAL, Grid, are_user_numbers, distinct_ids, first_count
 from ee_gym.files.meaning.words import (
     OPPOSITE,
     ROW_NUMBERS,
-    SUMMARY,
     ends_named,
     family,
     is_corner,
@@ -38,7 +37,7 @@ class MatrixColumns(NamedTuple):
 def matrix_columns(grid: Grid, options: Options) -> MatrixColumns:
     """Account for each column and each row."""
     names, ignored = grid.names, options.ignored(grid.names)
-    places = [place for place, name in enumerate(names) if name not in ignored and not SUMMARY.match(name)]
+    places = [place for place, name in enumerate(names) if name not in ignored and not TOTAL.match(name)]
     key, parts = next((place for place in places if _is_key(grid, place)), None), [grid.body]
     if key is not None:
         places.remove(key)
@@ -155,7 +154,8 @@ def _dropped_rows(labels: list[str], options: Options) -> set[str]:
 
 def _doubt_names(labels: list[str], sure: list[str], options: Options) -> None:
     if odd := sorted(set(labels) - set(sure)):
-        options.note(f"{listing(odd)} is read as gains, although it is not named like {sure[0]!r}.")
+        doubt = f"{listing(odd)} is read as gains, although it is not named like {sure[0]!r}."
+        options.note(str(Question(doubt, [options.without(*odd)])))
 
 
 def _doubt_labels(grid: Grid, is_named: bool, options: Options) -> None:

@@ -43,7 +43,7 @@ def axis_from(letter: str, columns: Sequence[Axis], options: Options) -> Axis:
     for axis in inner:
         pairs, places = np.unique(joint.places * len(axis.labels) + axis.places, return_inverse=True)
         joint = axis._replace(labels=axis.labels[pairs % len(axis.labels)], places=places)
-    understood = all(axis.understood for axis in axes)
+    understood = all(axis.understood for axis in axes) and not (letter == "T" and _wraps(min(axes, key=_depth)))
     if (understood and nested) or len(joint.labels) == 1:
         return joint
     first_lines = np.full(len(joint.labels), len(joint.places))
@@ -57,6 +57,13 @@ def axis_from(letter: str, columns: Sequence[Axis], options: Options) -> Axis:
 
 def _depth(axis: Axis) -> float:
     return next((depth for depth, word in enumerate(_NESTED_TIMES) if re.search(word, axis.title.lower())), math.inf)
+
+
+def _wraps(axis: Axis) -> bool:
+    """Whether a count of slots or frames starts midway and then again at 0, as 18, 19, 0, 1 does."""
+    if _depth(axis) in (0, math.inf) or len(axis.labels) < 3 or axis.labels[0] != 0 or axis.places[0] == 0:
+        return False
+    return bool((np.diff(axis.places) % len(axis.labels) <= 1).all())
 
 
 def _sorted(column: Axis, letter: str) -> Axis:

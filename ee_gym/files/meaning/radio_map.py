@@ -10,8 +10,9 @@ from ee_gym.files.meaning import units
 from ee_gym.files.meaning.extract import Extract
 from ee_gym.files.meaning.fields import COORDINATES
 from ee_gym.files.meaning.shapes import Axes
+from ee_gym.files.meaning.words import family
 from ee_gym.files.options import Options
-from ee_gym.files.questions import Question
+from ee_gym.files.questions import Question, listing
 from ee_gym.files.stored import GAINS
 
 
@@ -38,6 +39,8 @@ def build_radio_map(found: Extract, options: Options) -> dict[str, NDArray[Any]]
     coordinates = [found.arrays[axis].read(axis) for axis in COORDINATES if axis in found.arrays]
     if len(coordinates) < len(COORDINATES) or (rows_are_stations and not found.columns):
         options.leave_out(sorted(found.arrays.keys() & COORDINATES))
+        if not found.columns and not all(map(family, stations)):  # nothing else would show coordinates among them
+            options.note(f"{listing(stations)} are all read as stations. Coordinates are named x and y.")
         return {"gain": gain}
     if not np.isfinite(points_m := np.column_stack(coordinates)).all():
         raise InputError(f"point {np.argwhere(~np.isfinite(points_m))[0, 0]} has no coordinates.")

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from ee_gym.errors import InputError
 from ee_gym.files.meaning.extract import Extract
+from ee_gym.files.meaning.words import family
 from ee_gym.files.options import Options
 from ee_gym.files.questions import Offer, Question
 from ee_gym.files.stored import GAINS, Stored
@@ -138,10 +139,12 @@ def axes_of_gains(found: Extract, options: Options, *, square: bool) -> tuple[Ax
             f"the gain matrix has shape {shape}, which does not fit the axes {letters}, square in K.", offers
         )
     wide = len(shape) == 2 and shape[0] < shape[1]
+    spare = found.names[wide][-1:] if len(shape) == 2 and abs(shape[0] - shape[1]) == 1 else []
+    is_odd = wide or len({family(name) for name in found.names[0]}) > 1  # a last row such as Pmax, below Rx1, Rx2
     raise Question(
         f"the gain matrix must be square, but there are {' × '.join(map(str, shape)) or 1} numbers in "
         f"{found.source}.{' The file may be cut off.' if wide else ''}",
-        [options.without(name) for name in found.names[1][-1:] if wide and shape[0] + 1 == shape[1]] + offers,
+        [options.without(name) for name in spare if is_odd] + offers,
     )
 
 

@@ -6,11 +6,11 @@ from dataclasses import replace
 from ee_gym.errors import InputError, check_choice
 from ee_gym.files.cells import Line, is_value
 from ee_gym.files.meaning.extract import Extract, stack
-from ee_gym.files.meaning.grid import Grid, grid_of, mostly_values
+from ee_gym.files.meaning.grid import Grid, grid_of, mostly_values, with_units
 from ee_gym.files.meaning.link_columns import MAX_LINK_COLUMNS, SAMPLE_LINKS, doubt_links, end_columns
 from ee_gym.files.meaning.links import links_in
 from ee_gym.files.meaning.matrix import matrix_in
-from ee_gym.files.meaning.words import SUMMARY, axis_of, joint_unit, link_places, meanings, unit_of, with_unit
+from ee_gym.files.meaning.words import SUMMARY, axis_of, joint_unit, link_places, meanings, unit_of
 from ee_gym.files.options import Options, matching, named
 from ee_gym.files.questions import Log, blaming
 from ee_gym.files.stored import GAINS, HEAD_LINES, MAX_CELLS, Table
@@ -70,7 +70,7 @@ def _link_header(table: Table, options: Options) -> Line | None:
         if below and not re.search(r"\d", "".join(below[0].cells)):
             units = [*below[0].cells, *[""] * len(header.cells)]  # a second line of headers
             if any(unit_of(f"gain {unit}").scale for unit in units) or all(units[end] in "-" for end in ends):
-                header = Line(below.pop(0).number, list(map(with_unit, header.cells, units)))
+                header = with_units(header, below.pop(0))
         cells = next((line.cells for line in below if line.n_values), header.cells)
         if all(cells[end:] and not _FRACTION.fullmatch(cells[end]) for end in ends):  # or it is a title above gains
             return header

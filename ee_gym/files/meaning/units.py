@@ -42,6 +42,8 @@ def linear_gains(raw: Arrays, found: Extract, axes: Axes, rows_transmit: bool, o
     if options.unheard is not None:
         raw = raw | {name: np.where(raw[name] == options.unheard, np.nan, raw[name]) for name in raw.keys() & _LINKS}
     unit = COMPLEX if _are_channels(raw, options) else _choose_unit(found.unit, raw, options)
+    if found.unit.vague and unit not in (COMPLEX, AMPLITUDE) and not options.in_db:
+        options.note(f"{found.unit.label!r} is not understood in full, and is read as {unit}.")
     gains = dict(power_gains(raw, unit, options))
     if ADDED_LOSS in found.arrays:
         gains[GAINS] = gains[GAINS] / axes.arrange(GAINS, found.arrays[ADDED_LOSS])
@@ -126,8 +128,6 @@ def _choose_unit(said: Unit, gains: Arrays, options: Options) -> str:
         unit = LOSS_DB
     elif said.quantity == "loss" and (least := np.abs(values[np.abs(values) > 0]).min(initial=np.inf)) > 1:
         unit = LOSS_DB if least < _MOST_LOSS_DB and not linear else LINEAR_LOSS
-    if said.vague:
-        options.note(f"{said.label!r} is not understood in full, and is read as {unit}.")
     return unit
 
 

@@ -12,7 +12,7 @@ from ee_gym.errors import InputError
 from ee_gym.files.cells import Line
 from ee_gym.files.meaning.extract import Extract, check_misspelt, picks, stack
 from ee_gym.files.meaning.fields import GAIN_FIELDS, Field, field_of, to_si
-from ee_gym.files.meaning.link_columns import SAMPLE_LINKS, doubt_links, end_columns
+from ee_gym.files.meaning.link_columns import MAX_LINK_COLUMNS, SAMPLE_LINKS, doubt_links, end_columns
 from ee_gym.files.meaning.links import links_in
 from ee_gym.files.meaning.words import OPPOSITE, Unit, joint_unit, kind_of, natural_order, unit_of, with_unit
 from ee_gym.files.options import AXES, Options, letters_of, named
@@ -54,16 +54,21 @@ def find_in_variables(contents: Contents, options: Options) -> Extract:
     unused = [name for name in contents if name not in (*names.values(), *matrices, *replaced)]
     labels = {name: _label(name, contents[name]) for name in unused if name not in fields}
     check_misspelt(labels, [*names, *(("alpha", "omega") if passed_over else ())], options)
-    options.leave_out([name for name in unused if not contents[name].is_text])
+    options.leave_out([name for name in unused if not contents[name].is_text or name.lower() in ("unit", "units")])
     options.leave_out(unused, warn=False)
 
     arrays = {field: _in_si(name, contents[name], fields[name].unit) for field, name in names.items()}
     own = [names[GAINS]] if GAINS in names else matrices
+    if not links and len(own) == 1:
+        links = _links_in_rows(own[0], contents[own[0]], options)
+    if options.columns and not links:
+        raise InputError("columns must name the columns of a table of links, both ends among them.")
     if links or own:
         found = links or stack("variables", own, lambda at, _: _gains_in(own[at], contents[own[at]]), options)
         return replace(found, arrays=arrays | found.arrays, workspace=bool(matrices))
     if missing := [name for name in ("alpha", "omega") if name not in names]:
         problem = f"{' and '.join(missing)} {'are' if missing[1:] else 'is'} missing; it holds {listing(contents)}."
+        problem += " Links need an array for each column, or in JSON a list of objects." * (len(missing) == 2)
         raise Question(problem, picks([name for name, stored in contents.items() if len(stored.shape) > 1]))
     said = Unit("gain", "dB", listing(in_db)) if in_db else Unit()
     return Extract(arrays, f"variables {names['alpha']!r} and {names['omega']!r}", said)
@@ -104,8 +109,17 @@ def _links_in(vectors: Contents, options: Options) -> Extract | None:
             table = Table(lines, list(islice(lines(), HEAD_LINES)), bulk=(lambda *_: columns) if is_long else None)
             return links_in(table, Line(0, names), options)
         doubt_links(names, [list(map(str, column[:SAMPLE_LINKS])) for column in columns], options)
+    return None
+
+
+def _links_in_rows(name: str, stored: Stored, options: Options) -> Extract | None:
+    """A tall array may list links, as a text table without a header does."""
+    if len(stored.shape) != 2 or not 2 < stored.shape[1] <= min(stored.shape[0] - 1, MAX_LINK_COLUMNS):
+        return None
+    columns = stored.read(name).T
     if options.columns:
-        raise InputError("columns must name the columns of a table of links, both ends among them.")
+        return _links_in({str(place): Stored.of(column) for place, column in enumerate(columns)}, options)
+    doubt_links([""] * len(columns), columns[:, :SAMPLE_LINKS].astype(str).tolist(), options)
     return None
 
 
@@ -167,7 +181,7 @@ def _matrices(contents: Contents, fields: dict[str, Field]) -> list[str]:
 
 
 def _gains_in(name: str, stored: Stored) -> Extract:
-    unit = joint_unit([unit_of(stored.unit), unit_of(name.rpartition(".")[2])])
+    unit = joint_unit([unit_of(f"({stored.unit})"), unit_of(name.rpartition(".")[2])])
     roles = [kind_of(label) for label in stored.axis_names]
     axes = "".join("K" if role in OPPOSITE else role for role in roles)
     if len(axes) != len(stored.shape) or "".join(sorted(axes)) not in AXES:

@@ -21,7 +21,7 @@ _MEANINGS = {
     "gain": "gain pathgain",
     "loss": "loss pathloss pl attenuation mcl",
     "received": "rsrp rssi rss prx",
-    "amplitude": "amplitude magnitude mag abs",
+    "amplitude": "amplitude amp magnitude mag abs",
     "real": "re real",
     "imaginary": "im imag imaginary",
     "dB": "db decibel",
@@ -54,13 +54,15 @@ OPPOSITE = {"tx": "rx", "rx": "tx", "user": "station", "station": "user"}
 SUMMARY = re.compile(r"(grand )?(totals?|sum|mean|average)\b", re.IGNORECASE)
 ROW_NUMBERS = re.compile(r"|unnamed\W*0|index|row labels", re.IGNORECASE)
 _CORNER = re.compile(r"link|id|name|(rx|tx|receiver|transmitter)(\W.*)?", re.IGNORECASE)
+_WATTS_ALONE = re.compile(r"(?<![a-zA-Z])[fpnuµμm]W(?![a-z])|(?i:[(\[]w[)\]]|_[uµμm]w$|watt)")  # NW is the north-west
+_NO_POWER = re.compile(r"db[muµμ]v|dbfs|db[mw] ?/ ?hz", re.IGNORECASE)  # a voltage, a full scale or a density
 _LINK_LABEL = re.compile(r"(\D*)(?:(\d+)(\D+)(\d+)|(\d)()(\d))(\D*)")
 
 
 class Unit(NamedTuple):
     """What a label says of the numbers: one of `_QUANTITIES` and one of `_SCALES`, or None where it is silent.
 
-    A `vague` label has an unknown word, and no scale to settle its meaning.
+    A `vague` label has an unknown word and no scale to settle its meaning, or a unit that only looks like dBm.
     """
 
     quantity: str | None = None
@@ -164,9 +166,10 @@ def unit_of(label: str, *, title: bool = False) -> Unit:
     plain = set(said) <= {*_QUANTITIES, *_SCALES, *OPPOSITE, "power", "sight"}
     if title and not (plain or (quantity in _QUANTITIES[:3] and scale)):
         return Unit()
-    if quantity is None and scale not in LOG_SCALES and ("power" not in said or not plain):
+    if not (quantity or scale in LOG_SCALES or ("power" in said and plain) or _WATTS_ALONE.search(label)):
         return Unit()
     vague = "?" in said and quantity in _QUANTITIES[1:] and (not scale or (quantity, scale) == ("received", "dB"))
+    vague |= bool(_NO_POWER.search(label))
     if quantity == "amplitude" and not plain:  # it may be squared already
         quantity = None
     if quantity == "loss" and scale in POWER_SCALES:  # a common slip, and the north-west
@@ -177,8 +180,9 @@ def unit_of(label: str, *, title: bool = False) -> Unit:
 
 def with_unit(name: str, unit: str) -> str:
     """A name with the unit that is noted beside it, unless it ends with that already."""
-    is_said = unit in ("", "-", "1") or re.search(rf"(?i)(^|[\W_]){re.escape(unit.strip('()[]'))}\W*$", name)
-    return name if is_said else f"{name} {unit}".strip()
+    unit = unit.strip("()[]")
+    is_said = unit in ("", "-", "1") or re.search(rf"(?i)(^|[\W_]){re.escape(unit)}\W*$", name)
+    return name if is_said else f"{name} ({unit})" if name else unit
 
 
 def joint_unit(units: Iterable[Unit]) -> Unit:
