@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ee_gym.errors import InputError, check_choice, check_number, unknown_name
-from ee_gym.files.questions import Log, Offer, listing
+from ee_gym.files.questions import Log, Offer, listing, offering
 
 AXES = ("KK", "KKN", "KKT", "KKNT")  # that gains may have, in any order
 
@@ -67,16 +67,16 @@ class Options:
         """Whether the gains are between users and stations, so that their matrix need not be square."""
         return self.radio_map or self.direction is not None
 
-    def note(self, text: str) -> None:
-        """Tell the caller about a reading that is likely but not certain."""
-        if text not in self.log.notes:
+    def note(self, text: str, *others: Offer) -> None:
+        """Tell the caller about a reading that is likely but not certain, and how to get the others."""
+        if (text := offering(text, others)) not in self.log.notes:
             self.log.notes.append(text)
 
-    def leave_out(self, names: Collection[str], advice: str = "", *, warn: bool = True) -> None:
+    def leave_out(self, names: Collection[str], why: str = "", offers: Iterable[Offer] = (), warn: bool = True) -> None:
         """Account for what is not used. Only what cannot bear on the network, such as a total, needs no warning."""
         self.log.unused.extend(name for name in names if name not in self.log.unused)
         if names and warn:
-            self.note(f"not used: {listing(names)}. {advice}".strip())
+            self.note(f"not used: {listing(names)}. {why}".strip(), *offers)
 
     def ignored(self, names: Collection[str]) -> set[str]:
         """Those of the names that `ignore` leaves out."""

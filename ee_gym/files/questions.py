@@ -22,8 +22,7 @@ class Question(InputError):
         self.offers = list(offers)
 
     def __str__(self) -> str:
-        ways = "; or ".join(f"{spelt(**changes)} for {meaning}" for meaning, changes in self.offers)
-        return f"{self.args[0]} Pass {ways}."
+        return offering(self.args[0], self.offers)
 
 
 class Lacking(InputError):
@@ -90,7 +89,13 @@ def blaming(place: str) -> Iterator[None]:
         raise
 
 
-def spelt(**options: object) -> str:
+def offering(text: str, offers: Iterable[Offer]) -> str:
+    """End a question or a warning with the options for each reading."""
+    ways = "; or ".join(f"{_spelt(changes)} for {meaning}" for meaning, changes in offers)
+    return f"{text} Pass {ways}." if ways else text
+
+
+def _spelt(options: Keywords) -> str:
     """Spell options for both Python and the command line. None or False takes one back."""
     flags = []
     for name, value in options.items():

@@ -34,7 +34,7 @@ class Stored:
     """
 
     shape: tuple[int, ...]
-    load: Callable[[], Any]
+    load: Callable[[], Any] = lambda: None
     holds: str | None = None
     per_slot: bool = False
     stacked: bool = False
@@ -51,7 +51,7 @@ class Stored:
     @classmethod
     def other(cls, holds: str) -> "Stored":
         """Stand for something that is not an array of numbers, and is never read."""
-        return cls((), lambda: None, holds)
+        return cls((), holds=holds)
 
     @classmethod
     def stack(cls, parts: Sequence["Stored"]) -> "Stored":
@@ -66,7 +66,7 @@ class Stored:
     def in_cells(self, shape: tuple[int, ...]) -> "Stored":
         """What the headers say of a MATLAB cell array of this first cell: one array, with the cells' axes first."""
         lengths = tuple(size for size in (*shape, *self.shape) if size != 1)
-        return self.other(f"cells of {self.holds}") if self.holds else Stored(lengths, lambda: None, stacked=True)
+        return self.other(f"cells of {self.holds}") if self.holds else Stored(lengths, stacked=True)
 
     @property
     def size(self) -> int:

@@ -15,6 +15,7 @@ from ee_gym.files.stored import GAINS, Contents, Stored
 from ee_gym.network import FIELD_AXES
 
 AXIS_MEANINGS = {"N": "blocks", "T": "slots"}
+JOINS: list[Offer] = [(meaning, {"axes": f"{letter}KK"}) for letter, meaning in AXIS_MEANINGS.items()]
 
 
 @dataclass(frozen=True)
@@ -68,8 +69,7 @@ def stack(kind: str, names: Sequence[str], read: Callable[[int, Options], Extrac
     what = f"the {len(names)} {kind}" + ("" if kind == "tables" else f" {listing(names)}")
     said, told = axis_of(names), next((letter for letter in options.axes or "" if letter in AXIS_MEANINGS), None)
     if not (axis := told or said):
-        joins: list[Offer] = [(meaning, {"axes": f"{letter}KK"}) for letter, meaning in AXIS_MEANINGS.items()]
-        offers = picks([name for name in names if name in options.log.names], joins)
+        offers = picks([name for name in names if name in options.log.names], JOINS)
         raise Question(f"{what} may be the blocks of one network, or a sequence of networks.", offers)
     if said not in (None, axis):
         options.note(f"{what} are read as {AXIS_MEANINGS[axis]}, as axes says, although their names say otherwise.")

@@ -146,12 +146,8 @@ def _is_header(grid: Grid, options: Options) -> bool:
     """Whether the first line numbers the columns, as 0, 1, 2 or 101, 102 do. A corner must tell, or its counting."""
     (number, top), below, numeric = grid.body[0], grid._replace(body=grid.body[1:]), grid.numeric
     fits, down = grid.square and len(grid.body) == len(numeric), below.column(first := numeric[0])
-    if (
-        top[first] == "0"
-        and fits
-        and down[1:]
-        and first_count([top[at] for at in numeric[1:]]) == first_count(down) == 1
-    ):
+    both_count = down[1:] and first_count([top[at] for at in numeric[1:]]) == first_count(down) == 1
+    if top[first] == "0" and fits and both_count:
         raise InputError(
             f"line {number} and column {first + 1} may hold user numbers or gains. If they are user "
             "numbers, clear the 0 in the corner; if they are gains, write it as 0.0."

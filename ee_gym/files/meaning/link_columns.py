@@ -22,7 +22,7 @@ from ee_gym.files.meaning.words import (
     unit_of,
 )
 from ee_gym.files.options import Options, joined, named
-from ee_gym.files.questions import Keywords, Log, Offer, Question, listing, spelt
+from ee_gym.files.questions import Keywords, Log, Offer, Question, listing
 
 MAX_LINK_COLUMNS, SAMPLE_LINKS = 32, 4096  # of a table that is searched for two ends
 _PAIRS = ("rx tx", "user station", "rx station", "user tx", "station tx", "rx user")
@@ -130,9 +130,9 @@ def _account_for(unused: list[str], fields: list[str], options: Options) -> None
     # To pick the gains is to leave out their rivals.
     quiet = [name for name in unused if ROW_NUMBERS.fullmatch(name) or (options.variable and kind_of(name) == "gain")]
     in_db = [name for name in unused if "dB" in meanings(name) and name not in quiet]
-    advice = f"To add further losses in dB to the loss, pass {spelt(add=joined([*options.add, *in_db]))}."
+    total: list[Offer] = [("further losses, added in dB", {"add": joined([*options.add, *in_db])})] if in_db else []
     options.leave_out(quiet, warn=False)
-    options.leave_out([name for name in unused if name not in quiet], advice if in_db else "")
+    options.leave_out([name for name in unused if name not in quiet], offers=total)
 
 
 def doubt_links(names: Sequence[str], cells: Sequence[Sequence[str]], options: Options) -> None:

@@ -102,18 +102,15 @@ def links_in(table: Table, header: Line, options: Options) -> Extract:
     stored = {name: replace(Stored.of(values), has_gaps=name == GAINS) for name, values in arrays.items()}
     source = f"one link a line, in columns {used}" + (added and f", plus {added}")
     said_by = ", ".join(ends if len(rows) == 1 else (*ends, down[0], across[0]))
-    return Extract(
-        stored, source, use.unit, rows, said_by, "".join(places.axes).replace("J", "K"), (down, across), ends
-    )
+    letters = "".join(places.axes).replace("J", "K")
+    return Extract(stored, source, use.unit, rows, said_by, letters, (down, across), ends)
 
 
 def _full_names(table: Table, header: Line, options: Options) -> list[str]:
     """The header, with a name for each column that lacks one, and with the dB that the cells may carry."""
-    names, first = (
-        list(header.cells),
-        [line.cells for line in table.head if line.number > header.number and line.n_values],
-    )
-    for place, cell in enumerate(first[0][: len(names)] if first else []):
+    names = list(header.cells)
+    first = next((line.cells for line in table.head if line.number > header.number and line.n_values), [])
+    for place, cell in enumerate(first[: len(names)]):
         if cell and place and not names[place] and not options.columns:
             names[place] = f"unnamed {place + 1}"
         elif (suffix := re.search(r"(?i)(?<=[\d ])dbm?$", cell)) and not {"dB", "dBm"} & set(meanings(names[place])):
@@ -150,9 +147,8 @@ def _coded(title: str, column: Any) -> Axis:
     if values is None or 2 * np.count_nonzero(is_start := np.r_[True, values[1:] != values[:-1]]) > len(values):
         codes, labels = pd.factorize(column, size_hint=MAX_USERS)
         return Axis(title, np.asarray(labels), codes)
-    codes, labels = pd.factorize(
-        values[starts := np.flatnonzero(is_start)]
-    )  # a time stays for many lines: hash it once
+    starts = np.flatnonzero(is_start)  # a time stays for many lines: hash it once
+    codes, labels = pd.factorize(values[starts])
     return Axis(title, labels, codes.repeat(np.diff(starts, append=len(values))))
 
 

@@ -28,7 +28,7 @@ from ee_gym.files.meaning.words import (
     unit_of,
 )
 from ee_gym.files.options import Options, joined
-from ee_gym.files.questions import Question, listing, spelt
+from ee_gym.files.questions import Question, listing
 from ee_gym.files.stored import GAINS, HEAD_LINES, Contents, Stored, Table
 
 _NEARLY_A_NUMBER = re.compile(r"[+-]?\d+[.,]\d")
@@ -73,7 +73,7 @@ def matrix_in(grid: Grid, table: Table, options: Options) -> Extract:
     elif key and height == 1:
         axes = f"{kind_of(key)},KK"
         if len(columns) > 1 and not options.axes:
-            options.note(f"each line is read as a whole matrix, by rows. Say so with {spelt(axes=axes)}.")
+            options.note("each line is read as a whole matrix, by rows.", ("that reading", {"axes": axes}))
     elif key:
         values, source = values.reshape(len(parts), height, -1), f"{source}, a matrix for each {key}"
     if options.direction and len(set(down)) < len(down):
@@ -141,11 +141,8 @@ def _rows_said(
     """What the rows are (tx or rx, user or station), and the labels that say so."""
     mine, theirs = (ends_named(labels if len(labels) > 1 else []) for labels in (down, across))
     # Some files name rows and columns alike; only labels that differ say which is which.
-    claims = [
-        (mine - theirs, down),
-        ({OPPOSITE[kind] for kind in theirs - mine}, across),
-        (_corner_says(corner), [corner]),
-    ]
+    claims = [(mine - theirs, down), ({OPPOSITE[kind] for kind in theirs - mine}, across)]
+    claims.append((_corner_says(corner), [corner]))
     for sentence in _SENTENCE.finditer(". ".join(titles)):
         if (kind := kind_of(sentence[2])) in OPPOSITE and sentence[2].lower() not in ("to", "from"):
             claims.append(({kind if sentence[1].lower() == "row" else OPPOSITE[kind]}, [sentence[0]]))

@@ -145,17 +145,15 @@ def _dropped_rows(labels: list[str], options: Options) -> set[str]:
         raise InputError("ignore leaves no row of numbers.")
     if not options.stations or 2 * len(series := list(filter(family, labels))) <= len(labels):
         return ignored
-    options.leave_out(
-        others := [label for label in labels if not family(label) and kind_of(label) in ("other", "field")]
-    )
+    others = [label for label in labels if not family(label) and kind_of(label) in ("other", "field")]
+    options.leave_out(others)
     _doubt_names([label for label in labels if label not in others], series, options)
     return ignored | set(others)
 
 
 def _doubt_names(labels: list[str], sure: list[str], options: Options) -> None:
     if odd := sorted(set(labels) - set(sure)):
-        doubt = f"{listing(odd)} is read as gains, although it is not named like {sure[0]!r}."
-        options.note(str(Question(doubt, [options.without(*odd)])))
+        options.note(f"{listing(odd)} is read as gains, but is not named like {sure[0]!r}.", options.without(*odd))
 
 
 def _doubt_labels(grid: Grid, is_named: bool, options: Options) -> None:

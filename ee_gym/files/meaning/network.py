@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 from ee_gym.errors import InputError
 from ee_gym.files.meaning import units
 from ee_gym.files.meaning.ends import Ends, check_pairing, ends_of, serve
-from ee_gym.files.meaning.extract import Extract
+from ee_gym.files.meaning.extract import JOINS, Extract
 from ee_gym.files.meaning.fields import GAIN_FIELDS, POWERS
 from ee_gym.files.meaning.shapes import Axes, axes_of_fields, axes_of_gains, orders_of
 from ee_gym.files.meaning.units import Arrays
 from ee_gym.files.options import Options
-from ee_gym.files.questions import Lacking, Question, listing, spelt
+from ee_gym.files.questions import Lacking, Question, listing
 from ee_gym.files.stored import GAINS, Contents, Stored
 from ee_gym.limits import check_size
 from ee_gym.network import FIELD_AXES, Network
 
 DEFAULT_CIRCUIT_POWER_W = 0.01  # the paper's 10 dBm, for a bare gain matrix only
-_PHI_USED = f"phi is read as self-interference. If it is something else, pass {spelt(ignore='phi')}."
+_PHI_USED = "phi is read as self-interference."
 
 
 @dataclass(frozen=True)
@@ -76,11 +76,11 @@ def build_network(found: Extract, options: Options) -> tuple[Network, Reading]:
         if loose_phi is not None:
             fields |= _workspace_phi(loose_phi, raw[GAINS], fields["alpha"], axes, unit, options)
         elif "phi" in fields and (fields["phi"] > fields["alpha"]).any():
-            options.note(_PHI_USED)
+            options.note(_PHI_USED, options.without("phi"))
     fields["omega"] = np.where(np.eye(axes.sizes["K"], dtype=bool)[..., None], 0.0, fields["omega"])
     from_file = [name for name in (*fields, *stored) if name not in ("alpha", "omega")]
     if found.workspace and "weights" in stored:
-        options.note(f"weights is read as the weights of the minimum EE. If it is not, pass {spelt(ignore='weights')}.")
+        options.note("weights is read as the weights of the minimum EE.", options.without("weights"))
     for name, variable in (stored | dict(options.given)).items():
         try:
             values = axes.arrange(name, variable)
@@ -95,10 +95,8 @@ def build_network(found: Extract, options: Options) -> tuple[Network, Reading]:
     units.check_scale(raw.get(GAINS, raw.get("alpha", np.ones(1))), fields, unit, options)
     unused, users_are_columns = options.log.unused, ends.direction == ("downlink" if ends.rows_transmit else "uplink")
     source = found.source + (layout and f", {layout}") + (f"; not used: {listing(unused)}" if unused else "")
-    users, stations = (
-        [] if layout else list(found.names[users_are_columns]),
-        None if serving is None else serving.tolist(),
-    )
+    users = [] if layout else list(found.names[users_are_columns])
+    stations = None if serving is None else serving.tolist()
     return Network(**fields), Reading(source, ends.account, unit, *axes.counts, users, stations, from_file, [], unused)
 
 
@@ -122,10 +120,7 @@ def _find_axes(stored: Contents, found: Extract, ends: Ends, options: Options) -
         )
     sizes = sound[0].sizes
     if len(omega.shape) < len(sizes) and sizes.get("t0", 1) > 1 and not omega.per_slot:
-        options.note(
-            f"omega, of shape {omega.shape}, is read as {sizes['t0']} slots of one block. "
-            f"Say so with {spelt(axes='TKK')}, or if they are blocks, pass {spelt(axes='NKK')}."
-        )
+        options.note(f"omega, of shape {omega.shape}, is read as {sizes['t0']} slots of one block.", *JOINS[::-1])
     return sound[0], ""
 
 
@@ -142,7 +137,7 @@ def _workspace_phi(
         values = units.power_gains({GAINS: raw, "phi": axes.arrange("phi", phi)}, unit, options)["phi"]
         if values.shape == alpha.shape and np.isrealobj(values) and (values < alpha).all():
             if values.any():
-                options.note(_PHI_USED)
+                options.note(_PHI_USED, options.without("phi"))
             return {"phi": values}
     options.leave_out(["phi"], "Self-interference would have a value for each user, below that user's own gain.")
     return {}

@@ -86,9 +86,8 @@ def _starts_again(labels: NDArray[Any], ranks: NDArray[Any]) -> bool:
     """Whether a counter seems to run up, fall far back once, and run on."""
     leaps = len(labels) > 1 and np.diff(labels).max() > 0.9 * (labels[-1] - labels[0])
     turned = ranks[0] > 0 and (np.diff(ranks) % len(labels) == 1).all()
-    return bool(
-        leaps or turned if labels[0] == 0 and labels[-1] == _LAST_FRAME else leaps and turned and labels[2:].size
-    )
+    counts_frames = labels[0] == 0 and labels[-1] == _LAST_FRAME
+    return bool(leaps or turned if counts_frames else leaps and turned and len(labels) > 2)
 
 
 def _numbers(texts: list[str]) -> list[float] | None:

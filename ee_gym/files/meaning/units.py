@@ -12,7 +12,7 @@ from ee_gym.files.meaning.fields import ADDED_LOSS, TX_POWER, to_si
 from ee_gym.files.meaning.shapes import Axes
 from ee_gym.files.meaning.words import LOG_SCALES, POWER_SCALES, Unit
 from ee_gym.files.options import Options
-from ee_gym.files.questions import Lacking, Offer, Question, spelt
+from ee_gym.files.questions import Lacking, Offer, Question
 from ee_gym.files.stored import GAINS, Stored
 
 Arrays = dict[str, NDArray[Any]]
@@ -100,7 +100,9 @@ def _choose_unit(said: Unit, gains: Arrays, options: Options) -> str:
             against = f"the file's {said.label!r}" if said.label else TX_POWER
             offer = ("what the file says", {name: None if name == TX_POWER else False})
             raise Question(f"{name} (--{name.replace('_', '-')}) contradicts {against}.", [offer])
-    if received and said.scale not in POWER_SCALES:
+    if received and said.scale in POWER_SCALES:
+        return f"{RECEIVED}{said.scale}"
+    if received:
         in_db = options.db or negative or said.scale == "dB"
         if said.vague and said.quantity and (said.scale or not in_db):
             raise InputError(
@@ -109,8 +111,6 @@ def _choose_unit(said: Unit, gains: Arrays, options: Options) -> str:
         if not in_db:
             options.note("the received powers have no unit and are not negative, so they are read in W.")
         return RECEIVED + ("dBm" if in_db else "W")
-    if received:
-        return f"{RECEIVED}{said.scale}"
     if options.amplitude or (said.quantity == "amplitude" and linear):
         return AMPLITUDE
     if options.path_loss and said.quantity == "gain" and not negative:
@@ -175,9 +175,7 @@ def _doubt_levels(gains: Arrays, unit: str, options: Options) -> None:
     least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     top = least if unit == LOSS_DB else most
     if unit == DB and least > _LIKELY_LOSS_DB:
-        options.note(
-            f"the gains are all above {_LIKELY_LOSS_DB:g} dB. If they are losses, pass {spelt(path_loss=True)}."
-        )
+        options.note(f"the gains are all above {_LIKELY_LOSS_DB:g} dB.", AS_LOSSES)
     if unit in (DB, LOSS_DB) and least >= 0 and 0 < most < _LIKELY_LINEAR:
         options.note(f"the gains are all from 0 to {most:g} dB, so they may be linear and not in dB.")
     elif _MOST_LOSS_DB < sign * top < np.inf and least * most < 0:
@@ -190,7 +188,7 @@ def _doubt_levels(gains: Arrays, unit: str, options: Options) -> None:
         if unit in (DB, LOSS_DB) and (apart or (values == 0).any()):
             mark = top if apart else 0.0
             entry = f"{first_marked(GAINS, values == mark)} is {mark:g} dB, a gain of {10 ** (sign * mark / 10):.3g}."
-            options.note(str(Question(entry, [_unheard(mark)])))
+            options.note(entry, _unheard(mark))
         elif apart and not options.nan_unheard and options.unheard is None:
             problem = (
                 f"a received power of {top:g} stands far above all others, and may mark a link that was not heard."
@@ -202,7 +200,7 @@ def check_scale(stored: NDArray[Any], fields: Arrays, unit: str, options: Option
     """Numbers on the wrong scale are valid gains too, but beside a noise in W they give no real link's SNR."""
     least, most, noise = fields["alpha"].min(), fields["alpha"].max(), np.abs(fields["noise"]).max()
     if unit == LINEAR and least > _LIKELY_LOSS_DB and most < _MOST_LOSS_DB and noise * _UNHEARD_OF_SNR < least:
-        options.note(f"gains from {least:g} to {most:g} look like losses in dB. If so, pass {spelt(path_loss=True)}.")
+        options.note(f"gains from {least:g} to {most:g} look like losses in dB.", AS_LOSSES)
         options.log.remedies.append(AS_LOSSES)
     options.log.misfits += bool(noise < _MOST_NOISE_W and most > 1)
     if unit == LOSS_DB and least > 1 and _mostly_negative(stored):

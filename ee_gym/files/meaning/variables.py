@@ -68,7 +68,7 @@ def find_in_variables(contents: Contents, options: Options) -> Extract:
         return replace(found, arrays=arrays | found.arrays, workspace=bool(matrices))
     if missing := [name for name in ("alpha", "omega") if name not in names]:
         problem = f"{' and '.join(missing)} {'are' if missing[1:] else 'is'} missing; it holds {listing(contents)}."
-        problem += " Links need an array for each column, or in JSON a list of objects." * (len(missing) == 2)
+        problem += " Links need an array for each column, or in JSON a list of objects." if missing[1:] else ""
         raise Question(problem, picks([name for name, stored in contents.items() if len(stored.shape) > 1]))
     said = Unit("gain", "dB", listing(in_db)) if in_db else Unit()
     return Extract(arrays, f"variables {names['alpha']!r} and {names['omega']!r}", said)

@@ -67,7 +67,7 @@ def _stored(value: Any) -> Stored:
         return Stored.other("a mix of lists and single values")
     for kind, holds in _HOLDS.items():
         if kind in types:
-            return Stored(tuple(shape), lambda: None, holds)
+            return Stored(tuple(shape), holds=holds)
     for entry in entries if str in types else []:
         try:
             float(entry)

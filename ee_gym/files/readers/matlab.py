@@ -142,7 +142,7 @@ def _members(stream: _Stream, names: tuple[str, ...], *, check_values: bool) -> 
     _require(kind == _MATRIX)
     end, nested = stream.position + size, bool(names)
     if size == 0:
-        yield names, _declared((0, 0))
+        yield names, Stored((0, 0))
         return
     flags = stream.integers(stream.element())[0]
     matlab_class = flags & 0xFF
@@ -164,18 +164,14 @@ def _members(stream: _Stream, names: tuple[str, ...], *, check_values: bool) -> 
         plain = [name for name, _ in first_cell] == [names]
         yield names, (first_cell[0][1] if plain else Stored.other("structs")).in_cells(shape)
     elif matlab_class not in _NUMERIC_CLASSES:
-        yield names, _declared(shape, _HOLDS.get(matlab_class, "a MATLAB object; convert it with double"))
+        yield names, Stored(shape, holds=_HOLDS.get(matlab_class, "a MATLAB object; convert it with double"))
     elif names[0]:  # the nameless variable is MATLAB's own store of objects
-        yield names, _declared(shape)
+        yield names, Stored(shape)
         parts = 1 + bool(flags & _COMPLEX_FLAG) + 2 * (matlab_class == _SPARSE)
         for _ in range(parts if check_values else 0):
             stream.element(8 * (entries + max(shape) + 1), keep=False)
     if nested:
         stream.skip_to(end)
-
-
-def _declared(shape: tuple[int, ...], holds: str | None = None) -> Stored:
-    return Stored(shape, lambda: None, holds)
 
 
 def _require(sound: bool) -> None:

@@ -7,12 +7,10 @@ from ee_gym.errors import InputError
 
 MAX_TEXT_BYTES = 2**29  # parsed text takes several times its size, so it has a lower limit than binary files
 
-_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's, so it goes first
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it goes first
+    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+}
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"  # marks, zero-width characters and DOS's end of file
 _WIDE_SPACES = "\u00a0\u2009\u202f"
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # not NFKC, which would make 10² into 102
@@ -40,7 +38,7 @@ def plain_characters(text: str) -> str:
 
 
 def _decode(data: bytes) -> str:
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), None)
+    encoding = next((name for name, marks in _MARKS.items() if data.startswith(marks)), None)
     even_zeros, odd_zeros, pairs = data[:512:2].count(0), data[1:512:2].count(0), len(data[:512]) // 2
     if encoding is None and max(even_zeros, odd_zeros) > pairs / 2 > min(even_zeros, odd_zeros):
         encoding = "utf-16-le" if odd_zeros > even_zeros else "utf-16-be"
