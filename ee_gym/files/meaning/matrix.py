@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -65,12 +66,19 @@ def matrix_in(grid: Grid, table: Table, options: Options) -> Extract:
         options.leave_out([label for place, label in enumerate(across) if place not in order])
         values, source = values[:, order].reshape(len(body), math.isqrt(len(order)), -1), f"{source}, a matrix each"
         axes = axes or ("NKK" if "N" in (options.axes or "") else "TKK")
+    elif key and height == 1 and ends_named(across) == {"station"} and "," not in (options.axes or ""):
+        values, rows, said_by, names = values[:, None], frozenset({"user"}), across[0], (["the user"], across)
     elif key and height == 1 and (ends_named(across) == {"user"} or math.sqrt(len(columns)) % 1):
         values, rows, said_by, names = values[..., None], frozenset({"user"}), key, (across, ["the station"])
     elif key and height == 1:
         axes = f"{kind_of(key)},KK"
+        if len(columns) > 1 and not options.axes:
+            options.note("each line is read as a whole matrix, by rows.", ("that reading", {"axes": axes}))
     elif key:
         values, source = values.reshape(len(parts), height, -1), f"{source}, a matrix for each {key}"
+    if options.direction and len(set(down)) < len(down):
+        repeated = Counter(down).most_common(1)[0][0]
+        options.note(f"{repeated!r} labels several rows, each read as a new one. For slots, name one column time.")
     if is_square and not places and "," not in (axes or options.axes or ""):
         order = _pairing(down, across) or list(range(height))
         values, names = values[..., order], (down, [across[place] for place in order if across])
@@ -133,11 +141,8 @@ def _rows_said(
     """What the rows are (tx or rx, user or station), and the labels that say so."""
     mine, theirs = (ends_named(labels if len(labels) > 1 else []) for labels in (down, across))
     # Some files name rows and columns alike; only labels that differ say which is which.
-    claims = [
-        (mine - theirs, down),
-        ({OPPOSITE[kind] for kind in theirs - mine}, across),
-        (_corner_says(corner), [corner]),
-    ]
+    claims = [(mine - theirs, down), ({OPPOSITE[kind] for kind in theirs - mine}, across)]
+    claims.append((_corner_says(corner), [corner]))
     for sentence in _SENTENCE.finditer(". ".join(titles)):
         if (kind := kind_of(sentence[2])) in OPPOSITE and sentence[2].lower() not in ("to", "from"):
             claims.append(({kind if sentence[1].lower() == "row" else OPPOSITE[kind]}, [sentence[0]]))

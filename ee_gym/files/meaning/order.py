@@ -43,7 +43,7 @@ def axis_from(letter: str, columns: Sequence[Axis], options: Options) -> Axis:
     for axis in inner:
         pairs, places = np.unique(joint.places * len(axis.labels) + axis.places, return_inverse=True)
         joint = axis._replace(labels=axis.labels[pairs % len(axis.labels)], places=places)
-    understood = all(axis.understood for axis in axes)
+    understood = all(axis.understood for axis in axes) and not (letter == "T" and _wraps(min(axes, key=_depth)))
     if (understood and nested) or len(joint.labels) == 1:
         return joint
     first_lines = np.full(len(joint.labels), len(joint.places))
@@ -57,6 +57,13 @@ def axis_from(letter: str, columns: Sequence[Axis], options: Options) -> Axis:
 
 def _depth(axis: Axis) -> float:
     return next((depth for depth, word in enumerate(_NESTED_TIMES) if re.search(word, axis.title.lower())), math.inf)
+
+
+def _wraps(axis: Axis) -> bool:
+    """Whether a count of slots or frames starts midway and then again at 0, as 18, 19, 0, 1 does."""
+    if _depth(axis) in (0, math.inf) or len(axis.labels) < 3 or axis.labels[0] != 0 or axis.places[0] == 0:
+        return False
+    return bool((np.diff(axis.places) % len(axis.labels) <= 1).all())
 
 
 def _sorted(column: Axis, letter: str) -> Axis:
@@ -79,9 +86,8 @@ def _starts_again(labels: NDArray[Any], ranks: NDArray[Any]) -> bool:
     """Whether a counter seems to run up, fall far back once, and run on."""
     leaps = len(labels) > 1 and np.diff(labels).max() > 0.9 * (labels[-1] - labels[0])
     turned = ranks[0] > 0 and (np.diff(ranks) % len(labels) == 1).all()
-    return bool(
-        leaps or turned if labels[0] == 0 and labels[-1] == _LAST_FRAME else leaps and turned and labels[2:].size
-    )
+    counts_frames = labels[0] == 0 and labels[-1] == _LAST_FRAME
+    return bool(leaps or turned if counts_frames else leaps and turned and len(labels) > 2)
 
 
 def _numbers(texts: list[str]) -> list[float] | None:
