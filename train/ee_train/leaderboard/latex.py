@@ -20,25 +20,25 @@ def to_latex(board: Board) -> str:
     for task, rows in standings(board):
         rule = next((row.versus.policy for row in rows if row.versus), None)
         gains = any(row.deviation_gain is not None for row in rows)
-        headings = ["Policy", "Score", "95% interval", *["Deviator's gain"] * gains, "Seeds", "Training steps"]
+        headings = ["Policy", "Score", "95% interval", *["Deviator"] * gains, "Seeds", "Steps"]
         headings += [f"Against {rule}"] * bool(rule)
         lines = [" & ".join(map(_text, headings)) + r" \\", r"\midrule"]
         lines += [" & ".join(_cells(row, gains, bool(rule))) + r" \\" for row in rows if not row.error]
         episodes = rows[0].episodes or board.episodes
         caption = f"{task}, {episodes:,} test episodes, seed {board.seed}, ee-gym {board.ee_gym_version}."
-        caption += " A trained policy's score is the mean over its seeds. " + cells.comparability(board)
+        caption += " A trained policy's score is the mean over its training seeds. " + cells.comparability(board)
         parts.append(
             "\n".join(
                 [
                     r"\begin{table}[ht]",
-                    r"\centering\small",
+                    r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
                     rf"\caption{{{_text(caption.strip())}}}",
                     rf"\begin{{tabular}}{{l{'r' * (len(headings) - 1)}}}",
                     r"\toprule",
                     *lines,
                     r"\bottomrule",
                     r"\end{tabular}",
-                    *(rf"\par{{\footnotesize {_text(note)}\par}}" for note in _notes(rows)),
+                    *(rf"\par\smallskip {_text(note)}" for note in _notes(rows)),
                     r"\end{table}",
                 ]
             )
@@ -49,6 +49,7 @@ def to_latex(board: Board) -> str:
 def _notes(rows: list[Row]) -> list[str]:
     """What a reader of the table alone must not miss."""
     notes = [cells.UNRANKED_MEANING] * any(row.local is False for row in rows)
+    notes += ["Deviator: what a user gains by its best response."] * any(row.deviation_gain is not None for row in rows)
     for row in rows:
         caveats = [*row.cautions, *[f"{cells.ONE_SEED}."] * (len(row.training) == 1), *["failed."] * bool(row.error)]
         notes += [f"{row.policy}: {caveat}" for caveat in caveats]
