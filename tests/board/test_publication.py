@@ -98,7 +98,8 @@ def test_the_headline_has_the_tasks_with_room(board):
     rule, agent = (replace(row, task="open", deviation_gain=None) for row in board.rows)
     central, stock = replace(rule, policy="wmmse", score=0.9, local=False), replace(agent, policy="ppo-mlp", score=0.1)
     lines = publish.to_headline(replace(board, rows=(*board.rows, central, rule, agent, stock))).splitlines()
-    assert lines[2:] == ["| `open` | `algorithm2` 0.750 | `ppo` 0.500 | -0.250 (-0.300 to -0.200) |"]
+    assert lines[2:-1] == ["| `open` | `algorithm2` 0.750 | `ppo` 0.500 | -0.250 (-0.300 to -0.200) |", ""]
+    assert "--episodes 800" in lines[-1]  # this board has 100
     assert "`ppo` 0.500 (a deviator gains 4.0%)" in publish.to_headline(board)
 
 

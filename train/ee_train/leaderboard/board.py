@@ -51,7 +51,7 @@ class Training:
     score: float
     source: str | None = None
     digest: str | None = None
-    curve: tuple[tuple[float, float], ...] = ()
+    curve: tuple[tuple[int, float], ...] = ()
     rule_on_curve: float | None = None
 
 
@@ -232,7 +232,8 @@ def _typed(wanted: Any, value: Any, where: str, absent: Set[str] = frozenset()) 
     if origin is types.UnionType:
         return None if value is None else _typed(parts[0], value, where, absent)
     if origin is tuple and isinstance(value, list) and (parts[-1] is ... or len(value) == len(parts)):
-        return tuple(_typed(parts[0], item, f"{where}[{index}]", absent) for index, item in enumerate(value))
+        kinds = parts[:1] * len(value) if parts[-1] is ... else parts
+        return tuple(_typed(kinds[index], item, f"{where}[{index}]", absent) for index, item in enumerate(value))
     if isinstance(wanted, type) and dataclasses.is_dataclass(wanted) and isinstance(value, dict):
         optional = {field.name for field in dataclasses.fields(wanted) if field.default is not dataclasses.MISSING}
         fields = [field for field in dataclasses.fields(wanted) if field.name not in optional & absent - value.keys()]
