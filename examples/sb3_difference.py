@@ -17,7 +17,7 @@ if __name__ == "__main__":
     users = TaskVecEnv(TASK, n_copies=16, credit="difference", power_levels=8, stagger=True)
     model = PPO(
         "MlpPolicy",
-        VecNormalize(users, norm_obs=False, gamma=0.0),
+        VecNormalize(users, gamma=0.0),
         gamma=0.0,
         n_steps=4,
         batch_size=users.num_envs,

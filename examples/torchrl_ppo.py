@@ -4,6 +4,7 @@ import sys
 
 import torch
 from tensordict.nn import NormalParamExtractor, TensorDictModule
+from torchrl.envs import ExplorationType, set_exploration_type
 from torchrl.modules import MLP, ProbabilisticActor, TanhNormal
 from torchrl.objectives import ClipPPOLoss
 
@@ -33,7 +34,7 @@ if __name__ == "__main__":
     optimizer = torch.optim.Adam(loss.parameters(), 3e-3)
 
     for _ in range(slots // (COPIES * env.simulator.episode_length)):
-        with torch.no_grad():
+        with torch.no_grad(), set_exploration_type(ExplorationType.RANDOM):
             batch = critic(env.rollout(env.simulator.episode_length, actor).reshape(-1))
             batch[GAIN] = batch["next", "agents", "reward"] - batch[VALUE]
         for rows in torch.cat([torch.randperm(len(batch)) for _ in range(4)]).split(512):
