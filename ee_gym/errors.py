@@ -17,8 +17,9 @@ class KeywordError(InputError, TypeError):
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """Return the error for a misspelt task, policy or keyword, with the nearest valid name."""
     names = sorted(valid)
-    nearest = difflib.get_close_matches(str(name), names, n=1, cutoff=0.0)
-    hint = f" Did you mean {nearest[0]!r}? Valid: {', '.join(names)}." if nearest else ""
+    by_lowercase = {each.lower(): each for each in names}
+    nearest = difflib.get_close_matches(str(name).lower(), by_lowercase, n=1, cutoff=0.0)
+    hint = f" Did you mean {by_lowercase[nearest[0]]!r}? Valid: {', '.join(names)}." if nearest else ""
     return InputError(f"Unknown {kind} {name!r}.{hint}")
 
 

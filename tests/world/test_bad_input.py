@@ -11,6 +11,7 @@ from world.cases import FORMS, IDS, MIMO, keywords, make, play, started
 
 import ee_gym
 from ee_gym import InputError
+from ee_gym.errors import check_choice
 
 every_id = pytest.mark.parametrize("env_id", IDS)
 every_form = pytest.mark.parametrize("form", FORMS)
@@ -185,3 +186,8 @@ def test_small_and_large_networks_step(env_id, size):
     assert seen in env.observation_space
     assert ee_gym.Network(**network.fields()).gee(info["powers"]) == pytest.approx(info["gee"])
     assert size.items() <= {"n_users": network.n_users, "n_blocks": network.n_blocks}.items()
+
+
+def test_the_nearest_name_ignores_case():
+    with pytest.raises(InputError, match="Did you mean 'mlp'"):
+        check_choice("network", "MLP", ["shared", "mlp", "gated"])
