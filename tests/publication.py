@@ -1,4 +1,4 @@
-"""Which tasks have their tuned rules, shipped agents and rows on the published board."""
+"""Which tasks have their shipped agents and rows on the published board."""
 
 import pytest
 
@@ -7,7 +7,13 @@ from ee_baselines import TASKS
 UNPUBLISHED = ("cellular-served-team-v0", "city-served-team-v0")
 PUBLISHED = [name for name in TASKS if name not in UNPUBLISHED]
 
-_LACKS_THEM = pytest.mark.xfail(reason="the task is not on the published board", raises=AssertionError, strict=True)
-on_every_task = pytest.mark.parametrize(
-    "name", [*PUBLISHED, *(pytest.param(n, marks=_LACKS_THEM) for n in UNPUBLISHED)]
+_UNTRAINED = {("city-served-team-v0", "ppo"), *((name, "ppo-mlp") for name in UNPUBLISHED)}
+_LACKS_SEEDS = pytest.mark.xfail(reason="fewer than three seeds ship", raises=AssertionError, strict=True)
+with_every_agent = pytest.mark.parametrize(
+    ("name", "algo"),
+    [
+        pytest.param(name, algo, marks=[_LACKS_SEEDS] * ((name, algo) in _UNTRAINED))
+        for name in TASKS
+        for algo in ("ppo", "ppo-mlp")
+    ],
 )

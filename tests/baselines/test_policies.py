@@ -8,7 +8,6 @@ from pathlib import Path
 import draws
 import numpy as np
 import pytest
-from publication import on_every_task
 from scipy.optimize import minimize
 
 from ee_baselines import (
@@ -177,7 +176,7 @@ def test_a_wrong_observation_is_refused():
         policy.predict(np.full(6, np.nan))
 
 
-@on_every_task
+@pytest.mark.parametrize("name", TASKS)
 def test_every_free_number_of_a_named_task_is_tuned_and_inside_its_grid(name):
     task, stored = TASKS[name], read_tuned().get(name, {})
     assert set(stored) == {name for name in policy_names(task) if free_numbers(name, task)}

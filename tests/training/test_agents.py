@@ -8,7 +8,7 @@ from pathlib import Path
 import gymnasium
 import numpy as np
 import pytest
-from publication import on_every_task
+from publication import with_every_agent
 
 from ee_baselines import TASKS, evaluate, get_task, play, summarize
 from ee_gym import InputError
@@ -38,8 +38,7 @@ def observations_of(task):
     return simulator.observe() if task.control == "central" else np.concatenate(simulator.observe_agents())
 
 
-@on_every_task
-@pytest.mark.parametrize("algo", ["ppo", "ppo-mlp"])
+@with_every_agent
 def test_shipped_agents_come_from_todays_recipe_and_the_best_on_tuning_seeds_is_first(name, algo):
     runs = [read_run(folder) for folder in shipped_runs(name, algo)]
     assert sorted(run.seed for run in runs) == [0, 1, 2]
