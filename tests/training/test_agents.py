@@ -53,17 +53,10 @@ def test_shipped_agents_come_from_todays_recipe_and_the_best_on_tuning_seeds_is_
         assert evaluate(agent, TASKS[name].replace(name, episode_length=20), 10, split="tune").score > 0.7
 
 
-def size_bytes(tasks, policies):
-    runs = {run for name in tasks for policy in policies for run in shipped_runs(name, policy)}
-    return sum(file.stat().st_size for run in runs for file in run.iterdir())
-
-
-def test_shipped_agents_leave_the_wheel_under_20_mb():
-    assert size_bytes([name for name in TASKS if not TASKS[name].has_grace], ["ppo", "ppo-mlp", "dqn"]) < 10e6
-    assert size_bytes(TASKS, SHIPPED_AGENTS) < 15e6
-
-
-def test_shipped_agents_are_described_without_pytorch():
+def test_shipped_agents_fit_in_10_mb_and_are_described_without_pytorch():
+    # A set, since `ppo` and `learned-lookahead` name the same folders.
+    runs = {run for name in TASKS for policy in SHIPPED_AGENTS for run in shipped_runs(name, policy)}
+    assert sum(file.stat().st_size for run in runs for file in run.iterdir()) < 10e6
     code = "from ee_train.agents import *; import sys; describe(shipped_runs('d2d-gee-v0')[0]); print(*sys.modules)"
     assert "torch" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
     described = describe(shipped_runs("d2d-gee-v0")[0])
