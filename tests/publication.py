@@ -7,7 +7,7 @@ from ee_baselines import TASKS
 UNPUBLISHED = ("cellular-served-team-v0", "city-served-team-v0")
 PUBLISHED = [name for name in TASKS if name not in UNPUBLISHED]
 
-_UNTRAINED = {("city-served-team-v0", "ppo"), *((name, "ppo-mlp") for name in UNPUBLISHED)}
+_UNTRAINED = {(name, "ppo-mlp") for name in UNPUBLISHED}
 _LACKS_SEEDS = pytest.mark.xfail(reason="fewer than three seeds ship", raises=AssertionError, strict=True)
 with_every_agent = pytest.mark.parametrize(
     ("name", "algo"),
