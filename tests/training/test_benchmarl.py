@@ -134,6 +134,14 @@ def test_training_learns_resumes_to_the_same_weights_and_plays_without_benchmarl
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path / "whole"], text=True) == "set()\n"
 
 
+def test_the_command_prints_its_run_folder_and_none_of_torchrls_log(tmp_path):
+    (tmp_path / "short.toml").write_text("[ippo]\n" + "".join(f"{name} = {value}\n" for name, value in SHORT.items()))
+    command = f"-m ee_train train --task {TASK} --algo ippo --recipe short.toml --out run".split()
+    done = subprocess.run([sys.executable, *command], text=True, cwd=tmp_path, capture_output=True, check=True)
+    assert done.stdout == "run\n"
+    assert "torchrl" not in done.stderr
+
+
 def test_what_does_not_fit_is_refused(tmp_path):
     with pytest.raises(InputError, match="one discrete choice an agent"):
         benchmarl_task("relay-team-v0", power_levels=4)

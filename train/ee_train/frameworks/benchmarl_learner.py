@@ -2,9 +2,10 @@
 
 import contextlib
 import io
+import logging
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from types import SimpleNamespace
 from typing import Any
 
@@ -38,13 +39,7 @@ class BenchmarlLearner(Stages):
         self.model.set_logger = lambda logger: setattr(self.model, "logger", logger)
 
     def train_until(self, run: Run, last_step: int, report_steps: Callable[[int], None]) -> None:
-        # BenchMARL draws a progress bar, and warns of each batch in which no episode ends.
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            warnings.catch_warnings(),
-            contextlib.redirect_stderr(io.StringIO()),
-        ):
-            warnings.simplefilter("ignore")
+        with tempfile.TemporaryDirectory() as folder, _quiet():
             self.experiment = experiment = self._experiment(
                 last_step - run.steps, self.schedule(run.steps)[0], stage_seed(run), folder
             )
@@ -92,3 +87,16 @@ class BenchmarlLearner(Stages):
         algorithm.scale_mapping = f"biased_softplus_{self._noise:f}"
         model = MlpConfig(num_cells=[recipe.width] * 2, layer_class=torch.nn.Linear, activation_class=torch.nn.Tanh)
         return Experiment(self.task, algorithm, model, seed, config)
+
+
+@contextlib.contextmanager
+def _quiet() -> Iterator[None]:
+    """BenchMARL draws a progress bar and warns of each batch in which no episode ends, and TorchRL logs its buffers."""
+    logger = logging.getLogger("torchrl")
+    level = logger.level
+    logger.setLevel(logging.WARNING)
+    try:
+        with warnings.catch_warnings(action="ignore"), contextlib.redirect_stderr(io.StringIO()):
+            yield
+    finally:
+        logger.setLevel(level)
