@@ -7,10 +7,12 @@ are kept for the later ones. Finished tries are kept in FOLDER, so the same comm
 recipe's other settings, use a new one.
 """
 
+import math
 import sys
 from pathlib import Path
 
 from ee_baselines import get_task
+from ee_gym import InputError
 from ee_train.learning import train
 from ee_train.learning.recipe import kinds_of, load_recipe
 
@@ -24,6 +26,7 @@ def each(name: str, *values) -> list[dict]:
 def groups(task, algo: str) -> list[list[dict]]:
     """The changes to try, in order. The search starts from the first of each group."""
     discounts = (0.9, 0.0, 0.98) if task.has_traffic or task.has_grace else (0.0, 0.8)
+    continuous = [{"power_levels": 0, "clip_actions": clip} for clip in (True, False)]
     critics = [{"central_state": state, "own_critics": own} for own in (False, True) for state in (False, True)]
     return [
         # Together, since a difference reward that serves at γ = 0 may mislead above it.
@@ -32,7 +35,7 @@ def groups(task, algo: str) -> list[list[dict]]:
             for credit in each("difference_rewards", True, False)
             for discount in each("gamma", *discounts)
         ],
-        each("power_levels", 8, 0) if task.n_blocks == 1 else [{}],
+        [{"power_levels": 8}] * (task.n_blocks == 1) + continuous,
         each("learning_rate", 0.003, 0.001, 0.008),
         each("entropy", 0.0, 0.01),
         critics if algo == "mappo" else [{}],
@@ -49,9 +52,13 @@ def main(task_name: str, algo: str, folder: str) -> None:
         name = ",".join(f"{key}={value}" for key, value in settings.items())
         if name not in scores:
             size = {"steps": steps, "stages": 4, "curve_episodes": 4}
-            scores[name] = train(
-                task, Path(folder, name), algo=algo, seed=SEED, resume=True, **size, **settings
-            ).tune_score
+            try:
+                run = train(task, Path(folder, name), algo=algo, seed=SEED, resume=True, **size, **settings)
+                scores[name] = run.tune_score
+            except InputError as error:
+                if "diverged" not in str(error):
+                    raise
+                scores[name] = -math.inf
             print(f"{task_name} {algo} {name}: {scores[name]:.3f}", flush=True)
         return scores[name]
 

@@ -93,15 +93,22 @@ def test_two_experiment_seeds_share_no_episode():
     assert len(torch.cat([first, second]).unique(dim=0)) == 8
 
 
-@pytest.mark.parametrize(("algo", "levels"), [("mappo", 0), ("ippo", 5)])
-def test_the_plain_weights_play_as_the_experiments_policy(algo, levels, tmp_path):
+@pytest.mark.parametrize(
+    ("algo", "actions"), [("mappo", {}), ("ippo", {"power_levels": 5}), ("ippo", {"clip_actions": True})]
+)
+def test_the_plain_weights_play_as_the_experiments_policy(algo, actions, tmp_path):
     task = TASKS[TASK]
-    run = plan_run(task, tmp_path, algo, 0, SHORT | {"power_levels": levels}, "", False)
+    run = plan_run(task, tmp_path, algo, 0, SHORT | actions, "", False)
     learner = BenchmarlLearner(task, run.recipe, 0)
     learner.train_stage(run, lambda steps: None)
     rows = torchrl_env(task, 1).reset()["agents", "observation"][0].numpy()
     expected = benchmarl_policy(learner.experiment).predict(rows)[0]
     assert learner.model.policy.predict(rows)[0].reshape(5, 1) == pytest.approx(expected, abs=1e-5)
+
+
+def test_divergence_is_named_though_the_simulator_meets_it_first(tmp_path):
+    with pytest.raises(InputError, match="diverged"):
+        train(TASK, tmp_path, algo="ippo", **SHORT, learning_rate=1e30)
 
 
 @pytest.mark.parametrize("own_critics", [False, True])
@@ -147,6 +154,8 @@ def test_what_does_not_fit_is_refused(tmp_path):
         benchmarl_task("relay-team-v0", power_levels=4)
     with pytest.raises(InputError, match="for per-user tasks"):
         train("mimo-gee-v0", tmp_path / "run", algo="mappo")
+    with pytest.raises(InputError, match="without power_levels"):
+        train(TASK, tmp_path / "run", algo="mappo", clip_actions=True, power_levels=4)
     with pytest.raises(InputError, match="no BenchMARL checkpoint"):
         benchmarl_policy(tmp_path)
     (tmp_path / "checkpoints").mkdir()

@@ -50,12 +50,14 @@ class BenchmarlLearner(Stages):
                 for label, optimizer in optimizers.items():
                     load_optimizer(label, optimizer, carried)
                 experiment.collector.update_policy_weights_()
-            experiment.run()
+            try:
+                experiment.run()
+            finally:  # also on an error, whose cause the weights may show
+                (actor,) = (module for module in experiment.policy.modules() if isinstance(module, MultiAgentMLP))
+                self.model.policy.layers.load_state_dict(actor.get_stateful_net().state_dict())
         self.model.carried = {f"weights/{name}": each.detach() for name, each in weights.items()}
         for label, optimizer in optimizers.items():
             self.model.carried |= optimizer_tensors(label, optimizer)
-        (actor,) = (module for module in experiment.policy.modules() if isinstance(module, MultiAgentMLP))
-        self.model.policy.layers.load_state_dict(actor.get_stateful_net().state_dict())
         report_steps(last_step)
 
     def _experiment(self, n_slots: int, learning_rate: float, seed: int, folder: str) -> Experiment:
@@ -84,6 +86,7 @@ class BenchmarlLearner(Stages):
             recipe.trace,
         )
         algorithm.share_param_critic = not recipe.own_critics
+        algorithm.use_tanh_normal = not recipe.clip_actions
         algorithm.scale_mapping = f"biased_softplus_{self._noise:f}"
         model = MlpConfig(num_cells=[recipe.width] * 2, layer_class=torch.nn.Linear, activation_class=torch.nn.Tanh)
         return Experiment(self.task, algorithm, model, seed, config)

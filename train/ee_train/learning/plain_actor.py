@@ -18,6 +18,7 @@ class PlainActor(nn.Module):
     def __init__(self, interface: Interface, recipe: Recipe) -> None:
         super().__init__()
         self.observation_space, self._discrete = interface.agent_observation_space, bool(recipe.power_levels)
+        self._bound = nn.Hardtanh() if recipe.clip_actions else nn.Tanh()
         (n_inputs,), width = self.observation_space.shape, recipe.width
         self.register_buffer("mean", torch.zeros(n_inputs))
         self.register_buffer("spread", torch.ones(n_inputs))
@@ -28,6 +29,6 @@ class PlainActor(nn.Module):
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = True
     ) -> tuple[Any, Any]:
-        """Return the likeliest level, or the tanh of the mean, as BenchMARL's deterministic policy does."""
+        """Return the likeliest level, or the bounded mean, as BenchMARL's deterministic policy does."""
         outputs = self.layers((torch.tensor(observation) - self.mean) / self.spread)
-        return (outputs.argmax(-1) if self._discrete else outputs.chunk(2, -1)[0].tanh()).numpy(), state
+        return (outputs.argmax(-1) if self._discrete else self._bound(outputs.chunk(2, -1)[0])).numpy(), state

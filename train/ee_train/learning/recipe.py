@@ -61,6 +61,8 @@ class Recipe:
     # Not for PPO's own networks
     power_levels: int = 0
     difference_rewards: bool = False
+    # MAPPO and IPPO only
+    clip_actions: bool = False
     # MAPPO only
     central_state: bool = False
     own_critics: bool = False
@@ -100,11 +102,13 @@ class Recipe:
             raise InputError(f"copies = {self.copies} must be a multiple of twins = {self.twins}.")
         check_number("knock_from", self.knock_from, 0, 1)
         check_number("trace", self.trace, 0, 1)
-        for name in ("forfeit_outage", "difference_rewards", "central_state", "own_critics", "memory"):
+        for name in ("forfeit_outage", "difference_rewards", "clip_actions", "central_state", "own_critics", "memory"):
             if not isinstance(getattr(self, name), bool):
                 raise InputError(f"{name} must be true or false, got {getattr(self, name)!r}.")
         if (self.central_state or self.own_critics) and self.algo != "mappo":
             raise InputError("central_state and own_critics are settings of MAPPO's critic.")
+        if self.clip_actions and (self.algo not in BENCHMARL_ALGORITHMS or self.power_levels):
+            raise InputError("clip_actions is a setting of MAPPO and IPPO without power_levels.")
         for name, only in _FIXED_FOR_ARREARS.items():
             if self.network == "arrears" and getattr(self, name) != only:
                 raise InputError(f'The network "arrears" has no use for {name}: set it to {str(only).lower()}.')
@@ -193,6 +197,8 @@ class Recipe:
             parts.append("each link is paid what it adds to the team's reward")
         if self.algo in BENCHMARL_ALGORITHMS:
             parts.append("trained by BenchMARL, one MLP for all users on standardized observations")
+        if self.clip_actions:
+            parts.append("actions clipped, not squashed")
         if self.own_critics:
             parts.append("a critic for each user")
         if self.forfeit_outage:
