@@ -17,7 +17,7 @@ from ee_train.learning import load_agent
 from ee_train.plotting import plot_style, save_png
 
 TASK, EPISODES = TASKS["cellular-served-team-v0"], 50
-TARGETS = (0.05, 0.1, 0.2, 0.3, 0.4, 0.5)  # bit/s/Hz
+TARGETS = (0.1, 0.2, 0.3, 0.4, 0.5)  # bit/s/Hz
 POLICIES = {
     "algorithm1-weighted": lambda task: make_policy("algorithm1-weighted", task),
     "pricing-arrears": lambda task: make_policy("pricing-arrears", task, **tuned_parameters(TASK, "pricing-arrears")),
@@ -43,7 +43,7 @@ def main():
             (line,) = axes.plot(*zip(*by_target.values(), strict=True), "o-", markersize=3, label=name)
             axes.plot(*by_target[TASK.env_kwargs["min_rate"]], "o", markersize=7, color=line.get_color())
             for target, place in by_target.items():
-                axes.annotate(target, place, (4, 4), textcoords="offset points", size=8, color=line.get_color())
+                axes.annotate(target, place, (-9, -14), textcoords="offset points", size=8, color=line.get_color())
         axes.set(xlim=(0, None), ylim=(0, None), title="Each point is labelled with its target, in bit/s/Hz")
         axes.legend(loc="lower left")
         save_png(figure, Path(sys.argv[1] if len(sys.argv) > 1 else "target_sweep.png"))
