@@ -1,14 +1,17 @@
 """Search the main settings of `mappo` or `ippo` on a task, a group at a time, on tuning episodes.
 
-Usage: python search_marl.py TASK ALGO FOLDER
+Usage: python search_marl.py TASK ALGO FOLDER [--steadier]
 
 Each try has a quarter of the recipe's slots and a training seed that no shipped agent has. The best values of a group
 are kept for the later ones. Finished tries are kept in FOLDER, so the same command goes on; after a change to the
 recipe's other settings, use a new one.
+
+Settings that win so may fall apart in a longer run. Then --steadier starts from the recipe, and tries each form of the
+actions with lower learning rates, on all its slots.
 """
 
+import argparse
 import math
-import sys
 from pathlib import Path
 
 from ee_baselines import get_task
@@ -23,10 +26,14 @@ def each(name: str, *values) -> list[dict]:
     return [{name: value} for value in values]
 
 
+def action_forms(task) -> list[dict]:
+    continuous = [{"power_levels": 0, "clip_actions": clip} for clip in (True, False)]
+    return [{"power_levels": 8}] * (task.n_blocks == 1) + continuous
+
+
 def groups(task, algo: str) -> list[list[dict]]:
     """The changes to try, in order. The search starts from the first of each group."""
     discounts = (0.9, 0.0, 0.98) if task.has_traffic or task.has_grace else (0.0, 0.8)
-    continuous = [{"power_levels": 0, "clip_actions": clip} for clip in (True, False)]
     critics = [{"central_state": state, "own_critics": own} for own in (False, True) for state in (False, True)]
     return [
         # Together, since a difference reward that serves at γ = 0 may mislead above it.
@@ -35,23 +42,27 @@ def groups(task, algo: str) -> list[list[dict]]:
             for credit in each("difference_rewards", True, False)
             for discount in each("gamma", *discounts)
         ],
-        [{"power_levels": 8}] * (task.n_blocks == 1) + continuous,
+        action_forms(task),
         each("learning_rate", 0.003, 0.001, 0.008),
         each("entropy", 0.0, 0.01),
         critics if algo == "mappo" else [{}],
     ]
 
 
-def main(task_name: str, algo: str, folder: str) -> None:
+def main(task_name: str, algo: str, folder: str, steadier: bool) -> None:
     """Print each try's score, and last the best settings."""
     task = get_task(task_name)
-    steps = load_recipe(task_name, algo, {}, kinds_of(task)).steps // 4
-    best, scores = {name: value for group in groups(task, algo) for name, value in group[0].items()}, {}
+    recipe = load_recipe(task_name, algo, {}, kinds_of(task))
+    if steadier:
+        rates = each("learning_rate", 0.001, 0.0003)
+        size, plan = {}, [[form | rate for form in action_forms(task) for rate in rates]]
+    else:
+        size, plan = {"steps": recipe.steps // 4, "stages": 4, "curve_episodes": 4}, groups(task, algo)
+    best, scores = {name: value for group in plan for name, value in group[0].items()}, {}
 
     def score(settings: dict) -> float:
         name = ",".join(f"{key}={value}" for key, value in settings.items())
         if name not in scores:
-            size = {"steps": steps, "stages": 4, "curve_episodes": 4}
             try:
                 run = train(task, Path(folder, name), algo=algo, seed=SEED, resume=True, **size, **settings)
                 scores[name] = run.tune_score
@@ -62,10 +73,14 @@ def main(task_name: str, algo: str, folder: str) -> None:
             print(f"{task_name} {algo} {name}: {scores[name]:.3f}", flush=True)
         return scores[name]
 
-    for group in groups(task, algo):
+    for group in plan:
         best = max((best | change for change in group), key=score)
     print(f"Best for {algo} on {task_name}: {best}")
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    parser = argparse.ArgumentParser(description=__doc__)
+    for argument in ("task_name", "algo", "folder"):
+        parser.add_argument(argument)
+    parser.add_argument("--steadier", action="store_true")
+    main(**vars(parser.parse_args()))
