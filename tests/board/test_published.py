@@ -4,7 +4,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from publication import PUBLISHED
 
 from ee_baselines import TASKS, policy_names
 from ee_baselines.policies import POLICIES
@@ -24,7 +23,7 @@ def board():
 
 
 def test_every_built_in_policy_and_shipped_agent_has_its_row(board):
-    assert list(board.by_task()) == PUBLISHED
+    assert list(board.by_task()) == list(TASKS)
     for task, rows in board.by_task().items():
         assert {row.policy for row in rows if row.kind == "analytic" and not row.error} == set(policy_names(task))
         for name in SHIPPED_AGENTS:

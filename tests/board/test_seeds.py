@@ -10,10 +10,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from publication import PUBLISHED
 
 import ee_gym
-from ee_baselines import mean_over_seeds, paired_difference, play
+from ee_baselines import TASKS, mean_over_seeds, paired_difference, play
 from ee_train.agents import shipped_runs
 from ee_train.entries.flags import rows_from_flags
 from ee_train.entries.sources import Source
@@ -167,8 +166,8 @@ def test_the_published_board_fits_a_screen_and_loads_nothing_heavy(ee_gym_comman
     code += "from ee_train.cli import main; main(['leaderboard', '--published'])"
     *lines, heavy = subprocess.check_output([sys.executable, "-X", "utf8", "-c", code], encoding="utf-8").splitlines()
     assert (heavy, len(lines) < 24, max(map(len, lines)) <= 80) == ("set()", True, True)
-    assert sorted(line.split()[0].rstrip("°") for line in lines[1 : 1 + len(PUBLISHED)]) == sorted(PUBLISHED)
-    solved = ["°" in line for line in lines[1 : 1 + len(PUBLISHED)]]
+    assert sorted(line.split()[0].rstrip("°") for line in lines[1 : 1 + len(TASKS)]) == sorted(TASKS)
+    solved = ["°" in line for line in lines[1 : 1 + len(TASKS)]]
     assert solved == sorted(solved)
     tables = ee_gym_command("leaderboard", "--published", "--task", "d2d-traffic-v0").out
     assert all(name in tables for name in ("learned-lookahead", "ppo-mlp", "eager"))

@@ -3,12 +3,12 @@ import pickle
 import shutil
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import gymnasium
 import numpy as np
 import pytest
-from publication import with_every_agent
 
 from ee_baselines import TASKS, evaluate, get_task, play, summarize
 from ee_gym import InputError
@@ -24,6 +24,8 @@ from ee_train.learning import load_agent  # noqa: E402
 from ee_train.learning.links import central_links, local_links, respond  # noqa: E402
 
 SAMPLES = Path(__file__).parent / "samples"
+MARL_TASKS = ("relay-team-v0", "d2d-traffic-team-v0", "cellular-rate-team-v0", "cellular-served-team-v0")
+MARL_ROWS = ("mappo", "ippo")
 
 
 def after_one_slot(task, n_copies=3):
@@ -38,7 +40,7 @@ def observations_of(task):
     return simulator.observe() if task.control == "central" else np.concatenate(simulator.observe_agents())
 
 
-@with_every_agent
+@pytest.mark.parametrize(("name", "algo"), [*product(TASKS, ("ppo", "ppo-mlp")), *product(MARL_TASKS, MARL_ROWS)])
 def test_shipped_agents_come_from_todays_recipe_and_the_best_on_tuning_seeds_is_first(name, algo):
     runs = [read_run(folder) for folder in shipped_runs(name, algo)]
     assert sorted(run.seed for run in runs) == [0, 1, 2]
@@ -53,10 +55,15 @@ def test_shipped_agents_come_from_todays_recipe_and_the_best_on_tuning_seeds_is_
         assert evaluate(agent, TASKS[name].replace(name, episode_length=20), 10, split="tune").score > 0.7
 
 
-def test_shipped_agents_fit_in_10_mb_and_are_described_without_pytorch():
+def test_shipped_agents_fit_in_10_mb_and_those_of_a_grace_or_benchmarl_in_3_more():
     # A set, since `ppo` and `learned-lookahead` name the same folders.
     runs = {run for name in TASKS for policy in SHIPPED_AGENTS for run in shipped_runs(name, policy)}
-    assert sum(file.stat().st_size for run in runs for file in run.iterdir()) < 10e6
+    further = {run for run in runs if read_run(run).grace_slots or read_run(run).recipe.algo in MARL_ROWS}
+    assert sum(file.stat().st_size for run in runs - further for file in run.iterdir()) < 10e6
+    assert sum(file.stat().st_size for run in further for file in run.iterdir()) < 3e6
+
+
+def test_shipped_agents_are_described_without_pytorch():
     code = "from ee_train.agents import *; import sys; describe(shipped_runs('d2d-gee-v0')[0]); print(*sys.modules)"
     assert "torch" not in subprocess.check_output([sys.executable, "-c", code], text=True).split()
     described = describe(shipped_runs("d2d-gee-v0")[0])
