@@ -10,6 +10,7 @@ PARTS = (
     "envs",
     "traffic",
     "options",
+    "torchrl_rollout",
     "scaling",
     "optimality_gap",
     "reading",
