@@ -1,13 +1,13 @@
 """Search the main settings of `mappo` or `ippo` on a task, a group at a time, on tuning episodes.
 
-Usage: python search_marl.py TASK ALGO FOLDER [--steadier]
+Usage: python search_marl.py TASK ALGO FOLDER [--whole]
 
 Each try has a quarter of the recipe's slots and a training seed that no shipped agent has. The best values of a group
 are kept for the later ones. Finished tries are kept in FOLDER, so the same command goes on; after a change to the
-recipe's other settings, use a new one.
+recipe's other settings, and for --whole, use a new one.
 
-Settings that win so may fall apart in a longer run. Then --steadier starts from the recipe, and tries each form of the
-actions with lower learning rates, on all its slots.
+Settings that win so may fall apart in a longer run. Then put them in the recipe and search again with --whole, which
+starts from the recipe and gives each try all its slots.
 """
 
 import argparse
@@ -32,7 +32,7 @@ def action_forms(task) -> list[dict]:
 
 
 def groups(task, algo: str) -> list[list[dict]]:
-    """The changes to try, in order. The search starts from the first of each group."""
+    """The changes to try, in order. A search on short runs starts from the first of each group."""
     discounts = (0.9, 0.0, 0.98) if task.has_traffic or task.has_grace else (0.0, 0.8)
     critics = [{"central_state": state, "own_critics": own} for own in (False, True) for state in (False, True)]
     return [
@@ -49,16 +49,13 @@ def groups(task, algo: str) -> list[list[dict]]:
     ]
 
 
-def main(task_name: str, algo: str, folder: str, steadier: bool) -> None:
+def main(task_name: str, algo: str, folder: str, whole: bool) -> None:
     """Print each try's score, and last the best settings."""
     task = get_task(task_name)
     recipe = load_recipe(task_name, algo, {}, kinds_of(task))
-    if steadier:
-        rates = each("learning_rate", 0.001, 0.0003)
-        size, plan = {}, [[form | rate for form in action_forms(task) for rate in rates]]
-    else:
-        size, plan = {"steps": recipe.steps // 4, "stages": 4, "curve_episodes": 4}, groups(task, algo)
-    best, scores = {name: value for group in plan for name, value in group[0].items()}, {}
+    plan, scores = groups(task, algo), {}
+    size = {} if whole else {"steps": recipe.steps // 4, "stages": 4, "curve_episodes": 4}
+    best = {name: getattr(recipe, name) if whole else value for group in plan for name, value in group[0].items()}
 
     def score(settings: dict) -> float:
         name = ",".join(f"{key}={value}" for key, value in settings.items())
@@ -82,5 +79,5 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     for argument in ("task_name", "algo", "folder"):
         parser.add_argument(argument)
-    parser.add_argument("--steadier", action="store_true")
+    parser.add_argument("--whole", action="store_true")
     main(**vars(parser.parse_args()))
