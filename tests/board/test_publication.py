@@ -140,7 +140,7 @@ def test_the_board_of_the_first_release_opens_whole():
             "12.5%",
         ),
         ({"link_rate": 1.684, "served_share": 0.225}, ["1.68", "22.5%", "may pass 1", "above 0.01 bit/s/Hz"], "12.5%"),
-        ({"episodes": 25}, ["12.5%", "It plays 25 episodes", "unless it says otherwise"], "Links served"),
+        ({"episodes": 25}, ["12.5%", "The task plays 25 episodes", "unless it says otherwise"], "Links served"),
     ],
 )
 def test_every_format_has_the_figures_that_apply(board, figures, shown, hidden, capsys):

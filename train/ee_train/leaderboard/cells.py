@@ -113,7 +113,7 @@ def task_caption(rows: list[Row], usual_episodes: int | None = None) -> str:
     if any(each.local is False for each in rows):
         parts.append(UNRANKED_MEANING)
     if row.episodes not in (None, usual_episodes):
-        parts.append(f"It plays {row.episodes:,} episode{'s' * (row.episodes != 1)}.")
+        parts.append(f"The task plays {row.episodes:,} episode{'s' * (row.episodes != 1)}.")
     return " ".join(parts)
 
 

@@ -15,8 +15,8 @@ _ESCAPES = {letter: rf"\{name}{{}}" for letter, name in _NAMED.items()} | {
 
 
 def to_latex(board: Board) -> str:
-    """Return a table for each task. It needs the packages booktabs, and fontenc with T1."""
-    parts = [r"% Needs \usepackage{booktabs} and \usepackage[T1]{fontenc}. Names not in Latin need LuaLaTeX."]
+    """Return a table for each task. It needs the packages booktabs, graphicx, and fontenc with T1."""
+    parts = [r"% Needs \usepackage{booktabs,graphicx} and \usepackage[T1]{fontenc}. Names not in Latin need LuaLaTeX."]
     for task, rows in standings(board):
         rule = next((row.versus.policy for row in rows if row.versus), None)
         gains = any(row.deviation_gain is not None for row in rows)
@@ -33,11 +33,12 @@ def to_latex(board: Board) -> str:
                     r"\begin{table}[ht]",
                     r"\centering\footnotesize\setlength{\tabcolsep}{4pt}",
                     rf"\caption{{{_text(caption.strip())}}}",
+                    r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",  # shrinks, and never grows
                     rf"\begin{{tabular}}{{l{'r' * (len(headings) - 1)}}}",
                     r"\toprule",
                     *lines,
                     r"\bottomrule",
-                    r"\end{tabular}",
+                    r"\end{tabular}}",
                     *(rf"\par\smallskip {_text(note)}" for note in _notes(rows)),
                     r"\end{table}",
                 ]
