@@ -28,7 +28,7 @@ def each(name: str, *values) -> list[dict]:
 
 def action_forms(task) -> list[dict]:
     continuous = [{"power_levels": 0, "clip_actions": clip} for clip in (True, False)]
-    return [{"power_levels": 8}] * (task.n_blocks == 1) + continuous
+    return [{"power_levels": 8, "clip_actions": False}] * (task.n_blocks == 1) + continuous
 
 
 def groups(task, algo: str) -> list[list[dict]]:
@@ -54,7 +54,7 @@ def main(task_name: str, algo: str, folder: str, whole: bool) -> None:
     task = get_task(task_name)
     recipe = load_recipe(task_name, algo, {}, kinds_of(task))
     plan, scores = groups(task, algo), {}
-    size = {} if whole else {"steps": recipe.steps // 4, "stages": 4, "curve_episodes": 4}
+    size = {"steps": recipe.steps} if whole else {"steps": recipe.steps // 4, "stages": 4, "curve_episodes": 4}
     best = {name: getattr(recipe, name) if whole else value for group in plan for name, value in group[0].items()}
 
     def score(settings: dict) -> float:

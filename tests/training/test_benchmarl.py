@@ -1,8 +1,11 @@
 """BenchMARL trains on a task, and what it trained is scored: live, from a checkpoint, and as plain weights."""
 
 import json
+import runpy
 import subprocess
 import sys
+from itertools import chain
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,6 +26,7 @@ from benchmarl.models import GruConfig, MlpConfig
 
 from ee_train.frameworks.benchmarl_learner import BenchmarlLearner
 from ee_train.learning import load_agent, train
+from ee_train.learning.recipe import kinds_of, load_recipe
 from ee_train.learning.training import plan_run
 
 pytestmark = pytest.mark.filterwarnings("ignore:No episode terminated")
@@ -147,6 +151,30 @@ def test_the_command_prints_its_run_folder_and_none_of_torchrls_log(tmp_path):
     done = subprocess.run([sys.executable, *command], text=True, cwd=tmp_path, capture_output=True, check=True)
     assert done.stdout == "run\n"
     assert "torchrl" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("algo", "changes", "cure"),
+    [
+        ("mappo", {"memory": True, "recurrent_units": 32}, "memory = false, recurrent_units = 0"),
+        ("ippo", {"last_noise_db": 3.0}, "last_noise_db = 1.0"),
+        ("ppo-mlp", {"knock_from": 0.5}, "knock_from = 1.0"),
+    ],
+)
+def test_settings_that_would_be_ignored_are_refused(algo, changes, cure):
+    with pytest.raises(InputError, match=f"would ignore some settings: set {cure}"):
+        load_recipe("relay-team-v0", algo, changes)
+
+
+@pytest.mark.parametrize("algo", ["mappo", "ippo"])
+@pytest.mark.parametrize("name", [name for name, task in TASKS.items() if task.control == "per_user"])
+def test_every_try_of_the_search_is_a_recipe_that_fits(name, algo):
+    groups = runpy.run_path(str(Path(__file__).parents[2] / "train/search_marl.py"))["groups"]
+    task = TASKS[name]
+    for change in chain(*groups(task, algo)):
+        recipe = load_recipe(name, algo, change, kinds_of(task))
+        recipe.check_fits(task)
+        assert change.items() <= vars(recipe).items()
 
 
 def test_what_does_not_fit_is_refused(tmp_path):

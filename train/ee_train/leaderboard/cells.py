@@ -178,9 +178,10 @@ def training_steps(row: Row) -> str:
 def run_summary(board: Board, *, brief: bool = False) -> str:
     """Say how the board was made."""
     episodes = f"{board.episodes:,} test episode{'s' * (board.episodes > 1)}"
+    some_play_fewer = any(row.episodes not in (None, board.episodes) for row in board.rows)
     if brief:
-        return f"ee-gym {board.ee_gym_version}, {episodes}, seed {board.seed}."
-    fewer = " unless it says otherwise" * any(row.episodes not in (None, board.episodes) for row in board.rows)
+        return f"ee-gym {board.ee_gym_version}, {'up to ' * some_play_fewer}{episodes}, seed {board.seed}."
+    fewer = " unless it says otherwise" * some_play_fewer
     commit = f" (commit {board.commit[:10]}{board.commit[40:]})" if board.commit else ""
     return f"ee-gym {board.ee_gym_version}{commit}, {episodes} a task{fewer}, seed {board.seed}, {board.machine}."
 

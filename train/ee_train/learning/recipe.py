@@ -108,7 +108,16 @@ class Recipe:
         if (self.central_state or self.own_critics) and self.algo != "mappo":
             raise InputError("central_state and own_critics are settings of MAPPO's critic.")
         if self.clip_actions and (self.algo not in BENCHMARL_ALGORITHMS or self.power_levels):
-            raise InputError("clip_actions is a setting of MAPPO and IPPO without power_levels.")
+            raise InputError(
+                "clip_actions is a setting of MAPPO and IPPO without power_levels: set clip_actions = false, "
+                "or for those two power_levels = 0."
+            )
+        unread = _ARREARS_ONLY * (self.network != "arrears") + _NOT_FOR_BENCHMARL * (self.algo in BENCHMARL_ALGORITHMS)
+        if ignored := [name for name in unread if getattr(self, name) != getattr(Recipe, name)]:
+            cure = ", ".join(f"{name} = {str(getattr(Recipe, name)).lower()}" for name in ignored)
+            raise InputError(
+                f'{self.algo.upper()} with the network "{self.network}" would ignore some settings: set {cure}.'
+            )
         for name, only in _FIXED_FOR_ARREARS.items():
             if self.network == "arrears" and getattr(self, name) != only:
                 raise InputError(f'The network "arrears" has no use for {name}: set it to {str(only).lower()}.')
@@ -241,6 +250,17 @@ _CHOICES = {
     "gated": "chooses whether to send and corrects fractional power control, from inputs that use the SINR formula",
     "scheduler": "passes messages between the links and corrects the weights in the search of max-weight",
 }
+_ARREARS_ONLY = ("memory", "recurrent_units", "knock_from")
+_NOT_FOR_BENCHMARL = (
+    "rounds",
+    "tracking_passes",
+    "last_noise_db",
+    "twins",
+    "actor_rate_share",
+    "imitation_share",
+    "buffer_size",
+    "gradient_steps",
+)
 _FIXED_FOR_ARREARS = {
     "episode_length": 0,
     "epochs": 1,
