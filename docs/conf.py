@@ -9,7 +9,10 @@ import shutil
 import sys
 from pathlib import Path
 
+from sphinx.util import logging
+
 import ee_gym
+import ee_train.learning
 
 DOCS = Path(__file__).parent
 sys.path.insert(0, str(DOCS))
@@ -63,6 +66,13 @@ def setup(app):
     def keep_bars(app, kind, name, thing, options, lines):
         lines[:] = [line.replace("|", r"\|") for line in lines]  # |h|² is no substitution
 
+    def check_lazy_names(app, env):  # autodoc does not see names that load on first use
+        listed = {name for name, *_ in env.get_domain("py").get_objects()}
+        for module in ee_gym, ee_train.learning:
+            if missing := [name for name in module.__all__ if f"{module.__name__}.{name}" not in listed]:
+                logging.getLogger(__name__).warning(f"docs/api lacks {missing} of {module.__name__}")
+
+    app.connect("env-check-consistency", check_lazy_names)
     app.connect("autodoc-process-docstring", keep_bars)
     app.connect("source-read", add_navigation)
     app.connect("build-finished", add_index)

@@ -19,6 +19,19 @@ _OBJECTIVES = {
     "sum_rate": "the sum of the rates",
     "own_ee": "each user's own bits per Joule",
 }
+_PARTS = {
+    "gain": "How strongly a user's signal arrives, against the noise",
+    "leak": "How strongly each user disturbs each other",
+    "self_leak": "How much a user disturbs itself, as through an imperfect channel estimate",
+    "mu": "The gain against noise and interference together: how good the channel is now",
+    "last_power": "The power sent in the last slot",
+    "last_sinr": "The signal's ratio to interference and noise at the last powers",
+    "min_rate": "The rate target",
+    "queue": "The bits that wait, by deadline",
+    "silent": "How long the user has not sent",
+    "arrears": "How far the user is behind its target: 0 is not at all, and at 1 penalties begin",
+    "news": "[What its neighbours did](../environments.md#neighbours) in the last slot",
+}
 _PAGE = """# {task.name}
 
 {task.description}. {control}{solved}
@@ -84,7 +97,9 @@ def task_page(standing: Standing) -> str:
     observations, actions = face.spaces(central)
     slices = face.central_slices if central else face.agent_slices
     parts = [
-        [f"`{name}`", " × ".join(map(str, shape)) or "1"] for name, (_, shape) in slices.items() if math.prod(shape)
+        [f"`{name}`", " × ".join(map(str, shape)) or "1", _PARTS[name]]
+        for name, (_, shape) in slices.items()
+        if math.prod(shape)
     ]
     headings, lines = cells.task_table(standing.rows)
     changes = ", ".join(f"`{key}={value!r}`" for key, value in task.training_kwargs.items())
@@ -101,7 +116,7 @@ def task_page(standing: Standing) -> str:
         whose="The" if central else "A user's",
         actions=actions,
         observations=observations,
-        parts=markdown_table(["Part", "Shape"], parts),
+        parts=markdown_table(["Part", "Shape", "Meaning"], parts),
         reward=_reward(task),
         scores=markdown_table(headings[:3], [line[:3] for line in lines]),
         caption=cells.task_caption(standing.rows),

@@ -203,7 +203,7 @@ class Interface:
         return self.queue_code.view(self._part(observation, "queue"), silent, bandwidth_hz)
 
     def arrears_view(self, observation: ArrayLike) -> Array:
-        """Read the arrears in the same way, as a share of the grace."""
+        """Read the arrears in the same way, as a share of the grace: one number a user, with no axis of blocks."""
         if not self.grace_slots:
             raise InputError("There are no arrears to view: the environment was made without grace_slots=.")
         return np.clip(self._part(observation, "arrears"), 0.0, 1.0)
