@@ -30,7 +30,9 @@ class Kind(NamedTuple):
     yardsticks: tuple[str, ...] = ()
 
 
-_LOCAL_OPTIMUM = "Algorithm 1 (3 on many blocks) on the true network, a local optimum, so a score may pass 1."
+_LOCAL_OPTIMUM = (
+    "Algorithm 1, or on several blocks Algorithm 3, on the true network. A score may pass that local optimum."
+)
 _PAPERS = tuple(f"algorithm{number}{form}" for number in range(1, 5) for form in ("", "-margin"))
 _SUM_RATE = ("wmmse", "wmmse-late", "fp", "fp-late")
 _BLIND = ("max-power", "random")

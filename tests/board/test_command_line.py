@@ -87,6 +87,20 @@ def test_evaluate_prints_what_the_library_computes(ee_gym_command):
     assert "Deviator's gain" in table
 
 
+def test_evaluate_plays_the_tuning_episodes_when_asked(ee_gym_command):
+    words = ["evaluate", "--task", "d2d-team-v0", "--policy", "fractional", "--episodes", 2, "--json", "--split"]
+    scores = {split: json.loads(ee_gym_command(*words, split).out)["score"] for split in ("tune", "test")}
+    assert scores["test"] != scores["tune"] == evaluate("fractional", "d2d-team-v0", 2, split="tune").score
+    misspelt = ee_gym_command(*words, "tuning")
+    assert (misspelt.status, "tune" in misspelt.err) == (2, True)
+
+
+def test_evaluate_names_an_agent_in_a_folder_of_seeds(ee_gym_command, tmp_path):
+    (tmp_path / "seed0.zip").touch()
+    ran = ee_gym_command("evaluate", "--task", "d2d-team-v0", "--policy", tmp_path)
+    assert (ran.status, "seed0.zip" in ran.err, "ee-gym leaderboard" in ran.err) == (2, True, True)
+
+
 @pytest.mark.parametrize(
     "policy", ["mine:function", "mine:Plain", "mine:GivenTheTask", "mine:factory", "mine:instance", "sub/far.py:Plain"]
 )

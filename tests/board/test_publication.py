@@ -10,7 +10,8 @@ from markdown_it import MarkdownIt
 
 from ee_gym import InputError
 from ee_train.leaderboard import check, publish
-from ee_train.leaderboard.board import Aggregate, Overview, read_board
+from ee_train.leaderboard.board import Aggregate, Overview, published_path, read_board
+from ee_train.leaderboard.cells import task_table
 from ee_train.leaderboard.latex import to_latex
 from ee_train.leaderboard.terminal import print_board
 
@@ -79,6 +80,18 @@ def test_no_figure_is_split_on_a_narrow_terminal(board, name, capsys, monkeypatc
     assert "0.750 0.700–0.800 312 Mbit/J 12.5% 2.5 µs 1.0%" in " ".join(capsys.readouterr().out.split())
 
 
+@pytest.mark.parametrize("columns", [50, 80])
+def test_a_narrow_terminal_splits_a_table_and_no_figure(columns, monkeypatch, capsys):
+    monkeypatch.setenv("COLUMNS", str(columns))
+    published = read_board(published_path())
+    rows = published.by_task()["cellular-served-team-v0"]
+    print_board(replace(published, rows=tuple(rows), overview=()))
+    printed = capsys.readouterr().out
+    headings, lines = task_table([row.as_method() for row in rows])
+    assert all(cell in printed for line in lines for cell in line[1:])
+    assert set(" ".join(headings).split()) <= set(printed.split())
+
+
 def test_the_files_hold_the_board(odd_names, tmp_path):
     publish.write_board(odd_names, tmp_path)
     assert read_board(tmp_path / "leaderboard.json") == odd_names
@@ -139,7 +152,11 @@ def test_the_board_of_the_first_release_opens_whole():
             ["150 Mbit/J", "3.4%", "8.1 ms", "a proven bound"],
             "12.5%",
         ),
-        ({"link_rate": 1.684, "served_share": 0.225}, ["1.68", "22.5%", "may pass 1", "above 0.01 bit/s/Hz"], "12.5%"),
+        (
+            {"link_rate": 1.684, "served_share": 0.225},
+            ["1.68", "22.5%", "may pass that", "above 0.01 bit/s/Hz"],
+            "12.5%",
+        ),
         ({"episodes": 25}, ["12.5%", "The task plays 25 episodes", "unless it says otherwise"], "Links served"),
     ],
 )

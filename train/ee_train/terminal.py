@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Iterable, Sequence
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, Group
 from rich.table import Table
 from rich.text import Text
 
@@ -19,8 +19,28 @@ def printable(text: str) -> str:
 
 def text_table(
     headings: Sequence[str], rows: Iterable[Sequence[str]], *, title: str | None = None, figures: bool = False
-) -> Table:
-    """Build a table whose first column holds names; with `figures` the others align right. No cell is cut short."""
+) -> Table | Group:
+    """Build a table whose first column holds names; with `figures` the others align right. No cell is cut short.
+
+    Figures that do not fit side by side go on in a second table.
+    """
+    lines = [[printable(cell) for cell in row] for row in rows]
+    headings, terminal_width = [printable(heading) for heading in headings], Console().width
+    name_width, *widths = (max(map(len, column)) for column in zip(headings, *lines, strict=True))
+    if figures and name_width + sum(widths) + _GAP * len(widths) > terminal_width:  # wrap headings before numbers
+        widths = [max(map(len, [*words.split(), *cells])) for words, *cells in zip(headings, *lines, strict=True)][1:]
+        if len(widths) > 1 and _LEAST_NAME_WIDTH + sum(widths) + _GAP * len(widths) > terminal_width:
+            cut = 1 + len(widths) // 2
+            left, right = (
+                [line[:cut] for line in (headings, *lines)],
+                [[line[0], *line[cut:]] for line in (headings, *lines)],
+            )
+            return Group(
+                text_table(left[0], left[1:], title=title, figures=True),
+                "",
+                text_table(right[0], right[1:], figures=True),
+            )
+        headings[1:] = map(textwrap.fill, headings[1:], widths)
     table = Table(
         title=Text(printable(title), "bold") if title else None,
         title_justify="left",
@@ -29,12 +49,6 @@ def text_table(
         padding=(0, 1, 0, 0),
         pad_edge=False,
     )
-    lines = [[printable(cell) for cell in row] for row in rows]
-    headings, terminal_width = [printable(heading) for heading in headings], Console().width
-    name_width, *widths = (max(map(len, column)) for column in zip(headings, *lines, strict=True))
-    if figures and name_width + sum(widths) + _GAP * len(widths) > terminal_width:  # wrap headings before numbers
-        widths = [max(map(len, [*words.split(), *cells])) for words, *cells in zip(headings, *lines, strict=True)][1:]
-        headings[1:] = map(textwrap.fill, headings[1:], widths)
     whole_figures = figures and _LEAST_NAME_WIDTH + sum(widths) + _GAP * len(widths) <= terminal_width
     table.add_column(Text(headings[0]), overflow="fold", no_wrap=not figures and name_width <= 28)
     for heading in headings[1:]:

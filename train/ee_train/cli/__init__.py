@@ -1,6 +1,7 @@
 """The `ee-gym` command. Each command imports what it needs when it runs, so that help comes at once."""
 
 import sys
+import warnings
 from typing import Annotated
 
 import typer
@@ -40,6 +41,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run the command line and exit: with 0, with 2 for bad input, or with 1 if the work failed."""
     if reconfigure := getattr(sys.stdout, "reconfigure", None):
         reconfigure(errors="backslashreplace")  # a narrow code page must not cost a finished result
+    # joblib replaces a worker that idled or grew, and no work is lost.
+    warnings.filterwarnings("ignore", "A worker stopped while some jobs were given")
     try:
         app(arguments, prog_name="ee-gym")
     except (InputError, OSError) as error:

@@ -13,37 +13,47 @@ from ee_train.running.progress import note, progress_bar
 def evaluate(
     task: TaskName,
     policy: PolicyName,
-    episodes: Annotated[int, typer.Option(min=1, help="Test episodes to play.")] = 100,
+    episodes: Annotated[int, typer.Option(min=1, help="Episodes to play.")] = 100,
     seed: Seed = 0,
     as_json: Json = False,
     wrapper: Wrapper = None,
     normalizer: Normalizer = None,
     power_levels: PowerLevels = None,
+    split: Annotated[str, typer.Option(help="Which episodes: tune to make choices on, test to report.")] = "test",
 ) -> None:
     """Score one policy on one task."""
     from rich.console import Console
 
     import ee_baselines
+    from ee_gym.errors import InputError
     from ee_train import SHIPPED_AGENTS
     from ee_train.agents import shipped_runs
+    from ee_train.entries.flags import seeds_in
     from ee_train.entries.importing import running_user_code
     from ee_train.entries.resolve import Extras, resolve_policy, resolve_task
     from ee_train.leaderboard.cells import figure_cells, row_figures
     from ee_train.terminal import text_table
 
+    if (seeds := seeds_in(policy)) != [policy]:
+        raise InputError(
+            f"{policy} is a folder of agents. Did you mean {seeds[0]}? `ee-gym leaderboard` takes them all."
+        )
     extras = Extras(wrapper, normalizer, power_levels)
     with running_user_code(), warnings.catch_warnings(record=True) as warned:
         warnings.filterwarnings("always", module="ee_train")
         chosen = resolve_task(task)
         player = resolve_policy(policy, chosen, extras)
         with progress_bar("Episodes") as progress:
-            result = ee_baselines.evaluate(player, chosen, episodes, seed, progress=progress, **extras.keywords())
+            result = ee_baselines.evaluate(
+                player, chosen, episodes, seed, split=split, progress=progress, **extras.keywords()
+            )
     for message in dict.fromkeys(str(warning.message) for warning in warned):
         note(f"Warning: {message}")
     if policy in SHIPPED_AGENTS and len(runs := shipped_runs(chosen.name, policy)) > 1:
         note(f"{policy} plays the best of {len(runs)} training seeds on tuning episodes. The board has their mean.")
     if as_json:
-        print(json.dumps(result.to_dict() | {"task": task, "policy": policy, "episodes": episodes, "seed": seed}))
+        asked = {"task": task, "policy": policy, "episodes": episodes, "seed": seed, "split": split}
+        print(json.dumps(result.to_dict() | asked))
     else:
         cells = figure_cells(row_figures(vars(result)))
         if result.local is not None:

@@ -26,7 +26,8 @@ def to_latex(board: Board) -> str:
         lines += [" & ".join(_cells(row, gains, bool(rule))) + r" \\" for row in rows if not row.error]
         episodes = rows[0].episodes or board.episodes
         caption = f"{task}, {episodes:,} test episodes, seed {board.seed}, ee-gym {board.ee_gym_version}."
-        caption += " A trained policy's score is the mean over its training seeds. " + cells.comparability(board)
+        caption += " The task's reference scores 1. A trained policy's score is the mean over its training seeds. "
+        caption += cells.comparability(board)
         parts.append(
             "\n".join(
                 [

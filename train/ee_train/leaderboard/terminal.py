@@ -33,12 +33,13 @@ def summary_lines(board: Board) -> list[str]:
     lines = [[printable(cell) for cell in line] for line in lines]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     meanings = {"*": "its 95% interval excludes 0", "¹": "one training seed", "°": "solved: a sanity check"}
+    meanings["†"] = "nearest equilibrium"
     key = [f"{mark} {text}" for mark, text in meanings.items() if any(c.endswith(mark) for line in lines for c in line)]
     return [" ".join(map(str.ljust, line, widths)).rstrip() for line in lines] + ["; ".join(key)] * bool(key)
 
 
 def _named_score(row: Row | None) -> tuple[str, str]:
-    return (cells.row_label(row), f"{row.score:.3f}") if row else ("", "")
+    return (cells.row_label(row) + "†" * (row.deviation_gain is not None), f"{row.score:.3f}") if row else ("", "")
 
 
 def _lead(standing: Standing, kind: str) -> str:
