@@ -38,7 +38,7 @@ _PAGE = """# {task.name}
 
 ![The last of {slots} slots under {rule}]({task.name}.png)
 
-The picture shows the rule `{rule}`. {credit}[Terms](../terms.md) explains the words.
+The picture shows the rule `{rule}`. [Terms](../terms.md) explains the words.
 
 ## Make it
 
@@ -109,7 +109,6 @@ def task_page(standing: Standing) -> str:
         solved="" if standing.room else " A rule solves it, so it serves as a sanity check.",
         slots=min(_PICTURE_SLOTS, task.episode_length),
         rule=standing.best("analytic").policy,
-        credit="The map is © OpenStreetMap contributors. " * ("radio_map" in task.env_kwargs),
         maker="make" if central else "parallel_env",
         transfer=f"These give the problem to train on, which has {changes}." * bool(changes),
         blocks="one band" if task.n_blocks == 1 else f"{task.n_blocks} blocks",

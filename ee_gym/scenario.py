@@ -30,10 +30,11 @@ class Layout(NamedTuple):
 
 
 class Backdrop(NamedTuple):
-    """The ground under a layout, for drawing: points (P, 2) in metres, and the strongest gain at each."""
+    """The ground under a layout, for drawing: points (P, 2) in metres, the strongest gain at each, and its source."""
 
     points_m: Array
     gain_db: Array
+    credit: str = ""
 
 
 class Levels(NamedTuple):

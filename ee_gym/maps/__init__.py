@@ -1,11 +1,13 @@
 """Maps of path gains from stations to points: the cities that ship, and users' own."""
 
+import contextlib
+import dataclasses
 import functools
 import hashlib
 import os
+import warnings
 import zipfile
 from collections.abc import Mapping
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -21,18 +23,20 @@ FORMAT_VERSION = 1
 _PARTS = ("gain", "points_m", "stations_m")
 
 
-@dataclass(frozen=True, eq=False, repr=False)
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class GainMap:
     """A checked map, of the points that some station reaches.
 
     Attributes:
         gain: (points, stations), linear; 0 where there is no ray.
         points_m, stations_m: (points, 2) and (stations, 2), for pictures; None if the map does not give them.
+        credit: what a picture of the map has to say of its source.
     """
 
     gain: NDArray[np.floating]
     points_m: Array | None
     stations_m: Array | None
+    credit: str = ""
 
     @functools.cached_property
     def best_gain_db(self) -> Array:
@@ -48,7 +52,7 @@ def gain_map(source: Any) -> GainMap:
     """Check a map of linear path gains, given in any of these forms.
 
     - The name of one of `CITIES`.
-    - An array of (points, stations), or Sionna RT's `path_gain` of (stations, y, x).
+    - An array of (points, stations), or Sionna RT's `path_gain` of (stations, y, x), or its .npy file.
     - A dict or an .npz file that holds such an array as `gain`, and for pictures `points_m` and `stations_m`.
     - A table of points × stations that `ee_gym.files.load_radio_map` reads.
     """
@@ -63,12 +67,17 @@ def gain_map(source: Any) -> GainMap:
 
 @functools.cache
 def _city(name: str) -> GainMap:
-    return _checked(_read(Path(__file__).with_name(f"{name}.npz")))
+    city = _checked(_read(Path(__file__).with_name(f"{name}.npz")))
+    return dataclasses.replace(city, credit="Map data © OpenStreetMap contributors, ODbL")
 
 
 def _read(path: Path) -> Mapping[str, Any]:
     if not path.is_file():
         raise InputError(f"radio_map={str(path)!r} is neither a file nor one of the cities {', '.join(CITIES)}.")
+    if path.suffix.lower() == ".npy":
+        with contextlib.suppress(OSError, ValueError, EOFError):  # the reader of tables names the cause
+            if (gain := np.lib.format.open_memmap(path, "r")).ndim == 3:
+                return {"gain": gain}
     if path.suffix.lower() != ".npz":
         from ee_gym.files import load_radio_map
 
@@ -87,10 +96,10 @@ def _checked(parts: Mapping[str, Any]) -> GainMap:
     version = check_integer("A radio map's format_version", np.asarray(parts.get("format_version", 1)).tolist(), 1)
     if version > FORMAT_VERSION:
         raise InputError(f"The radio map has format version {version}; upgrade ee-gym to read it.")
+    if "gain" not in parts:
+        raise InputError(f"A radio map needs its path gains under the name 'gain', but has {list(parts)}.")
     for name in parts:
         check_choice("part of a radio map", name, (*_PARTS, "format_version"))
-    if "gain" not in parts:
-        raise InputError("A radio map needs its path gains under the name 'gain'.")
     gain = _checked_gain(_real("radio_map", parts["gain"]))
     points_m, stations_m = (
         _places(name, parts.get(name), count) for name, count in zip(_PARTS[1:], gain.shape, strict=True)
@@ -124,6 +133,12 @@ def _checked_gain(gain: NDArray[Any]) -> NDArray[Any]:
             raise InputError(
                 f"radio_map must hold linear gains from 0 to 1, but entry {list(map(int, place))} is {found}. {cause}"
             )
+    if n_stations > (n_points := gain.size // n_stations):
+        warnings.warn(
+            f"radio_map of shape {gain.shape} is read as {n_stations:,} stations and only {n_points:,} points. "
+            "Its axes must be (points, stations), or (stations, y, x).",
+            stacklevel=2,
+        )
     return gain if gain.ndim == 2 else gain.reshape(n_stations, -1).T
 
 

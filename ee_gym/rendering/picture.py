@@ -92,6 +92,7 @@ def _ground(axes: Axes, backdrop: Backdrop) -> None:
     shades = LinearSegmentedColormap.from_list("ground", ["#dcdcd4", "#d9c27a"])
     x_m, y_m = points_m[shown].T
     axes.scatter(x_m, y_m, c=backdrop.gain_db[shown], s=side_pt**2, marker="s", cmap=shades, lw=0, zorder=0)
+    axes.figure.text(0.075, 0.925, backdrop.credit, fontsize=8, color=_INK, parse_math=False)
 
 
 def _coupling(axes: Axes, frame: Frame) -> None:

@@ -45,4 +45,4 @@ class RadioMap(Downlink):
 
     def backdrop(self) -> Backdrop | None:
         points_m = self.radio_map.points_m
-        return None if points_m is None else Backdrop(points_m, self.radio_map.best_gain_db)
+        return None if points_m is None else Backdrop(points_m, self.radio_map.best_gain_db, self.radio_map.credit)

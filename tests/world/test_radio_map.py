@@ -1,5 +1,6 @@
 """`RadioMap-v0`: the shipped cities, users' own maps, and bad ones."""
 
+import dataclasses
 import subprocess
 import sys
 
@@ -11,6 +12,7 @@ from numpy.testing import assert_equal
 import ee_gym
 from ee_baselines import TASKS, evaluate
 from ee_gym import InputError, maps
+from ee_gym.rendering import Frame, Viewer
 
 RADIO_MAP = "ee_gym/RadioMap-v0"
 GAIN = np.array([[1e-7, 1e-9, 0], [0, 0, 0], [2e-10, 3e-8, 1e-11], [0, 0, 5e-9]])
@@ -52,6 +54,28 @@ def test_every_form_of_one_map_gives_the_same_networks(tmp_path):
     for form in GAIN.tolist(), as_sionna_gives_it, tmp_path / "map.npz", str(tmp_path / "map.npz"), {"gain": GAIN}:
         assert first_networks(form).network == first_networks(GAIN).network
     assert first_networks(GAIN).layout() is None
+    np.save(tmp_path / "sionna.npy", as_sionna_gives_it)
+    assert first_networks(tmp_path / "sionna.npy").network == first_networks(GAIN).network
+
+
+def test_a_map_that_seems_transposed_draws_a_warning():
+    for shape in (4, 900), (30, 2, 3):
+        with pytest.warns(UserWarning, match=f"{max(shape)} stations and only [46] points"):
+            maps.gain_map(np.full(shape, 1e-9))
+
+
+def test_an_array_saved_without_a_name_is_told_its_name(tmp_path):
+    np.savez(tmp_path / "map.npz", GAIN)
+    with pytest.raises(InputError, match=r"under the name 'gain', but has \['arr_0'\]"):
+        maps.gain_map(tmp_path / "map.npz")
+
+
+def test_the_picture_of_a_city_credits_openstreetmap():
+    simulator = first_networks("florence", 1)
+    frame = Frame(simulator.network[0], layout=simulator.layout(), backdrop=simulator.scenario.backdrop())
+    assert "OpenStreetMap contributors" in frame.backdrop.credit
+    uncredited = dataclasses.replace(frame, backdrop=frame.backdrop._replace(credit=""))
+    assert (Viewer("rgb_array").render(frame) != Viewer("rgb_array").render(uncredited)).any()
 
 
 def test_the_map_is_copied_and_its_content_names_the_scenario():
@@ -112,7 +136,8 @@ def changed(place, value):
         ([[1e-9], [1e-9, 0]], "rectangular"),
         (None, "real numbers"),
         ("paris", "neither a file nor one of the cities munich, florence"),
-        ({"gains": GAIN}, "Did you mean 'gain'"),
+        ({"gains": GAIN}, r"under the name 'gain', but has \['gains'\]"),
+        ({"gain": GAIN, "point_m": POINTS_M}, "Did you mean 'points_m'"),
         ({"points_m": POINTS_M}, "under the name 'gain'"),
         ({"gain": GAIN, "points_m": POINTS_M[1:]}, r"points_m must have shape \(4, 2\)"),
         ({"gain": GAIN, "stations_m": STATIONS_M * np.nan}, "stations_m must be finite"),
