@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_equal
 
-from ee_baselines import TASKS, evaluate
+from ee_baselines import TASKS, PolicyError, evaluate
 from ee_gym import InputError
 from ee_train.frameworks import torchrl_env, torchrl_policy
 
@@ -114,3 +114,24 @@ def test_what_an_actor_writes_under_next_comes_back():
     assert isinstance(state, TensorDict)
     with pytest.raises(InputError, match="must be a TensorDictModule"):
         torchrl_policy(torch.nn.Linear(6, 1))
+
+
+def test_a_reset_takes_a_seed_and_none_draws_one():
+    env = torchrl_env("mimo-team-v0", 2, seed=None)
+    assert not env.reset()["state"].equal(torchrl_env("mimo-team-v0", 2, seed=None).reset()["state"])
+    assert env.reset(seed=3)["state"].equal(torchrl_env("mimo-team-v0", 2, seed=3).reset()["state"])
+
+
+def test_shared_weights_play_a_multiple_of_their_agents_and_other_actors_are_refused():
+    task = TASKS["d2d-team-v0"]
+    (width,) = task.interface.agent_observation_space.shape
+
+    def score(n_agents, **options):
+        torch.manual_seed(0)
+        network = MultiAgentMLP(width, 1, n_agents, **{"centralized": False, "share_params": True} | options)
+        return evaluate(torchrl_policy(TensorDictModule(network, [OBSERVATION], [ACTION])), task, 3).objective
+
+    assert score(5) == pytest.approx(score(10), rel=1e-5)
+    for n_agents, options in (4, {}), (5, {"share_params": False}), (5, {"centralized": True}):
+        with pytest.raises(PolicyError, match=f"built for {n_agents} agents, and the task has 10"):
+            score(n_agents, **options)

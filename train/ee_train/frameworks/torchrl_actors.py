@@ -7,6 +7,7 @@ import torch
 from tensordict import TensorDict
 from torchrl.data import Categorical, MultiCategorical
 from torchrl.envs import ExplorationType, set_exploration_type
+from torchrl.modules import MultiAgentNetBase
 
 from ee_gym.errors import InputError
 from ee_train.frameworks.torchrl_envs import GROUP
@@ -16,7 +17,8 @@ class ActorPolicy:
     """What `torchrl_policy` returns. Its state is what the actor wrote under `next`.
 
     Attributes:
-        n_agents: the rows of one episode, which scoring tells it through `warm_up`. Until then a batch is one episode.
+        n_agents: the rows that the actor gets as one team. That is an episode's, which scoring tells it through
+            `warm_up`, or a part of them if the actor was built for fewer. Until then a batch is one team.
         first_state: what the actor needs in an episode's first slot besides the observation, for one episode.
     """
 
@@ -29,7 +31,7 @@ class ActorPolicy:
 
     def warm_up(self, observation: Any) -> None:
         """Learn the size of an episode, and run the actor once."""
-        self.n_agents = len(observation)
+        self.n_agents = _team_size(self.actor, len(observation))
         self.predict(observation)
 
     def predict(
@@ -47,6 +49,20 @@ class ActorPolicy:
             answer = self.actor(seen.to(device))
         actions = answer[GROUP, "action"].numpy(force=True)
         return actions.reshape(*np.shape(observation)[:-1], -1), answer.get("next", None)
+
+
+def _team_size(actor: Any, n_users: int) -> int:
+    """TorchRL's networks take only the number of agents that they were built for, even where all share one."""
+    networks = [each for each in getattr(actor, "modules", list)() if isinstance(each, MultiAgentNetBase)]
+    if not (sizes := {network.n_agents for network in networks} - {n_users}):
+        return n_users
+    size = min(sizes)
+    if n_users % size or any(network.centralized or not network.share_params for network in networks):
+        raise InputError(
+            f"The actor was built for {size} agents, and the task has {n_users}. It can play a multiple of {size}, "
+            "if its agents share their weights and each sees only its own observation."
+        )
+    return size
 
 
 def _levels_of(actor: Any) -> int | None:

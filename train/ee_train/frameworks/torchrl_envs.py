@@ -48,6 +48,7 @@ class TorchRLEnv(Prices, EnvBase):
         self.reward_spec = group(reward=Unbounded((*agents, 1)))
         ends = {key: Categorical(2, (*batch, 1), dtype=torch.bool) for key in ("done", "terminated", "truncated")}
         self.done_spec = Composite(ends, shape=batch)
+        self._seeds = np.full(batch, None)
         self._set_seed(seed)
 
     def _set_seed(self, seed: int | None) -> None:
@@ -57,6 +58,7 @@ class TorchRLEnv(Prices, EnvBase):
             self._seeds = np.array(range(first, first + self.simulator.n_copies), dtype=object)
 
     def _reset(self, tensordict: TensorDictBase | None = None, **kwargs: Any) -> TensorDictBase:
+        self._set_seed(kwargs.get("seed"))
         flags = None if tensordict is None else tensordict.get("_reset", None)
         mask = np.ones(len(self._seeds), bool) if flags is None else flags.reshape(-1).numpy(force=True)
         self.simulator.reset(self._seeds, mask)
