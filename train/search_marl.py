@@ -17,7 +17,7 @@ from pathlib import Path
 from ee_baselines import get_task
 from ee_gym import InputError
 from ee_train.learning import train
-from ee_train.learning.recipe import kinds_of, load_recipe
+from ee_train.learning.recipe import recipe_for
 
 SEED = 100
 
@@ -52,7 +52,7 @@ def groups(task, algo: str) -> list[list[dict]]:
 def main(task_name: str, algo: str, folder: str, whole: bool) -> None:
     """Print each try's score, and last the best settings."""
     task = get_task(task_name)
-    recipe = load_recipe(task_name, algo, {}, kinds_of(task))
+    recipe = recipe_for(task, algo, {})
     plan, scores = groups(task, algo), {}
     size = {"steps": recipe.steps} if whole else {"steps": recipe.steps // 4, "stages": 4, "curve_episodes": 4}
     best = {name: getattr(recipe, name) if whole else value for group in plan for name, value in group[0].items()}

@@ -14,7 +14,7 @@ from ee_baselines import TASKS, evaluate, get_task, play, summarize
 from ee_gym import InputError
 from ee_train import SHIPPED_AGENTS
 from ee_train.agents import describe, shipped_runs
-from ee_train.learning.recipe import kinds_of, load_recipe
+from ee_train.learning.recipe import recipe_for
 from ee_train.learning.run_folder import read_run
 
 torch = pytest.importorskip("torch")
@@ -46,7 +46,7 @@ def test_shipped_agents_come_from_todays_recipe_and_the_best_on_tuning_seeds_is_
     assert sorted(run.seed for run in runs) == [0, 1, 2]
     assert runs[0].tune_score == max(run.tune_score for run in runs)
     for run in runs:
-        assert run.recipe == load_recipe(name, algo, {}, kinds_of(TASKS[name]))
+        assert run.recipe == recipe_for(TASKS[name], algo, {})
         assert run.command == f"ee-gym train --task {name} --algo {algo} --seed {run.seed}"
     agent, last = load_agent(shipped_runs(name, algo)[0], name), runs[0].curve[-1]
     again = play(agent, TASKS[name].training_task(), runs[0].recipe.curve_episodes, split="tune", probe=False)

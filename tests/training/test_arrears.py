@@ -49,7 +49,25 @@ def test_the_recipes_penalty_is_the_one_trained_on(tmp_path):
     assert len({file.read_bytes() for file in tmp_path.glob("*/weights.safetensors")}) == 2
 
 
-@pytest.mark.parametrize("change", [{"outage_target": 0.05}, {"episode_length": 5}, {"difference_rewards": True}])
+def test_the_penalty_is_by_default_the_one_that_is_scored(tmp_path):
+    train(SMALL.replace("small", penalty=0.5), tmp_path / "task", steps=160, **QUICK)
+    train(SMALL, tmp_path / "recipe", steps=160, penalty=0.5, **QUICK)
+    assert len({file.read_bytes() for file in tmp_path.glob("*/weights.safetensors")}) == 1
+    with pytest.raises(InputError, match=r"started with penalty = 0\.5; it cannot resume with 5\.0"):
+        train(SMALL, tmp_path / "task", resume=True)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"outage_target": 0.05},
+        {"episode_length": 5},
+        {"difference_rewards": True},
+        {"batch_size": 7},
+        {"first_noise_db": 30.0},
+        {"rounds": 9},
+    ],
+)
 def test_a_setting_that_it_would_ignore_is_refused(change, tmp_path):
     with pytest.raises(InputError, match=f"has no use for {next(iter(change))}"):
         train(SMALL, tmp_path, **change)

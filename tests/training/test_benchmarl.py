@@ -26,7 +26,7 @@ from benchmarl.models import GruConfig, MlpConfig
 
 from ee_train.frameworks.benchmarl_learner import BenchmarlLearner
 from ee_train.learning import load_agent, train
-from ee_train.learning.recipe import kinds_of, load_recipe
+from ee_train.learning.recipe import recipe_for
 from ee_train.learning.training import plan_run
 
 pytestmark = pytest.mark.filterwarnings("ignore:No episode terminated")
@@ -154,16 +154,32 @@ def test_the_command_prints_its_run_folder_and_none_of_torchrls_log(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("algo", "changes", "cure"),
+    ("name", "algo", "changes"),
     [
-        ("mappo", {"memory": True, "recurrent_units": 32}, "memory = false, recurrent_units = 0"),
-        ("ippo", {"last_noise_db": 3.0}, "last_noise_db = 1.0"),
-        ("ppo-mlp", {"knock_from": 0.5}, "knock_from = 1.0"),
+        ("relay-team-v0", "mappo", {"memory": True, "recurrent_units": 32}),
+        ("relay-team-v0", "ippo", {"last_noise_db": 3.0}),
+        ("relay-team-v0", "ppo-mlp", {"knock_from": 0.5}),
+        ("d2d-traffic-team-v0", "ippo", {"penalty": 99.0}),
     ],
 )
-def test_settings_that_would_be_ignored_are_refused(algo, changes, cure):
-    with pytest.raises(InputError, match=f"would ignore some settings: set {cure}"):
-        load_recipe("relay-team-v0", algo, changes)
+def test_settings_that_would_be_ignored_are_refused(name, algo, changes):
+    with pytest.raises(InputError, match=f"has no use for {', '.join(changes)} on"):
+        recipe_for(TASKS[name], algo, changes)
+
+
+def test_the_recipe_sets_the_credit_whatever_the_tasks(tmp_path):
+    for credit in "team", "difference":
+        task = TASKS[TASK].replace("short", credit=credit, episode_length=4)
+        train(task, tmp_path / credit, algo="ippo", difference_rewards=False, **SHORT | {"steps": 128})
+    assert len({file.read_bytes() for file in tmp_path.glob("*/weights.safetensors")}) == 1
+
+
+@pytest.mark.parametrize("model", [None, small_gru], ids=["mlp", "recurrent"])
+def test_what_is_trained_on_20_links_is_scored_on_100(model, tmp_path):
+    task = benchmarl_task("cellular-transfer-v0", state=False)
+    policy = benchmarl_policy(experiment_in(tmp_path, task, IppoConfig, model and model()))
+    result = evaluate(policy, "cellular-transfer-v0", 2)
+    assert (result.score > 0, result.local, result.cautions) == (True, True, ())
 
 
 @pytest.mark.parametrize("algo", ["mappo", "ippo"])
@@ -172,8 +188,7 @@ def test_every_try_of_the_search_is_a_recipe_that_fits(name, algo):
     groups = runpy.run_path(str(Path(__file__).parents[2] / "train/search_marl.py"))["groups"]
     task = TASKS[name]
     for change in chain(*groups(task, algo)):
-        recipe = load_recipe(name, algo, change, kinds_of(task))
-        recipe.check_fits(task)
+        recipe = recipe_for(task, algo, change)
         assert change.items() <= vars(recipe).items()
 
 

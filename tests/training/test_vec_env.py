@@ -165,3 +165,10 @@ def test_keywords_mean_what_they_do_in_the_other_forms():
     env = TaskVecEnv("d2d-team-v0", 2, traffic={})  # in place of the task's targets
     assert env.env_method("set_wrapper_attr", name="loss_price_j_per_bit", value=0) == [True] * 20
     assert env.env_method("get_wrapper_attr", name="loss_price_j_per_bit") == [0] * 20
+
+
+def test_forfeit_cannot_be_set_later_under_difference_credit():
+    env = TaskVecEnv("mimo-team-v0", 2, credit="difference")
+    with pytest.raises(InputError, match="does not go with forfeit_outage"):
+        env.set_attr("forfeit_outage", True)
+    assert not env.forfeit_outage

@@ -112,15 +112,6 @@ class Recipe:
                 "clip_actions is a setting of MAPPO and IPPO without power_levels: set clip_actions = false, "
                 "or for those two power_levels = 0."
             )
-        unread = _ARREARS_ONLY * (self.network != "arrears") + _NOT_FOR_BENCHMARL * (self.algo in BENCHMARL_ALGORITHMS)
-        if ignored := [name for name in unread if getattr(self, name) != getattr(Recipe, name)]:
-            cure = ", ".join(f"{name} = {str(getattr(Recipe, name)).lower()}" for name in ignored)
-            raise InputError(
-                f'{self.algo.upper()} with the network "{self.network}" would ignore some settings: set {cure}.'
-            )
-        for name, only in _FIXED_FOR_ARREARS.items():
-            if self.network == "arrears" and getattr(self, name) != only:
-                raise InputError(f'The network "arrears" has no use for {name}: set it to {str(only).lower()}.')
         if self.power_levels != 0 or self.algo == "dqn":
             takes_levels = self.algo in ("dqn", *BENCHMARL_ALGORITHMS)
             check_integer("power_levels", self.power_levels, *((2, MAX_POWER_LEVELS) if takes_levels else (0, 0)))
@@ -161,8 +152,9 @@ class Recipe:
             "DQN is for per-user tasks of one block": self.algo == "dqn" and not (per_user and face.n_blocks == 1),
             "MAPPO and IPPO are for per-user tasks": self.algo in BENCHMARL_ALGORITHMS and not per_user,
             "the recipe's power_levels need one block": self.power_levels and face.n_blocks > 1,
-            "only DQN, MAPPO and IPPO train on power_levels, which their recipe sets": face.power_levels
-            not in (None, self.power_levels),
+            f"only DQN, MAPPO and IPPO train on levels, with power_levels = {face.power_levels} in their recipe": (
+                face.power_levels not in (None, self.power_levels)
+            ),
             'with traffic, choose the network "gated", "scheduler" or "mlp"': face.traffic and self.network == "shared",
             'the network "arrears" needs a grace, and a team on one block with neighbours': self.network == "arrears"
             and not _suits_arrears(task),
@@ -261,14 +253,18 @@ _NOT_FOR_BENCHMARL = (
     "buffer_size",
     "gradient_steps",
 )
-_FIXED_FOR_ARREARS = {
-    "episode_length": 0,
-    "epochs": 1,
-    "actions_per_slot": 1,
-    "outage_target": 0,
-    "forfeit_outage": False,
-    "difference_rewards": False,
-}
+_NOT_FOR_ARREARS = (
+    *_NOT_FOR_BENCHMARL,
+    "episode_length",
+    "epochs",
+    "batch_size",
+    "clip_range",
+    "first_noise_db",
+    "actions_per_slot",
+    "outage_target",
+    "forfeit_outage",
+    "difference_rewards",
+)
 _WHOLE_NUMBERS = {
     "steps": (1, 10**12),
     "stages": (1, 10**6),
@@ -296,7 +292,34 @@ def load_recipe(task_name: str, algo: str, changes: dict[str, Any], kinds: Seque
     settings: dict[str, Any] = {}
     for file in files:
         settings |= _read_tables(file).get(algo, {})
-    return recipe_from(settings | changes, algo)
+    recipe, unchanged = recipe_from(settings | changes, algo), recipe_from(settings, algo)
+    unread = _unread(recipe, has_traffic="traffic" in kinds)
+    if ignored := [name for name in unread if getattr(recipe, name) != getattr(unchanged, name)]:
+        raise InputError(
+            f'{algo.upper()} with the network "{recipe.network}" has no use for {", ".join(ignored)} on this task: '
+            "leave that out."
+        )
+    return recipe
+
+
+def _unread(recipe: Recipe, has_traffic: bool) -> tuple[str, ...]:
+    if recipe.network == "arrears":
+        return _NOT_FOR_ARREARS
+    if recipe.algo in BENCHMARL_ALGORITHMS:
+        return _ARREARS_ONLY + _NOT_FOR_BENCHMARL + ("penalty",) * has_traffic
+    return _ARREARS_ONLY
+
+
+def recipe_for(task: Task, algo: str, changes: dict[str, Any]) -> Recipe:
+    """Return the recipe that trains on `task`, with `changes`."""
+    recipe = load_recipe(task.name, algo, settings_of(task) | changes, kinds_of(task))
+    recipe.check_fits(task)
+    return recipe
+
+
+def settings_of(task: Task) -> dict[str, Any]:
+    """The settings that the task itself gives: with a grace its penalty is part of the score."""
+    return {"penalty": task.simulator(1).penalty} if task.has_grace else {}
 
 
 def kinds_of(task: Task) -> list[str]:

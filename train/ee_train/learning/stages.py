@@ -68,7 +68,9 @@ def simulator_overrides(task: Task, recipe: Recipe) -> dict[str, Any]:
 
     A user's difference reward is about 1/K of the team's, and learners want about 1: so it is scaled by K.
     """
-    overrides: dict[str, Any] = {"power_levels": recipe.power_levels} if recipe.power_levels else {}
+    overrides: dict[str, Any] = {"credit": "team"}
+    if recipe.power_levels:
+        overrides["power_levels"] = recipe.power_levels
     if recipe.difference_rewards:
         overrides |= {"credit": "difference", "reward_scale": task.simulator(1).reward_scale / task.n_users}
     if not task.has_traffic:

@@ -25,7 +25,14 @@ from ee_train.learning.checkpoint import load_checkpoint, save_checkpoint, write
 from ee_train.learning.curve import draw_curve
 from ee_train.learning.learner import Learner
 from ee_train.learning.per_link.learner import LinkLearner
-from ee_train.learning.recipe import BENCHMARL_ALGORITHMS, PER_LINK_NETWORKS, Recipe, kinds_of, load_recipe, recipe_from
+from ee_train.learning.recipe import (
+    BENCHMARL_ALGORITHMS,
+    PER_LINK_NETWORKS,
+    Recipe,
+    recipe_for,
+    recipe_from,
+    settings_of,
+)
 from ee_train.learning.run_folder import (
     CHECKPOINT,
     CURVE,
@@ -90,15 +97,16 @@ def plan_run(
         stored = dataclasses.asdict(run.recipe)
         recipe_from({name: value for name, value in stored.items() if name != "algo"} | settings, run.recipe.algo)
         stored |= {"task": run.task, "seed": run.seed, "environment": run.environment}
-        asked = {"task": task.name, "algo": algo, "seed": seed, "environment": environment} | settings
+        asked = (
+            {"task": task.name, "algo": algo, "seed": seed, "environment": environment} | settings_of(task) | settings
+        )
         for name, value in asked.items():
             if stored[name] != value:
                 raise InputError(f"{folder} was started with {name} = {stored[name]}; it cannot resume with {value}.")
         return run
     if folder.exists() and (not folder.is_dir() or any(not each.name.startswith(".") for each in folder.iterdir())):
         raise InputError(f"{folder} exists and is neither a run folder nor empty. Choose another --out.")
-    recipe = load_recipe(task.name, algo, settings, kinds_of(task))
-    recipe.check_fits(task)
+    recipe = recipe_for(task, algo, settings)
     if by_benchmarl := algo in BENCHMARL_ALGORITHMS:
         require("marl", f"Training {algo}")
     packages = _PACKAGES + ("benchmarl", "torchrl") * by_benchmarl

@@ -52,8 +52,6 @@ class TaskVecEnv(Prices, VecEnv):
         self.simulator = self.task.training_simulator(n_copies, **overrides)
         self.n_copies, self.forfeit_outage, self.stagger = n_copies, forfeit_outage, stagger
         self.central = self.task.control == "central"
-        if self.simulator.credit != "team" and forfeit_outage:
-            raise InputError("credit='difference' does not go with forfeit_outage.")
         self.outcome: Any = None
         self.outage = 0.0  # share of the copies that missed a target in the last step
         self.render_mode = None
@@ -61,6 +59,17 @@ class TaskVecEnv(Prices, VecEnv):
         self.rows_per_copy = 1 if self.central else face.n_users
         super().__init__(n_copies * self.rows_per_copy, *face.spaces(self.central))
         self.seed(seed)
+
+    @property
+    def forfeit_outage(self) -> bool:
+        """Whether a slot that misses a target earns nothing."""
+        return self._forfeit_outage
+
+    @forfeit_outage.setter
+    def forfeit_outage(self, forfeit: bool) -> None:
+        if forfeit and self.simulator.credit != "team":
+            raise InputError("credit='difference' does not go with forfeit_outage.")
+        self._forfeit_outage = forfeit
 
     def seed(self, seed: int | None = None) -> list[int | None]:
         """Restart the stream of episodes; the next `reset` draws from it."""
