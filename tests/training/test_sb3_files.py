@@ -240,3 +240,9 @@ def test_a_model_loaded_with_a_new_environment_does_not_lose_its_normalizer_in_s
             evaluate(kind.load("model.zip", env=env), task, 1)
     right = evaluate(kind.load("model.zip", env=VecNormalize.load("statistics.pkl", TaskVecEnv(task, 2))), task, 1)
     assert (right.objective, right.cautions) == (evaluate(model, task, 1).objective, ())
+
+
+def test_a_missing_part_of_the_train_extra_is_named():
+    code = "import sys; sys.modules['safetensors'] = None; from ee_train.learning import load_agent"
+    failed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert 'load_agent needs PyTorch and Stable-Baselines3: run pip install ".[train]"' in failed.stderr

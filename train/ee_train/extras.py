@@ -12,7 +12,7 @@ _EXTRAS = {
 }
 
 
-class MissingExtraError(InputError, ImportError):
+class MissingExtraError(InputError, ModuleNotFoundError):
     """An optional library is not installed."""
 
 
