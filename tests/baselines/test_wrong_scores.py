@@ -3,6 +3,7 @@
 import collections
 import itertools
 import os
+import warnings
 
 import gymnasium
 import numpy as np
@@ -102,6 +103,41 @@ def test_a_score_depends_neither_on_the_group_size_nor_on_what_holds_the_memory(
         record = play(policy, TEAM, episodes, seed, group_size=size)
         assert record.objective == pytest.approx(expected.objective, rel=1e-9)
         assert (record.cautions, record.local) == ((), True)
+
+
+@pytest.mark.parametrize("slots_watched", [1, 4])
+def test_what_a_policy_notes_only_once_does_not_pass_either(slots_watched):
+    class Calibrating:
+        def __init__(self):
+            self.seen = []
+
+        def __call__(self, rows):
+            self.seen += [rows[:, :1]] * (len(self.seen) < slots_watched)
+            return 0.45 - 0.25 * self.seen[0]
+
+    apart = [play(Calibrating(), TEAM, range(first, first + 2)).objective for first in (0, 2, 4)]
+    record = play(Calibrating(), TEAM, 6, group_size=2)
+    assert (record.objective.tolist(), record.cautions) == (np.concatenate(apart).tolist(), ())
+
+
+def test_a_policy_that_can_be_set_up_only_once_gets_no_caution():
+    class Lazy:
+        def __init__(self):
+            self.levels, self.level = iter([0.4]), None
+
+        def __call__(self, rows):
+            self.level = self.level or next(self.levels)
+            return np.full((len(rows), 1), self.level)
+
+    assert play(Lazy(), TEAM, 4, group_size=2).cautions == ()
+
+
+def test_a_policy_may_hold_a_sparse_tensor():
+    torch = pytest.importorskip("torch")
+    policy = ByState()
+    with warnings.catch_warnings(action="ignore"):  # PyTorch calls the layout a beta
+        policy.graphs = [torch.eye(5).to_sparse_csr(), torch.eye(5).to_sparse()]
+    assert play(policy, TEAM, 2).objective.tolist() == play(ByState(), TEAM, 2).objective.tolist()
 
 
 @pytest.mark.parametrize("name", ["random", "guarded-response", "threshold", "pricing-arrears"])

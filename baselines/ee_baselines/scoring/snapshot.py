@@ -65,7 +65,8 @@ class Snapshot:
             if item.flags.writeable and item.nbytes <= _MAX_ARRAY_BYTES:
                 self._keep(np.copyto, item, item.copy())
         elif self._torch and kind is self._torch.Tensor:  # not its subclass Parameter: weights stay as they are
-            if not item.is_inference() and item.is_contiguous() and item.nbytes <= _MAX_ARRAY_BYTES:
+            is_plain = item.layout == self._torch.strided and not item.is_inference()
+            if is_plain and item.is_contiguous() and item.nbytes <= _MAX_ARRAY_BYTES:
                 self._keep(item.data.copy_, item.data.clone())
         elif isinstance(item, Space):
             return (item.np_random,)
