@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from ee_baselines import TASKS, Record, centralized, episode_seeds, evaluate, make_policy, play, summarize
+from ee_baselines.policies.tuned import tuned_parameters
 from ee_baselines.tuning import Effort, tune
 from ee_gym import InputError
 
@@ -126,3 +127,13 @@ def test_the_city_task_is_trained_and_tuned_on_florence_alone():
     for split, town in {"train": "florence", "tune": "florence", "test": "munich"}.items():
         scores = {name: evaluate("max-power", task, 2, split=split).score for name, task in towns.items()}
         assert evaluate("max-power", city, 2, split=split).score == scores.pop(town) not in scores.values()
+
+
+@pytest.mark.parametrize("name", ["city-served-team-v0", "cellular-transfer-v0"])
+def test_a_rule_has_its_tuned_numbers_on_the_problem_to_train_on(name):
+    task, trained_on = TASKS[name], TASKS[name].training_task()
+    tuned = evaluate(
+        make_policy("pricing", trained_on, **tuned_parameters(task, "pricing")), trained_on, 1, split="tune"
+    )
+    assert evaluate("pricing", task if task.held_out else trained_on, 1, split="tune").score == tuned.score
+    assert evaluate("pricing", trained_on.replace("copy"), 1, split="tune").score != tuned.score
