@@ -1,8 +1,9 @@
 """The kinds of task. Each states here what it is scored against, the figures that it adds, and its built-in rows."""
 
+from dataclasses import fields
 from typing import Any, NamedTuple
 
-from ee_baselines.scoring.figures import SERVED_RATE
+from ee_baselines.scoring.figures import SERVED_RATE, GraceFigures, LinkFigures, TrafficFigures
 from ee_baselines.tasks import Task
 
 GRACE_REFERENCE = "algorithm1-weighted"
@@ -15,7 +16,7 @@ class Kind(NamedTuple):
         title: of its tasks in an overview.
         reference: `slot` for Algorithm 1 or 3 in each slot, `scheduler` for `GRACE_REFERENCE`, or `bound`.
         scale: says that to a reader.
-        figures: those of `Figures` that it has. The first tells its results from those of other kinds.
+        figures: the dataclass of those that it adds, by which its results are told from those of other kinds.
         hidden: the common figures that say nothing here.
         rows: the built-in policies of its board, as far as they can play a task. Others may play by name.
         yardsticks: central policies that may play its per-user tasks all the same, unranked, as papers show them.
@@ -24,7 +25,7 @@ class Kind(NamedTuple):
     title: str
     reference: str
     scale: str
-    figures: tuple[str, ...]
+    figures: Any
     hidden: tuple[str, ...]
     rows: tuple[str, ...]
     yardsticks: tuple[str, ...] = ()
@@ -41,7 +42,7 @@ PLAIN = Kind(
     title="With rate targets, {control}",
     reference="slot",
     scale=_LOCAL_OPTIMUM,
-    figures=(),
+    figures=None,
     hidden=(),
     rows=(
         *_PAPERS,
@@ -59,7 +60,7 @@ NEIGHBOURS = Kind(
     title="Without rate targets",
     reference="slot",
     scale=f"{_LOCAL_OPTIMUM} A link is served above {SERVED_RATE:g} bit/s/Hz.",
-    figures=("link_rate", "served_share"),
+    figures=LinkFigures,
     hidden=("outage", "infeasible_share"),
     rows=(*_SUM_RATE, "pricing", "guarded", *_BLIND, "random-power"),
     yardsticks=_SUM_RATE,
@@ -69,7 +70,7 @@ GRACE = Kind(
     reference="scheduler",
     scale=f"the reward of {GRACE_REFERENCE} on the true network. It is no bound, and a score is negative where the "
     "penalties outweigh the earnings. The 5% rate is in bit/s/Hz.",
-    figures=("reward", "reference_reward", "shortfall", "rate_5th_percentile", "never_served_share"),
+    figures=GraceFigures,
     hidden=("outage", "infeasible_share"),
     # A grace absorbs what a central margin would guard against.
     rows=(
@@ -85,7 +86,7 @@ TRAFFIC = Kind(
     title="With traffic",
     reference="bound",
     scale="a proven bound, each user alone and knowing the future, which no policy need reach.",
-    figures=("lost_share", "delivered_bit_per_j", "mean_delay_s"),
+    figures=TrafficFigures,
     hidden=("objective", "outage", "infeasible_share"),  # the score restates the cost, and deadlines replace targets
     rows=(*_PAPERS, "max-weight", "threshold", "eager", "lazy", *_BLIND),
 )
@@ -101,4 +102,7 @@ def kind_of(task: Task) -> Kind:
 def kind_with(figures: Any) -> Kind:
     """Return the kind whose figures a result, a row or a dict has. Any task without targets has the neighbours'."""
     values = figures if isinstance(figures, dict) else vars(figures)
-    return next((kind for kind in (TRAFFIC, GRACE, NEIGHBOURS) if values.get(kind.figures[0]) is not None), PLAIN)
+    for kind in TRAFFIC, GRACE, NEIGHBOURS:
+        if any(values.get(figure.name) is not None for figure in fields(kind.figures)):
+            return kind
+    return PLAIN

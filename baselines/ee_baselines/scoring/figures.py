@@ -23,31 +23,59 @@ def _figure(heading: str, show: str | Callable[[float], str], *, has_unit: bool 
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Figures:
-    """Each is None on a task that does not have it.
+class TrafficFigures:
+    """With traffic.
 
     Attributes:
-        cost: the mean of `info["cost"]` over all slots, which constrained RL holds under a limit.
-        delivered_bit_per_j, lost_share, mean_delay_s: with traffic, the bits delivered for the energy spent, the share
-            of the arrived bits that missed their deadline, and the delay of a delivered bit.
-        link_rate, served_share: with neither traffic nor rate targets, a link's mean rate in bit/s/Hz, and the share
-            of links above `SERVED_RATE`.
-        reward, reference_reward: with a grace, the mean reward of a slot, the policy's and the reference's.
-        shortfall: with a grace, what passed it, for one user in one slot, in slots' worth of the target.
-        rate_5th_percentile: with a grace, of all users' mean rates over their episode, bit/s/Hz.
-        never_served_share: with a grace, the share of users that stayed at or under `SERVED_RATE` all episode.
+        delivered_bit_per_j: the bits delivered for the energy spent.
+        lost_share: of the arrived bits, those that missed their deadline.
+        mean_delay_s: of a delivered bit.
     """
 
     delivered_bit_per_j: float | None = _figure("Delivered", lambda value: with_prefix(value, "bit/J"), has_unit=True)
     lost_share: float | None = _figure("Bits lost", "{:.1%}")
     mean_delay_s: float | None = _figure("Mean delay", lambda seconds: with_prefix(seconds, "s"), has_unit=True)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class LinkFigures:
+    """With neither traffic nor rate targets.
+
+    Attributes:
+        link_rate: a link's mean rate, bit/s/Hz.
+        served_share: of the links, those above `SERVED_RATE`.
+    """
+
     link_rate: float | None = _figure("bit/s/Hz a link", "{:.2f}", has_unit=True)
     served_share: float | None = _figure("Links served", "{:.1%}")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class GraceFigures:
+    """With a grace period.
+
+    Attributes:
+        reward, reference_reward: the mean reward of a slot, the policy's and the reference's.
+        shortfall: what passed the grace, for one user in one slot, in slots' worth of the target.
+        rate_5th_percentile: of all users' mean rates over their episode, bit/s/Hz.
+        never_served_share: of the users, those that stayed at or under `SERVED_RATE` all episode.
+    """
+
     reward: float | None = _figure("Reward", "{:.3f}")
     reference_reward: float | None = None
     shortfall: float | None = _figure("Shortfall", "{:.3f}")
     rate_5th_percentile: float | None = _figure("5% rate", "{:.3f}")
     never_served_share: float | None = _figure("Never served", "{:.1%}")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Figures(GraceFigures, LinkFigures, TrafficFigures):
+    """Those of every kind of task. Each is None on a task that does not have it.
+
+    Attributes:
+        cost: the mean of `info["cost"]` over all slots, which constrained RL holds under a limit.
+    """
+
     cost: float | None = None
 
 
