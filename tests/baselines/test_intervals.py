@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ee_baselines import Record, interquartile_mean, mean_over_seeds, paired_difference, summarize
+from ee_baselines import Record, interquartile_mean, mean_over_seeds, paired_difference, play, summarize
 from ee_baselines.scoring.record import SUMS
 from ee_gym import InputError
 
@@ -71,3 +71,11 @@ def test_one_seed_has_the_interval_of_its_episodes():
 def test_seeds_must_have_played_the_same_episodes(records):
     with pytest.raises(InputError, match="all of the same task and episodes"):
         mean_over_seeds(records)
+
+
+def test_a_result_in_the_place_of_a_record_is_refused():
+    record = play("max-power", "mimo-gee-v0", 2)
+    with pytest.raises(InputError, match="one record of `play`"):
+        paired_difference(summarize(record), record)
+    with pytest.raises(InputError, match="needs a list"):
+        interquartile_mean(record)

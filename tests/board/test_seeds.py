@@ -102,6 +102,32 @@ def test_checkpoints_of_one_run_are_no_seeds_and_the_paper_table_says_so(ee_gym_
     assert all(text in Path("out/headline.md").read_text() for text in ("`saved` (warning)", "Not comparable"))
 
 
+@pytest.mark.parametrize(("seed", "cause"), [(0, "checkpoints of one training run"), (None, "not trained alike")])
+def test_nor_are_those_of_a_loop_that_learns_and_saves(seed, cause, ee_gym_command):
+    sb3 = pytest.importorskip("stable_baselines3")
+    from ee_train.learning import TaskVecEnv
+
+    model = sb3.PPO("MlpPolicy", TaskVecEnv(TASK, 2), n_steps=2, batch_size=20, n_epochs=1, seed=seed)
+    Path("saved").mkdir()
+    for part in range(2):
+        model.learn(20, reset_num_timesteps=False).save(f"saved/{part}.zip")
+    (row,) = board_of(ee_gym_command, "--policy", "saved", "--jobs", 1, episodes=1)["rows"]
+    assert cause in " ".join(row["cautions"])
+
+
+def test_one_saved_model_is_one_seed_in_every_table(ee_gym_command):
+    sb3 = pytest.importorskip("stable_baselines3")
+    from ee_train.learning import TaskVecEnv
+
+    sb3.PPO("MlpPolicy", TaskVecEnv(TASK, 2), n_steps=2, batch_size=20, seed=0).save("mine.zip")
+    words = ["--task", TASK, "--policy", "mine.zip", "--episodes", 2, "--jobs", 1, "--out", "out"]
+    assert "¹ one training seed" in ee_gym_command("leaderboard", *words).out
+    (row,) = (row for row in read_board(Path("out/leaderboard.json")).rows if row.kind == "user")
+    assert [(bool(run.digest), run.steps) for run in row.training] == [(True, None)]
+    assert "mine.zip: one training seed" in Path("out/leaderboard.tex").read_text()
+    assert all("), one seed" in Path("out", name).read_text("utf-8") for name in ("headline.md", "leaderboard.html"))
+
+
 def test_a_shipped_name_is_all_its_seeds_and_the_shown_command_gives_the_shown_score(ee_gym_command):
     pytest.importorskip("stable_baselines3")
     (row,) = board_of(ee_gym_command, "--policy", "x=ppo", "--jobs", 1, episodes=2)["rows"]

@@ -5,7 +5,7 @@ the mean over the seeds. The luck of the episodes is bootstrapped. A bootstrap o
 so their luck is added as their standard error times Student's t.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,8 +42,8 @@ def interquartile_mean(records: Sequence[Method]) -> Estimate:
     draw alike, because those on one scenario meet the same channels, and their luck does not average out. Nor does that
     of the training seeds, since the same agents may play several tasks.
     """
-    if not records:
-        raise InputError("An interquartile mean needs a record of at least one task.")
+    if not isinstance(records, Iterable) or not records:
+        raise InputError("An interquartile mean needs a list with a record of at least one task.")
     scores, resampled = zip(*(_resampled(method, 0) for method in records), strict=True)
     return float(_trimmed_mean(np.array(scores))), _interval_of(_trimmed_mean(np.array(resampled)))
 
@@ -72,9 +72,11 @@ def score_of(record: Record) -> float:
 
 
 def _records_of(method: Method) -> list[Record]:
-    records = [method] if isinstance(method, Record) else list(method)
+    records = list(method) if isinstance(method, Iterable) else [method]
     if not records or not all(isinstance(each, Record) and same_episodes(each, records[0]) for each in records):
-        raise InputError("A method is one record, or one for each training seed, all of the same task and episodes.")
+        raise InputError(
+            "A method is one record of `play`, or one for each training seed, all of the same task and episodes."
+        )
     return records
 
 

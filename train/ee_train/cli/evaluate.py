@@ -58,4 +58,4 @@ def evaluate(
         cells = figure_cells(row_figures(vars(result)))
         if result.local is not None:
             cells["Local"] = "yes" if result.local else "no: it sees more than its own user's observation"
-        Console().print(text_table((task, policy), cells.items()))
+        Console().print(text_table((task if split == "test" else f"{task}, {split} episodes", policy), cells.items()))

@@ -3,6 +3,7 @@
 import json
 import zipfile
 from pathlib import Path
+from typing import NamedTuple
 
 
 def benchmarl_checkpoint_at(path: Path) -> Path | None:
@@ -14,13 +15,35 @@ def benchmarl_checkpoint_at(path: Path) -> Path | None:
     return path if path.suffix == ".pt" and path.is_file() and (path.parent.parent / "config.pkl").is_file() else None
 
 
-def sb3_start_time(path: Path) -> int | None:
-    """Return when a Stable-Baselines3 file's training began, in ns: the checkpoints of one run share it."""
+class Sb3Training(NamedTuple):
+    """What a Stable-Baselines3 file says of the call of `learn` that it was saved in or after.
+
+    Attributes:
+        start_time_ns: the checkpoints of one call share it.
+        planned_steps: where that call was to end, in SB3's steps.
+    """
+
+    start_time_ns: int | None
+    seed: int | None
+    planned_steps: int | None
+
+
+def sb3_training(path: Path) -> Sb3Training | None:
+    """Read it without unpickling; None if this is no such file."""
     try:
         with zipfile.ZipFile(path) as archive:
-            return int(json.loads(archive.read("data"))["start_time"]) or None
+            data = json.loads(archive.read("data"))
+        values = (data["start_time"] or None, data.get("seed"), data.get("_total_timesteps"))
     except (OSError, zipfile.BadZipFile, KeyError, TypeError, ValueError):
         return None
+    return Sb3Training(*(value if isinstance(value, int) else None for value in values))
+
+
+def weights_file_at(path: Path) -> Path | None:
+    """Return a saved agent's file: the path itself, or the one that an RL Zoo or BenchMARL folder plays."""
+    if path.is_dir():
+        return zoo_model_in(path) or benchmarl_checkpoint_at(path)
+    return path if path.is_file() else None
 
 
 def zoo_model_in(folder: Path) -> Path | None:

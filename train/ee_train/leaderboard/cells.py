@@ -9,6 +9,7 @@ from ee_baselines.policies import POLICIES
 from ee_baselines.scoring.figures import FIGURES, with_prefix
 from ee_train import AGENT_DESCRIPTIONS
 from ee_train.leaderboard.board import PUBLISHED_EPISODES, PUBLISHED_SEED, Aggregate, Board, Difference, Overview, Row
+from ee_train.leaderboard.standing import Standing
 
 _COMMON_FIGURES = (
     "score",
@@ -160,6 +161,12 @@ def interval_cell(ends: tuple[float, float]) -> str:
 def difference_cell(versus: Difference | None) -> str:
     """Return a paired difference with its interval."""
     return "{:+.3f} ({:+.3f} to {:+.3f})".format(versus.difference, *versus.interval) if versus else ""
+
+
+def lead_cell(standing: Standing, kind: str) -> str:
+    """Return the lead of a task's best row of a kind, for a summary that has no room for its remarks."""
+    row, lead = standing.best(kind), difference_cell(standing.lead(kind))
+    return f"{lead}, one seed" if row and lead and len(row.training) == 1 else lead
 
 
 def row_command(board: Board, row: Row) -> str:

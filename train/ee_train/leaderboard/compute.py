@@ -4,6 +4,7 @@ import dataclasses
 import math
 import shlex
 import statistics
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,7 @@ from ee_gym.errors import InputError, check_integer
 from ee_gym.limits import MAX_BATCH
 from ee_train.agents import describe
 from ee_train.entries.sources import Source, run_folder_of
-from ee_train.frameworks.files import sb3_start_time
+from ee_train.frameworks.files import sb3_training, weights_file_at
 from ee_train.leaderboard import provenance
 from ee_train.leaderboard.board import Board, Difference, OverSeeds, Row, Training
 from ee_train.leaderboard.cells import row_figures
@@ -61,7 +62,7 @@ def _run_of(plan: Plan, place: int) -> dict[str, Any]:
     policy = plan.policies[place]
     if folder := run_folder_of(policy.text, plan.task.text, policy.run):
         return describe(folder)
-    digest = digest_files([Path(policy.text)]) if Path(policy.text).is_file() else None
+    digest = digest_files([file]) if (file := weights_file_at(Path(policy.text))) else None
     steps = dict.fromkeys(("steps", "reward_samples"), plan.training_steps)
     return {"algo": "", "seed": place, "method": "", "warm_start": None, "command": "", "digest": digest, **steps}
 
@@ -79,7 +80,7 @@ def _score(plan: Plan, outcomes: list[Record | str], runs: list[dict[str, Any]],
         over_seeds = _over_seeds(records, figures) if len(records) > 1 else None
     except InputError as error:
         return replace(row, error=str(error)), []
-    is_trained = len(runs) > 1 or runs[0]["steps"] is not None
+    is_trained = len(runs) > 1 or runs[0]["steps"] is not None or runs[0]["digest"] is not None
     names = {field.name for field in dataclasses.fields(Training)}
     training = tuple(
         Training(**{name: run[name] for name in names & run.keys()}, score=own["score"], source=policy.text)
@@ -104,15 +105,23 @@ def _over_seeds(records: list[Record], figures: list[dict[str, Any]]) -> OverSee
 
 def _seed_cautions(training: tuple[Training, ...], figures: list[dict[str, Any]]) -> list[str]:
     cautions = []
-    if len({(run.method, run.steps) for run in training}) > 1:
+    files = (weights_file_at(Path(run.source)) for run in training if run.source)
+    by_sb3 = [facts for file in files if file and (facts := sb3_training(file))]
+    if len({(run.method, run.steps) for run in training}) > 1 or len({run.planned_steps for run in by_sb3}) > 1:
         cautions.append("Its seeds were not trained alike, so their mean is that of no one method.")
     digests, objectives = [run.digest for run in training if run.digest], [each["objective"] for each in figures]
-    if len(set(digests)) < len(digests) or (not digests and len(set(objectives)) < len(objectives)):
+    if _has_twins(digests or objectives):
         cautions.append("Two of its seeds are the same agent, so its interval is too narrow.")
-    starts = [start for run in training if run.source and (start := sb3_start_time(Path(run.source)))]
-    if len(set(starts)) < len(starts):
-        cautions.append("Two of its seeds are checkpoints of one training run, so its interval is too narrow.")
+    if _has_twins(run.start_time_ns for run in by_sb3) or _has_twins(run.seed for run in by_sb3):
+        cautions.append(
+            "Two of its agents are checkpoints of one training run, or share a seed, so its interval is too narrow."
+        )
     return cautions
+
+
+def _has_twins(values: Iterable[object]) -> bool:
+    known = [value for value in values if value is not None]
+    return len(set(known)) < len(known)
 
 
 def _on_the_same_networks(scored: list[Scored]) -> list[Scored]:

@@ -72,7 +72,7 @@ def to_headline(board: Board) -> str:
     for standing in [each for each in found if each.room] or found:
         lines.append([_code(standing.task), _named(standing.best("analytic"))])
         for kind in kinds:
-            lines[-1] += [_named(standing.best(kind)), cells.difference_cell(standing.lead(kind))]
+            lines[-1] += [_named(standing.best(kind)), cells.lead_cell(standing, kind)]
     headings = [heading for kind in kinds for heading in (cells.KIND_HEADINGS[kind], "Its lead (95% interval)")]
     table = markdown_table(["Task", "Best rule", *headings], lines)
     return "\n\n".join(filter(None, [table, cells.comparability(board)])) + "\n"
