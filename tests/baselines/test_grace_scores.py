@@ -129,11 +129,13 @@ def test_the_city_task_is_trained_and_tuned_on_florence_alone():
         assert evaluate("max-power", city, 2, split=split).score == scores.pop(town) not in scores.values()
 
 
-@pytest.mark.parametrize("name", ["city-served-team-v0", "cellular-transfer-v0"])
-def test_a_rule_has_its_tuned_numbers_on_the_problem_to_train_on(name):
-    task, trained_on = TASKS[name], TASKS[name].training_task()
-    tuned = evaluate(
-        make_policy("pricing", trained_on, **tuned_parameters(task, "pricing")), trained_on, 1, split="tune"
-    )
-    assert evaluate("pricing", task if task.held_out else trained_on, 1, split="tune").score == tuned.score
-    assert evaluate("pricing", trained_on.replace("copy"), 1, split="tune").score != tuned.score
+def test_a_rule_has_its_tuned_numbers_on_the_tune_split_of_a_held_out_task():
+    task = TASKS["city-served-team-v0"]
+    florence = task.training_task()
+    tuned = evaluate(make_policy("pricing", florence, **tuned_parameters(task, "pricing")), florence, 1, split="tune")
+    assert evaluate("pricing", task, 1, split="tune").score == tuned.score
+    assert evaluate("pricing", florence.replace("copy"), 1, split="tune").score != tuned.score
+
+
+def test_a_rule_keeps_its_released_score_on_the_small_form_of_the_transfer_task():
+    assert evaluate("guarded", TASKS["cellular-transfer-v0"].training_task(), 4).score == pytest.approx(0.176, abs=5e-4)

@@ -11,6 +11,7 @@ torch = pytest.importorskip("torch")
 from ee_train.learning import load_agent, train  # noqa: E402
 from ee_train.learning.arrears.critic import Aftermath, Critic  # noqa: E402
 from ee_train.learning.arrears.muon import orthogonalized  # noqa: E402
+from ee_train.learning.recipe import recipe_for  # noqa: E402
 
 SMALL = TASKS["cellular-served-team-v0"].replace(
     "small", n_users=8, n_cells=4, episode_length=16, grace_slots=4, neighbours=2
@@ -53,8 +54,13 @@ def test_the_penalty_is_by_default_the_one_that_is_scored(tmp_path):
     train(SMALL.replace("small", penalty=0.5), tmp_path / "task", steps=160, **QUICK)
     train(SMALL, tmp_path / "recipe", steps=160, penalty=0.5, **QUICK)
     assert len({file.read_bytes() for file in tmp_path.glob("*/weights.safetensors")}) == 1
-    with pytest.raises(InputError, match=r"started with penalty = 0\.5; it cannot resume with 5\.0"):
-        train(SMALL, tmp_path / "task", resume=True)
+    assert train(SMALL, tmp_path / "recipe", resume=True).recipe.penalty == 0.5
+
+
+def test_another_network_takes_the_memory_switched_off_but_not_on():
+    assert recipe_for(SMALL, "ppo", {"network": "mlp", "memory": False, "knock_from": 1.0}).network == "mlp"
+    with pytest.raises(InputError, match="has no use for memory"):
+        recipe_for(SMALL, "ppo", {"network": "mlp", "memory": True})
 
 
 @pytest.mark.parametrize(
@@ -66,6 +72,7 @@ def test_the_penalty_is_by_default_the_one_that_is_scored(tmp_path):
         {"batch_size": 7},
         {"first_noise_db": 30.0},
         {"rounds": 9},
+        {"penalty_rate": 0.9},
     ],
 )
 def test_a_setting_that_it_would_ignore_is_refused(change, tmp_path):

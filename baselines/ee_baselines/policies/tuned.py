@@ -24,7 +24,7 @@ def read_tuned(path: Path = PACKAGED_FILE) -> dict[str, Any]:
 
 
 def tuned_parameters(task: Task, policy: str) -> dict[str, float]:
-    """Return a policy's tuned numbers on a named task or its training task. No other copy has any."""
-    if not is_preset(task, or_its_training_task=True):
+    """Return a policy's tuned numbers on a named task. A changed copy of the task has none, whatever its name."""
+    if not is_preset(task, or_its_tune_split=True):
         return {}
     return read_tuned().get(task.name, {}).get(policy, {}).get("parameters", {})

@@ -244,6 +244,7 @@ _CHOICES = {
 }
 _ARREARS_ONLY = ("memory", "recurrent_units", "knock_from")
 _NOT_FOR_BENCHMARL = (
+    "penalty_rate",
     "rounds",
     "tracking_passes",
     "last_noise_db",
@@ -292,9 +293,10 @@ def load_recipe(task_name: str, algo: str, changes: dict[str, Any], kinds: Seque
     settings: dict[str, Any] = {}
     for file in files:
         settings |= _read_tables(file).get(algo, {})
-    recipe, unchanged = recipe_from(settings | changes, algo), recipe_from(settings, algo)
+    recipe = recipe_from(settings | changes, algo)
+    harmless = recipe_from({name: value for name, value in settings.items() if name not in _ARREARS_ONLY}, algo)
     unread = _unread(recipe, has_traffic="traffic" in kinds)
-    if ignored := [name for name in unread if getattr(recipe, name) != getattr(unchanged, name)]:
+    if ignored := [name for name in unread if name in changes and getattr(recipe, name) != getattr(harmless, name)]:
         raise InputError(
             f'{algo.upper()} with the network "{recipe.network}" has no use for {", ".join(ignored)} on this task: '
             "leave that out."
@@ -312,14 +314,10 @@ def _unread(recipe: Recipe, has_traffic: bool) -> tuple[str, ...]:
 
 def recipe_for(task: Task, algo: str, changes: dict[str, Any]) -> Recipe:
     """Return the recipe that trains on `task`, with `changes`."""
-    recipe = load_recipe(task.name, algo, settings_of(task) | changes, kinds_of(task))
+    scored = {"penalty": task.simulator(1).penalty} if task.has_grace else {}  # with a grace the score counts it
+    recipe = load_recipe(task.name, algo, scored | changes, kinds_of(task))
     recipe.check_fits(task)
     return recipe
-
-
-def settings_of(task: Task) -> dict[str, Any]:
-    """The settings that the task itself gives: with a grace its penalty is part of the score."""
-    return {"penalty": task.simulator(1).penalty} if task.has_grace else {}
 
 
 def kinds_of(task: Task) -> list[str]:

@@ -13,7 +13,8 @@ from typing import Any
 import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
-from ee_baselines import Result, Task, get_task, play, policy_names, summarize
+from ee_baselines import Result, Task, get_task, make_policy, play, policy_names, summarize
+from ee_baselines.policies.tuned import tuned_parameters
 from ee_baselines.seeds import MAX_SEED
 from ee_gym import __version__
 from ee_gym.errors import InputError, check_integer
@@ -24,14 +25,7 @@ from ee_train.learning.checkpoint import load_checkpoint, save_checkpoint, write
 from ee_train.learning.curve import draw_curve
 from ee_train.learning.learner import Learner
 from ee_train.learning.per_link.learner import LinkLearner
-from ee_train.learning.recipe import (
-    BENCHMARL_ALGORITHMS,
-    PER_LINK_NETWORKS,
-    Recipe,
-    recipe_for,
-    recipe_from,
-    settings_of,
-)
+from ee_train.learning.recipe import BENCHMARL_ALGORITHMS, PER_LINK_NETWORKS, Recipe, recipe_for, recipe_from
 from ee_train.learning.run_folder import (
     CHECKPOINT,
     CURVE,
@@ -96,9 +90,7 @@ def plan_run(
         stored = dataclasses.asdict(run.recipe)
         recipe_from({name: value for name, value in stored.items() if name != "algo"} | settings, run.recipe.algo)
         stored |= {"task": run.task, "seed": run.seed, "environment": run.environment}
-        asked = (
-            {"task": task.name, "algo": algo, "seed": seed, "environment": environment} | settings_of(task) | settings
-        )
+        asked = {"task": task.name, "algo": algo, "seed": seed, "environment": environment} | settings
         for name, value in asked.items():
             if stored[name] != value:
                 raise InputError(f"{folder} was started with {name} = {stored[name]}; it cannot resume with {value}.")
@@ -168,7 +160,10 @@ def _train_stages(task: Task, folder: Path, run: Run, learner: Stages, progress:
     progress(run.steps, learner.total_steps)
     if not run.curve:
         names = [name for name in policy_names(task) if name not in _NOT_ON_THE_CURVE]
-        run.baselines = {name: scored(name, episodes).score for name in names}
+        run.baselines = {
+            name: scored(make_policy(name, trained_on, **tuned_parameters(task, name)), episodes).score
+            for name in names
+        }
         score_and_save()
     while run.stages_done < learner.n_stages:
         started_s = time.process_time()
