@@ -108,6 +108,8 @@ def test_a_score_depends_neither_on_the_group_size_nor_on_what_holds_the_memory(
 @pytest.mark.parametrize("slots_watched", [1, 4])
 def test_what_a_policy_notes_only_once_does_not_pass_either(slots_watched):
     class Calibrating:
+        __slots__ = ("seen",)
+
         def __init__(self):
             self.seen = []
 
@@ -120,16 +122,20 @@ def test_what_a_policy_notes_only_once_does_not_pass_either(slots_watched):
     assert (record.objective.tolist(), record.cautions) == (np.concatenate(apart).tolist(), ())
 
 
-def test_a_policy_that_can_be_set_up_only_once_gets_no_caution():
+@pytest.mark.parametrize("noise", [0.0, 0.1])
+def test_a_policy_is_set_up_only_once_and_gets_no_caution(noise, capsys):
     class Lazy:
         def __init__(self):
-            self.levels, self.level = iter([0.4]), None
+            self.ready, self.rng = False, np.random.default_rng(0)
 
         def __call__(self, rows):
-            self.level = self.level or next(self.levels)
-            return np.full((len(rows), 1), self.level)
+            if not self.ready:
+                print("setting up")
+                self.ready = True
+            return 0.45 - 0.25 * rows[:, :1] + noise * self.rng.random((len(rows), 1))
 
-    assert play(Lazy(), TEAM, 4, group_size=2).cautions == ()
+    assert play(Lazy(), TEAM, 4, group_size=2, probe=False).cautions == ()
+    assert capsys.readouterr().out == "setting up\n"
 
 
 def test_a_policy_may_hold_a_sparse_tensor():

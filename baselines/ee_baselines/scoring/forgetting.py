@@ -1,6 +1,7 @@
 """Keeping a policy's memory from passing from one group of episodes to the next.
 
-Whatever holds the memory, it shows in one way: the first group, played again after other episodes, gets other powers.
+Whatever holds the memory, it shows in one way: the first group, played again, gets other powers.
+What a policy notes only once fits that group, and shows when its episodes change places.
 """
 
 import contextlib
@@ -48,31 +49,26 @@ class Forgetting:
         """Clear the memory, if it is known to matter. With `examine`, find out first."""
         if self._remembers:
             self._start.restore(generators=False)
-        if not examine or self.failed or self._repeats(memory=False, after_others=is_first):
+        if not examine or self.failed or (is_first and self._repeats(shift=1)):
             return
-        self._remembers = self._repeats(memory=True)
+        if not self._repeats():
+            self._remembers = self._repeats(memory=True)
+            self.failed = not (self._remembers and is_first)
+        elif is_first and self._repeats(generators=False):  # so it is not chance that ties an action to its place
+            self._remembers = self._repeats(memory=True, shift=1)
         if self._remembers:
-            self.failed = not is_first
             self._start.restore(generators=False)
-        else:  # it may only be that the policy cannot be put back, and has no need to be
-            self.failed = not (is_first and self._repeats(memory=False))
 
-    def _repeats(self, *, memory: bool, after_others: bool = False) -> bool:
-        """Play the first group again from the generators that it had, and with `memory` from its memory too.
-
-        With `after_others` the policy starts anew on other episodes, since what it notes only once fits its first.
-        """
+    def _repeats(self, *, memory: bool = False, generators: bool = True, shift: int = 0) -> bool:
+        """Play the first group again, with the memory and generators that it had if asked, each `shift` places on."""
         player, now = self._player, Snapshot(*self._player.stateful_parts)
-        simulator = player.simulator(len(self._seeds))
+        self._start.restore(memory=memory, generators=generators)
+        places = np.roll(range(len(self._seeds)), shift)
+        seeds = [self._seeds[place] for place in places]
         try:
-            if after_others:
-                self._start.restore()
-                for _ in player.slots(simulator, [seed + len(self._seeds) for seed in self._seeds], []):
-                    pass
-            self._start.restore(memory=memory)
-            with contextlib.closing(player.slots(simulator, self._seeds, [])) as slots:
+            with contextlib.closing(player.slots(player.simulator(len(seeds)), seeds, [])) as slots:
                 pairs = zip(slots, self._powers_w, strict=True)
-                return all(np.allclose(slot[1].powers, powers_w, _ROUNDING, 0) for slot, powers_w in pairs)
+                return all(np.allclose(slot[1].powers, powers_w[places], _ROUNDING, 0) for slot, powers_w in pairs)
         except PolicyError:  # as from a memory of another batch's size
             return False
         finally:

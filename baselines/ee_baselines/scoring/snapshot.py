@@ -84,8 +84,16 @@ class Snapshot:
         elif isinstance(item, type):
             return self._save_class(item) if _is_users(item.__module__) else ()
         elif is_root or kind is types.SimpleNamespace or _is_users(kind.__module__):
-            return getattr(item, "__dict__", None), kind
+            return getattr(item, "__dict__", None), kind, *self._save_slots(item)
         return ()
+
+    def _save_slots(self, item: object) -> Iterable[object]:
+        for kind in type(item).__mro__:
+            for member in vars(kind).values() if "__slots__" in vars(kind) else ():
+                if isinstance(member, types.MemberDescriptorType):
+                    with contextlib.suppress(AttributeError):  # not set yet
+                        self._keep(member.__set__, item, value := member.__get__(item))
+                        yield value
 
     def _save_class(self, kind: type) -> Iterable[object]:
         for name, value in vars(kind).items():
