@@ -1,6 +1,5 @@
 """Maps of path gains from stations to points: the cities that ship, and users' own."""
 
-import contextlib
 import dataclasses
 import functools
 import hashlib
@@ -74,22 +73,20 @@ def _city(name: str) -> GainMap:
 def _read(path: Path) -> Mapping[str, Any]:
     if not path.is_file():
         raise InputError(f"radio_map={str(path)!r} is neither a file nor one of the cities {', '.join(CITIES)}.")
-    if path.suffix.lower() == ".npy":
-        with contextlib.suppress(OSError, ValueError, EOFError):  # the reader of tables names the cause
-            if (gain := np.lib.format.open_memmap(path, "r")).ndim == 3:
-                return {"gain": gain}
-    if path.suffix.lower() != ".npz":
-        from ee_gym.files import load_radio_map
-
-        return load_radio_map(path)
     try:
-        with zipfile.ZipFile(path) as archive:
-            if (size := sum(member.file_size for member in archive.infolist())) > MAX_FILE_BYTES:
-                raise ValueError(f"it unpacks to {size:,} bytes, and the limit is {MAX_FILE_BYTES:,}")
-        with np.load(path, allow_pickle=False) as arrays:
-            return dict(arrays)
-    except (OSError, ValueError, EOFError, MemoryError, zipfile.BadZipFile) as error:
-        raise InputError(f"Cannot read the radio map {path}: {error}.") from error
+        if path.suffix.lower() == ".npy" and (gain := np.lib.format.open_memmap(path, "r")).ndim == 3:
+            return {"gain": gain}
+        if path.suffix.lower() == ".npz":
+            with zipfile.ZipFile(path) as archive:
+                if (size := sum(member.file_size for member in archive.infolist())) > MAX_FILE_BYTES:
+                    raise ValueError(f"it unpacks to {size:,} bytes, and the limit is {MAX_FILE_BYTES:,}")
+            with np.load(path, allow_pickle=False) as arrays:
+                return dict(arrays)
+    except Exception as error:  # on a damaged file NumPy lets through what its parser and zlib raise
+        raise InputError(f"Cannot read the radio map {path} as whole arrays of numbers: {error}.") from error
+    from ee_gym.files import load_radio_map
+
+    return load_radio_map(path)
 
 
 def _checked(parts: Mapping[str, Any]) -> GainMap:

@@ -58,6 +58,16 @@ def test_every_form_of_one_map_gives_the_same_networks(tmp_path):
     assert first_networks(tmp_path / "sionna.npy").network == first_networks(GAIN).network
 
 
+@pytest.mark.parametrize(
+    "damage", [lambda data: data[:200], lambda data: data.replace(b"}", b" ", 1), lambda data: b""]
+)
+def test_a_damaged_array_file_is_named(damage, tmp_path):
+    np.save(file := tmp_path / "map.npy", np.full((3, 8, 9), 1e-9))
+    file.write_bytes(damage(file.read_bytes()))
+    with pytest.raises(InputError, match=r"Cannot read the radio map .*map\.npy"):
+        maps.gain_map(file)
+
+
 def test_a_map_that_seems_transposed_draws_a_warning():
     for shape in (4, 900), (30, 2, 3):
         with pytest.warns(UserWarning, match=f"{max(shape)} stations and only [46] points"):
