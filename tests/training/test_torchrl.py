@@ -135,3 +135,17 @@ def test_shared_weights_play_a_multiple_of_their_agents_and_other_actors_are_ref
     for n_agents, options in (4, {}), (5, {"share_params": False}), (5, {"centralized": True}):
         with pytest.raises(PolicyError, match=f"built for {n_agents} agents, and the task has 10"):
             score(n_agents, **options)
+
+
+def test_a_central_actor_may_hold_a_network_for_its_users():
+    task = TASKS["mimo-gee-v0"]
+    n_users, (width,) = task.n_users, task.interface.observation_space.shape
+    network = torch.nn.Sequential(
+        torch.nn.Linear(width, 4 * n_users),
+        torch.nn.Unflatten(-1, (n_users, 4)),
+        MultiAgentMLP(4, 1, n_users, centralized=False, share_params=True),
+        torch.nn.Flatten(-2),
+    )
+    plain = evaluate(lambda rows: network(torch.tensor(rows)).detach().numpy(), task, 2)
+    actor = TensorDictModule(network, [OBSERVATION], [ACTION])
+    assert evaluate(torchrl_policy(actor), task, 2).objective == pytest.approx(plain.objective, rel=1e-5)

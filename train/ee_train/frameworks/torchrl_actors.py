@@ -54,7 +54,7 @@ class ActorPolicy:
 def _team_size(actor: Any, n_users: int) -> int:
     """TorchRL's networks take only the number of agents that they were built for, even where all share one."""
     networks = [each for each in getattr(actor, "modules", list)() if isinstance(each, MultiAgentNetBase)]
-    if not (sizes := {network.n_agents for network in networks} - {n_users}):
+    if n_users == 1 or not (sizes := {network.n_agents for network in networks} - {n_users}):  # 1: central control
         return n_users
     size = min(sizes)
     if n_users % size or any(network.centralized or not network.share_params for network in networks):
