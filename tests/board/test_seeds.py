@@ -102,17 +102,30 @@ def test_checkpoints_of_one_run_are_no_seeds_and_the_paper_table_says_so(ee_gym_
     assert all(text in Path("out/headline.md").read_text() for text in ("`saved` (warning)", "Not comparable"))
 
 
-@pytest.mark.parametrize(("seed", "cause"), [(0, "checkpoints of one training run"), (None, "not trained alike")])
-def test_nor_are_those_of_a_loop_that_learns_and_saves(seed, cause, ee_gym_command):
+@pytest.mark.parametrize(
+    ("seed", "counts_anew", "cause"),
+    [
+        (0, False, "checkpoints of one training run"),
+        (None, False, "not trained alike"),
+        (None, True, "not trained alike"),
+    ],
+)
+def test_nor_are_those_of_a_loop_that_learns_and_saves(seed, counts_anew, cause, ee_gym_command):
     sb3 = pytest.importorskip("stable_baselines3")
     from ee_train.learning import TaskVecEnv
 
     model = sb3.PPO("MlpPolicy", TaskVecEnv(TASK, 2), n_steps=2, batch_size=20, n_epochs=1, seed=seed)
     Path("saved").mkdir()
     for part in range(2):
-        model.learn(20, reset_num_timesteps=False).save(f"saved/{part}.zip")
+        model.learn(20, reset_num_timesteps=counts_anew).save(f"saved/{part}.zip")
     (row,) = board_of(ee_gym_command, "--policy", "saved", "--jobs", 1, episodes=1)["rows"]
     assert cause in " ".join(row["cautions"])
+
+
+def test_a_file_that_has_a_rules_name_does_not_make_the_rule_trained(ee_gym_command):
+    Path("guarded").write_text("notes")
+    (row,) = board_of(ee_gym_command, "--policy", "x=guarded", "--jobs", 1, episodes=1)["rows"]
+    assert not row["training"]
 
 
 def test_one_saved_model_is_one_seed_in_every_table(ee_gym_command):

@@ -21,11 +21,13 @@ class Sb3Training(NamedTuple):
     Attributes:
         start_time_ns: the checkpoints of one call share it.
         planned_steps: where that call was to end, in SB3's steps.
+        updates: those of all calls so far; None if this one was cut short, or `target_kl` lets their number vary.
     """
 
     start_time_ns: int | None
     seed: int | None
     planned_steps: int | None
+    updates: int | None
 
 
 def sb3_training(path: Path) -> Sb3Training | None:
@@ -33,7 +35,9 @@ def sb3_training(path: Path) -> Sb3Training | None:
     try:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
-        values = (data["start_time"] or None, data.get("seed"), data.get("_total_timesteps"))
+        start, planned = data["start_time"] or None, data.get("_total_timesteps")
+        is_whole = planned and data["num_timesteps"] >= planned and not data.get("target_kl")
+        values = (start, data.get("seed"), planned, data.get("_n_updates") if is_whole else None)
     except (OSError, zipfile.BadZipFile, KeyError, TypeError, ValueError):
         return None
     return Sb3Training(*(value if isinstance(value, int) else None for value in values))

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import ee_gym
-from ee_baselines import Record, mean_over_seeds, paired_difference
+from ee_baselines import Record, mean_over_seeds, paired_difference, policy_names
 from ee_baselines.scoring.intervals import same_episodes
 from ee_baselines.scoring.result import figures_of
 from ee_baselines.seeds import MAX_SEED
@@ -62,7 +62,8 @@ def _run_of(plan: Plan, place: int) -> dict[str, Any]:
     policy = plan.policies[place]
     if folder := run_folder_of(policy.text, plan.task.text, policy.run):
         return describe(folder)
-    digest = digest_files([file]) if (file := weights_file_at(Path(policy.text))) else None
+    file = None if policy.text in policy_names() else weights_file_at(Path(policy.text))
+    digest = digest_files([file]) if file else None
     steps = dict.fromkeys(("steps", "reward_samples"), plan.training_steps)
     return {"algo": "", "seed": place, "method": "", "warm_start": None, "command": "", "digest": digest, **steps}
 
@@ -107,7 +108,8 @@ def _seed_cautions(training: tuple[Training, ...], figures: list[dict[str, Any]]
     cautions = []
     files = (weights_file_at(Path(run.source)) for run in training if run.source)
     by_sb3 = [facts for file in files if file and (facts := sb3_training(file))]
-    if len({(run.method, run.steps) for run in training}) > 1 or len({run.planned_steps for run in by_sb3}) > 1:
+    lengths = {run.planned_steps for run in by_sb3}, {run.updates for run in by_sb3} - {None}
+    if any(len(values) > 1 for values in ({(run.method, run.steps) for run in training}, *lengths)):
         cautions.append("Its seeds were not trained alike, so their mean is that of no one method.")
     digests, objectives = [run.digest for run in training if run.digest], [each["objective"] for each in figures]
     if _has_twins(digests or objectives):
