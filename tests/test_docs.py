@@ -71,6 +71,7 @@ def test_the_python_runs(page, tmp_path):
         words = [*shlex.split(code_of(page, "bash"))[1:], "--jobs=1", "--fresh", "--episodes=25"]
         subprocess.run([sys.executable, "-m", "ee_train", *words], cwd=tmp_path, check=True)
         assert re.search(r"^mine & 0\.[678]\d+ & \S+ & 3 & 41k & ", read(tmp_path / "results/leaderboard.tex"), re.M)
+        assert re.search(r"ppo: ee-gym's own .* \(9\.6M actions scored\)", read(tmp_path / "results/leaderboard.tex"))
 
 
 @pages_with(commands_of)

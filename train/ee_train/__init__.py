@@ -3,7 +3,7 @@
 SHIPPED_AGENT = "ppo"
 LOOKAHEAD = "learned-lookahead"  # the name of `ppo` where it takes no policy-gradient step
 AGENT_DESCRIPTIONS = {
-    SHIPPED_AGENT: "Our policy-gradient agent, whose network is built for power control",
+    SHIPPED_AGENT: "ee-gym's own policy-gradient agent, whose network is built for power control",
     LOOKAHEAD: "A copy of max-weight, with a learned critic that picks among nearby schedules",
     "ppo-mlp": "Stable-Baselines3's PPO with an MLP, on the team's reward",
     "dqn": "Stable-Baselines3's DQN on power levels, with difference rewards",

@@ -130,8 +130,9 @@ def remarks(row: Row, *, with_method: bool = True) -> str:
     if row.training and row.training[0].steps is not None:
         own = row.training[0]
         start = f", warm start: {own.warm_start}" if own.warm_start else ""
-        samples = f" ({_count(own.reward_samples)} actions scored)" if own.reward_samples != own.steps else ""
-        parts.append(f"{training_steps(row)} training steps{samples}{start}{'' if own.algo else ', as stated'}")
+        parts.append(
+            f"{training_steps(row)} training steps{actions_scored(row)}{start}{'' if own.algo else ', as stated'}"
+        )
     if len(row.training) > 1:
         seeds = (f"{run.score:.3f} ({f'seed {run.seed}' if run.algo else run.source})" for run in row.training)
         parts.append(f"by training seed: {', '.join(seeds)}")
@@ -180,6 +181,12 @@ def row_command(board: Board, row: Row) -> str:
 def training_steps(row: Row) -> str:
     """Return the row's training steps, as in `3M`; nothing for a policy that was not trained here."""
     return _count(row.training[0].steps) if row.training else ""
+
+
+def actions_scored(row: Row) -> str:
+    """Return a remark for a trained row that scored several actions on each slot."""
+    own = row.training[0]
+    return f" ({_count(own.reward_samples)} actions scored)" if own.reward_samples != own.steps else ""
 
 
 def run_summary(board: Board, *, brief: bool = False) -> str:

@@ -2,6 +2,7 @@
 
 import re
 
+from ee_train import AGENT_DESCRIPTIONS
 from ee_train.leaderboard import cells
 from ee_train.leaderboard.board import Board, Row
 from ee_train.leaderboard.standing import standings
@@ -20,7 +21,7 @@ def to_latex(board: Board) -> str:
     for task, rows in standings(board):
         rule = next((row.versus.policy for row in rows if row.versus), None)
         gains = any(row.deviation_gain is not None for row in rows)
-        headings = ["Policy", "Score", "95% interval", *["Deviator"] * gains, "Seeds", "Steps"]
+        headings = ["Policy", "Score", "95% interval", *["Deviator"] * gains, "Seeds", "Slots"]
         headings += [f"Against {rule}"] * bool(rule)
         lines = [" & ".join(map(_text, headings)) + r" \\", r"\midrule"]
         lines += [" & ".join(_cells(row, gains, bool(rule))) + r" \\" for row in rows if not row.error]
@@ -53,6 +54,8 @@ def _notes(rows: list[Row]) -> list[str]:
     notes = [cells.UNRANKED_MEANING] * any(row.local is False for row in rows)
     notes += ["Deviator: what a user gains by its best response."] * any(row.deviation_gain is not None for row in rows)
     for row in rows:
+        if row.kind == "learned" and row.training and row.policy in AGENT_DESCRIPTIONS:
+            notes.append(f"{row.policy}: {AGENT_DESCRIPTIONS[row.policy]}{cells.actions_scored(row)}.")
         caveats = [*row.cautions, *[f"{cells.ONE_SEED}."] * (len(row.training) == 1), *["failed."] * bool(row.error)]
         notes += [f"{row.policy}: {caveat}" for caveat in caveats]
     return notes

@@ -20,7 +20,7 @@ def note(message: str) -> None:
 @contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
     """Yield a `Progress` that draws a bar on a terminal, and writes a line every few seconds to a log."""
-    excuse = threading.Timer(_PATIENCE_S, note, ["Nothing is done yet. A first run compiles its kernels."])
+    excuse = threading.Timer(_PATIENCE_S, note, ["Still working. A first run compiles its kernels."])
     excuse.daemon = True
 
     def report(done: int, total: int) -> None:
