@@ -36,6 +36,14 @@ class ByAttribute:
         return actions
 
 
+class ByLateSlot:
+    __slots__ = ("mean",)
+
+    def __call__(self, rows):
+        self.mean, actions = smoothed(rows, getattr(self, "mean", None))
+        return actions
+
+
 class WithReset(ByAttribute):
     def reset(self):
         self.mean = None
@@ -90,7 +98,8 @@ def by_global(rows):
     return actions
 
 
-REMEMBERING = [ByAttribute, WithReset, WarmedUp, WithOtherReset, OnTheClass, by_closure, by_queue, lambda: by_global]
+REMEMBERING = [ByAttribute, ByLateSlot, WithReset, WarmedUp, WithOtherReset, OnTheClass]
+REMEMBERING += [by_closure, by_queue, lambda: by_global]
 
 
 @pytest.mark.parametrize("make", REMEMBERING)
@@ -122,8 +131,8 @@ def test_what_a_policy_notes_only_once_does_not_pass_either(slots_watched):
     assert (record.objective.tolist(), record.cautions) == (np.concatenate(apart).tolist(), ())
 
 
-@pytest.mark.parametrize("noise", [0.0, 0.1])
-def test_a_policy_is_set_up_only_once_and_gets_no_caution(noise, capsys):
+@pytest.mark.parametrize(("noise", "reseeds"), [(0.0, False), (0.1, False), (0.1, True)])
+def test_a_policy_is_set_up_only_once_and_gets_no_caution(noise, reseeds, capsys):
     class Lazy:
         def __init__(self):
             self.ready, self.rng = False, np.random.default_rng(0)
@@ -134,7 +143,11 @@ def test_a_policy_is_set_up_only_once_and_gets_no_caution(noise, capsys):
                 self.ready = True
             return 0.45 - 0.25 * rows[:, :1] + noise * self.rng.random((len(rows), 1))
 
-    assert play(Lazy(), TEAM, 4, group_size=2, probe=False).cautions == ()
+    class Reseeded(Lazy):
+        def reseed(self, seeds):
+            self.rng = np.random.default_rng(seeds)
+
+    assert play(Reseeded() if reseeds else Lazy(), TEAM, 4, group_size=2, probe=False).cautions == ()
     assert capsys.readouterr().out == "setting up\n"
 
 

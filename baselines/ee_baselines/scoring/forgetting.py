@@ -54,10 +54,13 @@ class Forgetting:
         if not self._repeats():
             self._remembers = self._repeats(memory=True)
             self.failed = not (self._remembers and is_first)
-        elif is_first and self._repeats(generators=False):  # so it is not chance that ties an action to its place
+        elif is_first and not self._draws():  # so it is not chance that ties an action to its place
             self._remembers = self._repeats(memory=True, shift=1)
         if self._remembers:
             self._start.restore(generators=False)
+
+    def _draws(self) -> bool:
+        return hasattr(self._player.policy, "reseed") or not self._repeats(generators=False)
 
     def _repeats(self, *, memory: bool = False, generators: bool = True, shift: int = 0) -> bool:
         """Play the first group again, with the memory and generators that it had if asked, each `shift` places on."""

@@ -91,9 +91,11 @@ class Snapshot:
         for kind in type(item).__mro__:
             for member in vars(kind).values() if "__slots__" in vars(kind) else ():
                 if isinstance(member, types.MemberDescriptorType):
-                    with contextlib.suppress(AttributeError):  # not set yet
+                    try:
                         self._keep(member.__set__, item, value := member.__get__(item))
                         yield value
+                    except AttributeError:
+                        self._keep(_unset, member, item)
 
     def _save_class(self, kind: type) -> Iterable[object]:
         for name, value in vars(kind).items():
@@ -116,6 +118,11 @@ class Snapshot:
 def _refill(container: Any, content: Any) -> None:
     container.clear()
     (container.extend if isinstance(container, list | deque) else container.update)(content)
+
+
+def _unset(slot: types.MemberDescriptorType, item: object) -> None:
+    with contextlib.suppress(AttributeError):
+        slot.__delete__(item)
 
 
 def _is_users(module_name: str | None) -> bool:
