@@ -89,14 +89,15 @@ def test_a_folder_of_seeds_is_one_row_and_is_paired_with_the_rule_over_its_seeds
     assert "not trained alike" in cautions
 
 
-def test_checkpoints_of_one_run_are_no_seeds_and_the_paper_table_says_so(ee_gym_command):
+@pytest.mark.parametrize("steps", [80, np.int64(80)])  # SB3 stores the second as a pickle
+def test_checkpoints_of_one_run_are_no_seeds_and_the_paper_table_says_so(steps, ee_gym_command):
     sb3 = pytest.importorskip("stable_baselines3")
     from stable_baselines3.common.callbacks import CheckpointCallback
 
     from ee_train.learning import TaskVecEnv
 
     model = sb3.PPO("MlpPolicy", TaskVecEnv(TASK, 2), n_steps=2, batch_size=20, n_epochs=1, seed=0)
-    model.learn(80, CheckpointCallback(4, "saved"))
+    model.learn(steps, CheckpointCallback(4, "saved"))
     board_of(ee_gym_command, "--policy", "saved", "--jobs", 1, "--out", "out", episodes=1)
     assert "checkpoints of one training run" in Path("out/leaderboard.tex").read_text()
     assert all(text in Path("out/headline.md").read_text() for text in ("`saved` (warning)", "Not comparable"))
@@ -120,6 +121,20 @@ def test_nor_are_those_of_a_loop_that_learns_and_saves(seed, counts_anew, cause,
         model.learn(20, reset_num_timesteps=counts_anew).save(f"saved/{part}.zip")
     (row,) = board_of(ee_gym_command, "--policy", "saved", "--jobs", 1, episodes=1)["rows"]
     assert cause in " ".join(row["cautions"])
+
+
+def test_the_saves_chosen_from_loops_with_different_seeds_get_no_caution(ee_gym_command):
+    sb3 = pytest.importorskip("stable_baselines3")
+    from ee_train.learning import TaskVecEnv
+
+    Path("saved").mkdir()
+    for seed in (0, 1):
+        model = sb3.PPO("MlpPolicy", TaskVecEnv(TASK, 2), n_steps=2, batch_size=20, n_epochs=1, seed=seed)
+        for _ in range(1 + seed):
+            model.learn(20)
+        model.save(f"saved/{seed}.zip")
+    (row,) = board_of(ee_gym_command, "--policy", "saved", "--jobs", 1, episodes=1)["rows"]
+    assert not row["cautions"]
 
 
 def test_a_file_that_has_a_rules_name_does_not_make_the_rule_trained(ee_gym_command):

@@ -36,7 +36,7 @@ def sb3_training(path: Path) -> Sb3Training | None:
         with zipfile.ZipFile(path) as archive:
             data = json.loads(archive.read("data"))
         start, planned = data["start_time"] or None, data.get("_total_timesteps")
-        is_whole = planned and data["num_timesteps"] >= planned and not data.get("target_kl")
+        is_whole = isinstance(planned, int) and data["num_timesteps"] >= planned and not data.get("target_kl")
         values = (start, data.get("seed"), planned, data.get("_n_updates") if is_whole else None)
     except (OSError, zipfile.BadZipFile, KeyError, TypeError, ValueError):
         return None

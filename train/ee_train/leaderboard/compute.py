@@ -108,7 +108,7 @@ def _seed_cautions(training: tuple[Training, ...], figures: list[dict[str, Any]]
     cautions = []
     files = (weights_file_at(Path(run.source)) for run in training if run.source)
     by_sb3 = [facts for file in files if file and (facts := sb3_training(file))]
-    lengths = {run.planned_steps for run in by_sb3}, {run.updates for run in by_sb3} - {None}
+    lengths = {run.planned_steps for run in by_sb3}, {run.updates for run in by_sb3 if run.seed is None} - {None}
     if any(len(values) > 1 for values in ({(run.method, run.steps) for run in training}, *lengths)):
         cautions.append("Its seeds were not trained alike, so their mean is that of no one method.")
     digests, objectives = [run.digest for run in training if run.digest], [each["objective"] for each in figures]
