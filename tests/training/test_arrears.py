@@ -57,9 +57,10 @@ def test_the_penalty_is_by_default_the_one_that_is_scored(tmp_path):
     assert train(SMALL, tmp_path / "recipe", resume=True).recipe.penalty == 0.5
 
 
+@pytest.mark.filterwarnings("error")
 def test_another_network_takes_the_memory_switched_off_but_not_on():
     assert recipe_for(SMALL, "ppo", {"network": "mlp", "memory": False, "knock_from": 1.0}).network == "mlp"
-    with pytest.raises(InputError, match="has no use for memory"):
+    with pytest.warns(UserWarning, match="has no use for memory"):
         recipe_for(SMALL, "ppo", {"network": "mlp", "memory": True})
 
 
@@ -75,9 +76,9 @@ def test_another_network_takes_the_memory_switched_off_but_not_on():
         {"penalty_rate": 0.9},
     ],
 )
-def test_a_setting_that_it_would_ignore_is_refused(change, tmp_path):
-    with pytest.raises(InputError, match=f"has no use for {next(iter(change))}"):
-        train(SMALL, tmp_path, **change)
+def test_a_setting_that_it_ignores_gets_a_warning(change):
+    with pytest.warns(UserWarning, match=f"has no use for {next(iter(change))}"):
+        recipe_for(SMALL, "ppo", change)
 
 
 def test_the_critic_learns_the_chance_of_ruin_of_a_random_walk():

@@ -162,8 +162,8 @@ def test_the_command_prints_its_run_folder_and_none_of_torchrls_log(tmp_path):
         ("d2d-traffic-team-v0", "ippo", {"penalty": 99.0}),
     ],
 )
-def test_settings_that_would_be_ignored_are_refused(name, algo, changes):
-    with pytest.raises(InputError, match=f"has no use for {', '.join(changes)} on"):
+def test_settings_that_are_ignored_get_a_warning(name, algo, changes):
+    with pytest.warns(UserWarning, match=f"has no use for {', '.join(changes)} on"):
         recipe_for(TASKS[name], algo, changes)
 
 

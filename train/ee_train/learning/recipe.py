@@ -2,6 +2,7 @@
 
 import dataclasses
 import tomllib
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -297,9 +298,10 @@ def load_recipe(task_name: str, algo: str, changes: dict[str, Any], kinds: Seque
     harmless = recipe_from({name: value for name, value in settings.items() if name not in _ARREARS_ONLY}, algo)
     unread = _unread(recipe, has_traffic="traffic" in kinds)
     if ignored := [name for name in unread if name in changes and getattr(recipe, name) != getattr(harmless, name)]:
-        raise InputError(
+        warnings.warn(  # no error: a program may give the same settings to every task
             f'{algo.upper()} with the network "{recipe.network}" has no use for {", ".join(ignored)} on this task: '
-            "leave that out."
+            "that is ignored.",
+            stacklevel=2,
         )
     return recipe
 
