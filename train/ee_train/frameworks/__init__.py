@@ -38,16 +38,26 @@ def torchrl_env(
     return TorchRLEnv(task, n_copies, seed, state, device, overrides)
 
 
-def torchrl_policy(actor: Any, *, power_levels: int | None = None) -> "ActorPolicy":
-    """Return an actor for `torchrl_env` as a policy for `evaluate`, which plays its deterministic action.
+def torchrl_policy(actor: Any, *, env: Any = None, power_levels: int | None = None) -> "ActorPolicy":
+    """Return an actor for `torchrl_env` as a policy for `evaluate`, which plays as a deterministic rollout does.
 
-    What it writes under `next`, as a recurrent actor does, comes back to it in the following slot. `power_levels` is
-    needed only for a discrete actor that has no `spec`.
+    The actor plays in evaluation mode, and gets its own mode back after each slot. What it writes into the tensordict,
+    as a recurrent actor does, comes back to it in the following slot.
+
+    Args:
+        actor: a `TensorDictModule` that writes `("agents", "action")`.
+        env: the `TransformedEnv` that it was trained in. Copies of its transforms are applied, with `VecNorm` frozen.
+        power_levels: needed only for a discrete actor that has no `spec`, when there is no `env`.
     """
     require("torchrl", "A TorchRL policy")
-    from ee_train.frameworks.torchrl_actors import ActorPolicy
+    from ee_train.frameworks.torchrl_actors import ActorPolicy, lost_transform_cautions
+    from ee_train.frameworks.torchrl_transforms import TransformedActorPolicy
 
-    return ActorPolicy(actor, power_levels)
+    if env is not None:
+        return TransformedActorPolicy(actor, power_levels, env)
+    policy = ActorPolicy(actor, power_levels)
+    policy.scoring_cautions = tuple(lost_transform_cautions(actor))
+    return policy
 
 
 def benchmarl_task(task: Any, *, state: bool = True, standardize: bool = False, **overrides: Any) -> "BenchmarlTask":

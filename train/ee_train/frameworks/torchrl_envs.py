@@ -1,5 +1,7 @@
 """The batched simulator as a TorchRL environment."""
 
+import gc
+import weakref
 from typing import Any
 
 import numpy as np
@@ -13,10 +15,16 @@ from ee_gym.envs.prices import Prices
 from ee_gym.errors import check_integer
 
 GROUP = "agents"
+OBSERVATION, ACTION = (GROUP, "observation"), (GROUP, "action")
+END_FLAGS = ("done", "terminated", "truncated")
+
+_transformed_envs: weakref.WeakSet["TorchRLEnv"] = weakref.WeakSet()
 
 
 class TorchRLEnv(Prices, EnvBase):
     """What `torchrl_env` returns. Assign a price on its `simulator`, which a `TransformedEnv` lets you reach too."""
+
+    _first_observation: torch.Tensor | None = None  # kept until the first step, which shows whether it was transformed
 
     def __init__(
         self, task: Any, n_copies: int, seed: int, state: bool, device: Any, overrides: dict[str, Any]
@@ -46,7 +54,7 @@ class TorchRLEnv(Prices, EnvBase):
             action = Categorical(face.power_levels, agents)
         self.observation_spec, self.action_spec = seen, group(action=action)
         self.reward_spec = group(reward=Unbounded((*agents, 1)))
-        ends = {key: Categorical(2, (*batch, 1), dtype=torch.bool) for key in ("done", "terminated", "truncated")}
+        ends = {key: Categorical(2, (*batch, 1), dtype=torch.bool) for key in END_FLAGS}
         self.done_spec = Composite(ends, shape=batch)
         self._seeds = np.full(batch, None)
         self._set_seed(seed)
@@ -63,10 +71,15 @@ class TorchRLEnv(Prices, EnvBase):
         mask = np.ones(len(self._seeds), bool) if flags is None else flags.reshape(-1).numpy(force=True)
         self.simulator.reset(self._seeds, mask)
         self._seeds[mask] = None
-        return self._seen(np.zeros(self._agents), np.zeros(len(mask), bool))
+        seen = self._seen(np.zeros(self._agents), np.zeros(len(mask), bool))
+        self._first_observation = seen[OBSERVATION].clone() if mask.all() else None
+        return seen
 
     def _step(self, tensordict: TensorDictBase) -> TensorDictBase:
-        outcome = self.simulator.step(tensordict[GROUP, "action"].reshape(len(self._seeds), -1).numpy(force=True))
+        given, self._first_observation = self._first_observation, None
+        if given is not None and not given.equal(tensordict.get(OBSERVATION, given).to(given)):
+            _transformed_envs.add(self)
+        outcome = self.simulator.step(tensordict[ACTION].reshape(len(self._seeds), -1).numpy(force=True))
         rewards = outcome.reward[:, None] if self.central else outcome.agent_rewards
         costs = outcome.cost[:, None] if self.central else self.simulator.agent_costs(outcome)
         return self._seen(costs, outcome.truncated, reward=_column(rewards))
@@ -79,6 +92,13 @@ class TorchRLEnv(Prices, EnvBase):
         seen = {GROUP: TensorDict(agents, self._agents), "done": over, "truncated": over.clone()}
         seen |= {"state": torch.from_numpy(simulator.observe())} if self._with_state else {}
         return TensorDict(seen | {"terminated": torch.zeros_like(over)}, self.batch_size, device=self.device)
+
+
+def some_env_is_transformed() -> bool:
+    """Whether an environment that is still in use has got an action back beside another observation than it gave."""
+    if _transformed_envs:
+        gc.collect()  # environments refer to themselves, so a dropped one would count until some later collection
+    return bool(_transformed_envs)
 
 
 def _bounded(space: Any, batch: tuple[int, ...]) -> Bounded:
