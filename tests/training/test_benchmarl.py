@@ -1,6 +1,7 @@
 """BenchMARL trains on a task, and what it trained is scored: live, from a checkpoint, and as plain weights."""
 
 import json
+import random
 import runpy
 import subprocess
 import sys
@@ -15,14 +16,14 @@ from ee_baselines import TASKS, evaluate
 from ee_gym import InputError
 from ee_train import extras
 from ee_train.cli import app
-from ee_train.frameworks import benchmarl_policy, benchmarl_task, torchrl_env
+from ee_train.frameworks import benchmarl_policy, benchmarl_task, torchrl_env, torchrl_policy
 
 pytest.importorskip("benchmarl")
 
 import torch
-from benchmarl.algorithms import IppoConfig, MappoConfig
+from benchmarl.algorithms import IppoConfig, IqlConfig, MappoConfig, MasacConfig
 from benchmarl.experiment import Experiment, ExperimentConfig
-from benchmarl.models import GruConfig, MlpConfig
+from benchmarl.models import EnsembleModelConfig, GruConfig, LstmConfig, MlpConfig
 
 from ee_train.frameworks.benchmarl_learner import BenchmarlLearner
 from ee_train.learning import load_agent, train
@@ -40,15 +41,21 @@ def experiment_in(folder, task, algorithm=MappoConfig, model=None, seed=0, n_ite
         max_n_frames=512 * n_iters, on_policy_n_envs_per_worker=16, on_policy_collected_frames_per_batch=512
     )
     vars(config).update(on_policy_minibatch_size=128, on_policy_n_minibatch_iters=2, lr=3e-3, gamma=0.0, loggers=[])
+    vars(config).update(off_policy_n_envs_per_worker=16, off_policy_collected_frames_per_batch=512)
+    vars(config).update(off_policy_n_optimizer_steps=2, off_policy_memory_size=2048)
     vars(config).update(evaluation_interval=512, evaluation_episodes=2, save_folder=folder, checkpoint_at_end=True)
     model = model or MlpConfig(num_cells=[16], layer_class=torch.nn.Linear, activation_class=torch.nn.Tanh)
     return Experiment(task, algorithm.get_from_yaml(), model, seed, config)
 
 
-def small_gru():
-    config = GruConfig.get_from_yaml()
+def small_gru(kind=GruConfig):
+    config = kind.get_from_yaml()
     config.hidden_size, config.mlp_num_cells = 8, [8]
     return config
+
+
+def global_generators():
+    return random.getstate(), np.random.get_state(), torch.get_rng_state().numpy()  # noqa: NPY002
 
 
 @pytest.mark.parametrize(
@@ -57,8 +64,11 @@ def small_gru():
         (MappoConfig, {"credit": "difference", "standardize": True}, None),
         (IppoConfig, {"power_levels": 6, "state": False}, None),
         (IppoConfig, {}, small_gru),
+        (IppoConfig, {}, lambda: EnsembleModelConfig({"agents": small_gru(LstmConfig)})),
+        (MasacConfig, {}, None),
+        (IqlConfig, {"power_levels": 6}, None),
     ],
-    ids=["mappo", "discrete", "recurrent"],
+    ids=["mappo", "discrete", "recurrent", "ensemble", "masac", "iql"],
 )
 def test_a_checkpoint_plays_as_benchmarls_own_rollout_does(algorithm, options, model, tmp_path):
     from torchrl.envs import ExplorationType, set_exploration_type
@@ -67,7 +77,10 @@ def test_a_checkpoint_plays_as_benchmarls_own_rollout_does(algorithm, options, m
     experiment.run()
     (checkpoint,) = tmp_path.glob("*/checkpoints/*.pt")
     files = {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
+    random.random(), np.random.random()  # noqa: NPY002 (they are still where the experiment's seed put them)
+    generators = global_generators()
     policy = load_agent(checkpoint.parents[1], TASK)
+    np.testing.assert_equal(global_generators(), generators)
     assert files == {path: path.stat().st_mtime_ns for path in tmp_path.rglob("*")}
 
     env = experiment.test_env
@@ -84,6 +97,8 @@ def test_a_checkpoint_plays_as_benchmarls_own_rollout_does(algorithm, options, m
         simulator.step(actions.reshape(2, 5))
 
     live = evaluate(benchmarl_policy(experiment), TASK, 3)
+    in_its_env = evaluate(torchrl_policy(experiment.policy, env=env), TASK, 3)
+    assert in_its_env.objective == pytest.approx(live.objective, rel=1e-5)
     printed = CliRunner().invoke(
         app, ["evaluate", "--task", TASK, "--policy", str(checkpoint), "--episodes", "3", "--json"]
     )

@@ -2,9 +2,11 @@
 
 import copy
 import json
+import random
 import shlex
 import subprocess
 import sys
+import threading
 import warnings
 from pathlib import Path
 
@@ -19,10 +21,13 @@ from ee_gym import InputError
 pytest.importorskip("stable_baselines3")
 
 import stable_baselines3 as sb3
+import torch
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
+from ee_train.agents import shipped_runs
 from ee_train.entries.flags import rows_from_flags
 from ee_train.entries.sources import policy_source, task_source
+from ee_train.frameworks.private_draws import private_draws
 from ee_train.leaderboard.compute import compute_board
 from ee_train.leaderboard.plan import Plan
 from ee_train.leaderboard.publish import to_markdown
@@ -240,6 +245,57 @@ def test_a_model_loaded_with_a_new_environment_does_not_lose_its_normalizer_in_s
             evaluate(kind.load("model.zip", env=env), task, 1)
     right = evaluate(kind.load("model.zip", env=VecNormalize.load("statistics.pkl", TaskVecEnv(task, 2))), task, 1)
     assert (right.objective, right.cautions) == (evaluate(model, task, 1).objective, ())
+
+
+def interpreter_state():
+    generators = random.getstate(), np.random.get_state(), torch.get_rng_state().numpy()  # noqa: NPY002
+    switches = torch.is_grad_enabled(), torch.are_deterministic_algorithms_enabled(), torch.backends.cudnn.deterministic
+    return *generators, *switches, torch.get_num_threads(), str(torch.get_default_dtype())
+
+
+def assert_loading_leaves_the_interpreter_alone(path, task):
+    before = interpreter_state()
+    with pytest.MonkeyPatch.context() as patch:
+        for module in torch, torch.random:  # putting a state back would rewind another thread's draws
+            patch.delattr(module, "set_rng_state")
+        load_agent(path, task)
+    np.testing.assert_equal(interpreter_state(), before)
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "settings"),
+    [("PPO", {"use_sde": True}), ("SAC", {"use_sde": True}), ("TD3", {}), ("DQN", {}), ("RecurrentPPO", {})],
+)
+def test_loading_a_file_or_a_zoo_folder_leaves_the_interpreter_alone(algorithm, settings):
+    kind = getattr(sb3, algorithm, None) or getattr(pytest.importorskip("sb3_contrib"), algorithm)
+    env = TaskVecEnv(TEAM, 1, **({"power_levels": 4} if algorithm == "DQN" else {}))
+    settings = settings | (ON_POLICY if "PPO" in algorithm else OFF_POLICY)
+    Path("zoo/env").mkdir(parents=True)
+    kind("MlpLstmPolicy" if algorithm == "RecurrentPPO" else "MlpPolicy", env, **settings).save("zoo/env.zip")
+    random.random(), np.random.random()  # noqa: NPY002 (they are still where the model's seed put them)
+    for path in "zoo/env.zip", "zoo":
+        assert_loading_leaves_the_interpreter_alone(path, TEAM)
+
+
+@pytest.mark.parametrize(
+    ("task", "agent"),
+    [("cellular-rate-team-v0", agent) for agent in ("ppo", "ppo-mlp", "dqn", "mappo")]
+    + [(task, "ppo") for task in ("mimo-gee-v0", "d2d-traffic-team-v0", "cellular-served-team-v0")],
+)
+def test_loading_a_run_folder_leaves_the_interpreter_alone(task, agent):
+    assert_loading_leaves_the_interpreter_alone(shipped_runs(task, agent)[0], task)
+
+
+def test_another_threads_draws_go_on_while_a_network_is_built():
+    torch.manual_seed(0)
+    expected, drawn = [torch.rand(()) for _ in range(2)], []
+    torch.manual_seed(0)
+    with private_draws():
+        torch.nn.Linear(3, 3)
+        thread = threading.Thread(target=lambda: drawn.append(torch.rand(())))
+        thread.start()
+        thread.join()
+    assert [*drawn, torch.rand(())] == expected
 
 
 def test_a_missing_part_of_the_train_extra_is_named():

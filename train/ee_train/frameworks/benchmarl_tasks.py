@@ -1,19 +1,18 @@
 """A BenchMARL task on the TorchRL environment, and BenchMARL's checkpoints as policies."""
 
-import contextlib
 import functools
-import io
 import os
-import shutil
-import tempfile
+import pickle
 from collections.abc import Callable
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 import torch
 from benchmarl.environments.common import TaskClass
-from benchmarl.experiment import Experiment
+from benchmarl.models import EnsembleModelConfig
+from tensordict import TensorDict
 from tensordict.nn import TensorDictModule, TensorDictSequential
 from torchrl.data import Composite
 from torchrl.envs import ObservationNorm
@@ -22,11 +21,13 @@ from ee_baselines import episode_seeds, get_task
 from ee_baselines.seeds import MAX_SEED
 from ee_gym.errors import InputError
 from ee_train.frameworks.files import benchmarl_checkpoint_at
+from ee_train.frameworks.private_draws import private_draws
 from ee_train.frameworks.torchrl_actors import ActorPolicy
-from ee_train.frameworks.torchrl_envs import GROUP, TorchRLEnv
+from ee_train.frameworks.torchrl_envs import GROUP, OBSERVATION, TorchRLEnv
 
-_OBSERVATION = (GROUP, "observation")
 _SAMPLE_COPIES, _SAMPLE_SLOTS, _LEAST_SPREAD = 32, 32, 0.3
+_PICKLED = ("task", "task_config", "algorithm_config", "model_config", "seed", "config", "critic_model_config")
+_TOLD_BY_THE_TASK = ("group_map", "observation_spec", "info_spec", "state_spec", "action_spec", "action_mask_spec")
 
 
 class BenchmarlTask(TaskClass):
@@ -88,9 +89,9 @@ class BenchmarlTask(TaskClass):
         return "ee_gym"
 
 
-def _agents_specs(env: Any, *names: str) -> Composite:
+def _agents_specs(env: Any, name: str) -> Composite:
     agents = env.full_observation_spec_unbatched[GROUP]
-    return Composite({GROUP: Composite({name: agents[name].clone() for name in names}, shape=agents.shape)})
+    return Composite({GROUP: Composite({name: agents[name].clone()}, shape=agents.shape)})
 
 
 def _statistics(env: TorchRLEnv) -> dict[Any, tuple[torch.Tensor, torch.Tensor]]:
@@ -104,7 +105,7 @@ def _statistics(env: TorchRLEnv) -> dict[Any, tuple[torch.Tensor, torch.Tensor]]
         actions[random.random(shape[:2]) < 0.5] = 0 if n_levels else -1
         simulator.step(actions.reshape(shape[0], -1))
         samples.append((simulator.observe() if env.central else simulator.observe_agents(), simulator.observe()))
-    seen = dict(zip((_OBSERVATION, "state"), zip(*samples, strict=True), strict=True))
+    seen = dict(zip((OBSERVATION, "state"), zip(*samples, strict=True), strict=True))
     rows = {
         key: torch.tensor(np.array(seen[key])).flatten(0, -2) for key in seen if key in env.observation_spec.keys(True)
     }
@@ -113,43 +114,59 @@ def _statistics(env: TorchRLEnv) -> dict[Any, tuple[torch.Tensor, torch.Tensor]]
 
 def policy_of(experiment: Any) -> ActorPolicy:
     """Put the task's own standardizing, and a recurrent model's first state, around the experiment's policy."""
+    task, actor = _task_of(experiment), experiment.policy
+    if task.statistics:
+        mean, spread = task.statistics[OBSERVATION]
+        standardize = TensorDictModule(
+            lambda rows: (rows - mean.to(rows)) / spread.to(rows), [OBSERVATION], [OBSERVATION]
+        )
+        actor = TensorDictSequential(standardize, actor)
+    policy, model = ActorPolicy(actor, task.power_levels), experiment.model_config
+    vars(policy)["observation_space"] = task.observation_space
+    if model.is_rnn:
+        model = model.model_configs_map[GROUP] if isinstance(model, EnsembleModelConfig) else model
+        hidden = model.get_model_state_spec().zero((len(experiment.group_map[GROUP]),))
+        policy.first_state = TensorDict({GROUP: hidden})
+    return policy
+
+
+def _task_of(experiment: Any) -> BenchmarlTask:
     task = getattr(experiment, "task", None)
     if not isinstance(task, BenchmarlTask):
         raise InputError(
             f"Expected a BenchMARL experiment on a benchmarl_task, got {type(task or experiment).__name__}."
         )
-    actor = experiment.policy
     if type(task).get_env_transforms is not BenchmarlTask.get_env_transforms:
-        raise InputError("This task has transforms of its own. Put them in front of the actor, and use torchrl_policy.")
-    if task.statistics:
-        mean, spread = task.statistics[_OBSERVATION]
-        standardize = TensorDictModule(
-            lambda rows: (rows - mean.to(rows)) / spread.to(rows), [_OBSERVATION], [_OBSERVATION]
-        )
-        actor = TensorDictSequential(standardize, actor)
-    policy = ActorPolicy(actor, task.power_levels)
-    vars(policy)["observation_space"] = task.observation_space
-    if experiment.model_config.is_rnn:
-        hidden = set(experiment.test_env.full_observation_spec_unbatched[GROUP].keys()) - {"observation", "info"}
-        policy.first_state = _agents_specs(experiment.test_env, *hidden).zero()
-    return policy
+        raise InputError("This task has transforms of its own. Use torchrl_policy(actor, env=experiment.test_env).")
+    return task
 
 
 def load_policy(path: str | os.PathLike[str]) -> ActorPolicy:
-    """Load a checkpoint. BenchMARL writes into the folder that it loads from, so it is given a copy."""
+    """Load a checkpoint."""
     if not (checkpoint := benchmarl_checkpoint_at(Path(path))):
         raise InputError(f"{path} is no BenchMARL checkpoint: that is checkpoints/checkpoint_N.pt, beside config.pkl.")
-    with tempfile.TemporaryDirectory() as scratch, torch.random.fork_rng(devices=[]):
-        copy = Path(scratch, "experiment", "checkpoints", checkpoint.name)
-        copy.parent.mkdir(parents=True)
-        shutil.copy(checkpoint, copy)
-        shutil.copy(checkpoint.parents[1] / "config.pkl", copy.parents[1])
-        patch: dict[str, Any] = {"save_folder": scratch, "loggers": [], "create_json": False}
-        patch |= dict.fromkeys(("sampling_device", "train_device", "buffer_device", "restore_map_location"), "cpu")
-        try:
-            with contextlib.redirect_stdout(io.StringIO()):
-                experiment = Experiment.reload_from_file(str(copy), patch)
-        except Exception as error:  # unpickling can raise anything
-            raise InputError(f"Cannot load {checkpoint} with BenchMARL: {type(error).__name__}: {error}") from error
-        with contextlib.closing(experiment):
-            return policy_of(experiment)
+    try:
+        with private_draws():
+            experiment = _stored_experiment(checkpoint)
+    except Exception as error:  # unpickling can raise anything
+        raise InputError(f"Cannot load {checkpoint} with BenchMARL: {type(error).__name__}: {error}") from error
+    return policy_of(experiment)
+
+
+def _stored_experiment(checkpoint: Path) -> SimpleNamespace:
+    """Rebuild what an algorithm needs of its experiment, and from that the policy.
+
+    A real `Experiment` would seed the global generators, run the user's callbacks and write into its folder.
+    """
+    with (checkpoint.parents[1] / "config.pkl").open("rb") as file:
+        experiment: Any = SimpleNamespace(**{name: pickle.load(file) for name in _PICKLED})
+    task, config = _task_of(experiment), experiment.config
+    config.sampling_device = config.train_device = config.buffer_device = "cpu"
+    env = TorchRLEnv(task.task, 1, 0, task.state, "cpu", task.overrides)
+    vars(experiment).update({name: getattr(task, name)(env) for name in _TOLD_BY_THE_TASK})
+    experiment.on_policy, experiment.continuous_actions = experiment.algorithm_config.on_policy(), not task.power_levels
+    algorithm = experiment.algorithm_config.get_algorithm(experiment)
+    loss, _ = algorithm.get_loss_and_updater(GROUP)  # it shares the policy's weights
+    loss.load_state_dict(torch.load(checkpoint, map_location="cpu")[f"loss_{GROUP}"])
+    experiment.policy = algorithm.get_policy_for_collection()
+    return experiment

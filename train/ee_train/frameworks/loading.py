@@ -4,12 +4,11 @@ import os
 from pathlib import Path
 from typing import Any
 
-import torch
-
 from ee_baselines import get_task
 from ee_gym.errors import InputError
 from ee_train.frameworks import benchmarl_policy
 from ee_train.frameworks.files import benchmarl_checkpoint_at, zoo_model_in
+from ee_train.frameworks.private_draws import private_draws
 from ee_train.frameworks.sb3_files import load_saved_model
 from ee_train.learning.agent import from_run_folder
 from ee_train.learning.run_folder import RECORD
@@ -31,10 +30,12 @@ def load_agent(
     path, task = Path(path), get_task(task)
     if not path.exists():
         raise InputError(f"There is no run folder or file {path}.")
-    with torch.random.fork_rng(devices=[]):  # building a network draws weights; leave the caller's stream alone
-        checkpoint = benchmarl_checkpoint_at(path)
-        if not checkpoint and (path.is_file() or (not (path / RECORD).exists() and zoo_model_in(path))):
-            return load_saved_model(path, task, wrapper, normalizer)
-        if normalizer is not None:
-            raise InputError(f"A normalizer goes with a Stable-Baselines3 .zip, and {path} is none.")
-        return benchmarl_policy(checkpoint) if checkpoint else from_run_folder(path, task)
+    checkpoint = benchmarl_checkpoint_at(path)
+    if not checkpoint and (path.is_file() or (not (path / RECORD).exists() and zoo_model_in(path))):
+        return load_saved_model(path, task, wrapper, normalizer)
+    if normalizer is not None:
+        raise InputError(f"A normalizer goes with a Stable-Baselines3 .zip, and {path} is none.")
+    if checkpoint:
+        return benchmarl_policy(checkpoint)
+    with private_draws():
+        return from_run_folder(path, task)

@@ -17,6 +17,7 @@ from ee_baselines.scoring.models import same_space
 from ee_baselines.scoring.player import Player
 from ee_gym.errors import InputError
 from ee_train.frameworks.files import zoo_model_in
+from ee_train.frameworks.private_draws import private_draws
 from ee_train.learning.agent import Agent, checked_observations
 
 # A .zip does not name its algorithm. A2C's and TRPO's policies act as PPO's does, and DDPG's as TD3's.
@@ -120,7 +121,9 @@ def _read_model(path: Path) -> Any:
         library, name = _ALGORITHM_BY_POLICY[kinds[0]].split(".")
         # No seed, or SB3 would reseed the caller's generators; no replay buffer, which takes gigabytes.
         unused = {"seed": None, "buffer_size": 1}
-        return getattr(importlib.import_module(library), name).load(path, device="cpu", custom_objects=unused)
+        algorithm = getattr(importlib.import_module(library), name)
+        with private_draws():
+            return algorithm.load(path, device="cpu", custom_objects=unused)
     except Exception as error:  # unpickling can raise anything
         raise InputError(f"Cannot load {path} as a Stable-Baselines3 model: {error}") from error
 
