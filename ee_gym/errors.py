@@ -23,6 +23,14 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     return InputError(f"Unknown {kind} {name!r}.{hint}")
 
 
+def fixed_setting(name: str) -> InputError:
+    """Return the error for a setting that is changed after the environment has been built."""
+    return InputError(
+        f"{name} is fixed when an environment is built. Build another with gymnasium.make(..., {name}=...) or "
+        f"task.make({name}=...). Only penalty, reward_scale and loss_price_j_per_bit may be assigned later."
+    )
+
+
 def check_choice(kind: str, name: object, valid: Iterable[str], *, keyword: bool = False) -> str:
     """Return `name` if it is one of `valid`, which with `keyword` are the keywords of a constructor."""
     names = list(valid)

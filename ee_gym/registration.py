@@ -8,6 +8,7 @@ import pettingzoo
 from gymnasium.envs.registration import EnvSpec
 
 from ee_gym.errors import InputError, check_choice
+from ee_gym.keywords import REGISTERED, merged, with_registered
 from ee_gym.scenario import Scenario
 
 BUILT_IN = ("MassiveMIMO", "MultiCell", "Relay", "D2D", "Replay", "Cellular", "CellFree", "RadioMap")
@@ -27,7 +28,7 @@ def register_scenario(env_id: str, scenario: type[Scenario] | Scenario | str, **
     """
     if not isinstance(scenario, str):
         find_scenario(scenario)
-    kwargs = {"scenario": scenario, **defaults}
+    kwargs = {"scenario": scenario, **with_registered(defaults)}
     gymnasium.register(env_id, entry_point=_SINGLE_ENV, vector_entry_point=_VECTOR_ENV, kwargs=kwargs)
     if hasattr(pettingzoo, "register"):  # older releases have no registry
         by_id = {"scenario": env_id}  # so that max_cycles may override a default episode_length
@@ -37,7 +38,7 @@ def register_scenario(env_id: str, scenario: type[Scenario] | Scenario | str, **
 
 def register_task(task_id: str, env_id: str, **settings: Any) -> None:
     """Give an id to some settings of a registered scenario. It is not one of `env_ids`."""
-    register_scenario(task_id, **gymnasium.registry[env_id].kwargs | settings)
+    register_scenario(task_id, **merged(_keywords_of(env_id), settings))
     _TASK_IDS.add(task_id)
 
 
@@ -67,8 +68,12 @@ def find_scenario(env: Any) -> tuple[type[Scenario] | Scenario, dict[str, Any]]:
         return find_scenario(_imported(env))
     if module:
         _imported(module)
-    defaults = dict(gymnasium.registry[check_choice("environment", name, _all_ids())].kwargs)
+    defaults = _keywords_of(check_choice("environment", name, _all_ids()))
     return find_scenario(defaults.pop("scenario"))[0], defaults
+
+
+def _keywords_of(env_id: str) -> dict[str, Any]:
+    return {name: value for name, value in gymnasium.registry[env_id].kwargs.items() if name != REGISTERED}
 
 
 def _imported(name: str) -> Any:

@@ -25,6 +25,7 @@ from ee_gym.packing import (
     omega_at,
     user_at,
 )
+from ee_gym.tuples import KeepsAttributes
 
 if TYPE_CHECKING:
     from ee_gym.traffic.queues import Served
@@ -76,13 +77,13 @@ class Outcome(NamedTuple):
         return None
 
 
-class GraceOutcome(Outcome):
+class GraceOutcome(KeepsAttributes, Outcome):
     """An outcome with a grace period."""
 
     arrears: Any = None
 
 
-class TrafficOutcome(Outcome):
+class TrafficOutcome(KeepsAttributes, Outcome):
     """An outcome with traffic.
 
     `ee` and `gee` are the bits delivered over the energy, `shortfall` the packets lost, and `objective` minus the

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from ee_gym.errors import InputError, check_choice, check_integer, check_number
+from ee_gym.errors import InputError, check_choice, check_integer, check_number, fixed_setting
 from ee_gym.formulas import Array
+from ee_gym.keywords import ALTERNATIVES, merged
 from ee_gym.limits import check_size
 from ee_gym.network import Network
 
@@ -135,6 +136,10 @@ class Scenario:
         """A batch that shows the budgets, circuit powers and bandwidths; None has the simulator draw one."""
         return None
 
+    def has_targets(self) -> bool | None:
+        """Whether any user has a rate target; None if that shows only in the networks."""
+        return None
+
     def layout(self, drop: Drop, slot: int) -> Layout | None:
         """Return the positions of one copy, whose `drop` has no leading axis; None if there are none."""
         return None
@@ -163,10 +168,23 @@ class Scenario:
     def replace(self, **parameters: Any) -> Self:
         """Return a checked copy with some parameters changed."""
         changed = copy.copy(self)
+        vars(changed).pop("_is_frozen", None)
         changed._set(parameters)
         return changed
 
+    def frozen(self) -> Self:
+        """Return a checked copy whose parameters refuse assignment, which a simulator would not notice."""
+        fixed = self.replace()
+        vars(fixed)["_is_frozen"] = True
+        return fixed
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_is_frozen" in vars(self) and name in self.parameter_names():
+            raise fixed_setting(name)
+        super().__setattr__(name, value)
+
     def _set(self, parameters: dict[str, Any]) -> None:
+        parameters = self._with_alternatives_settled(parameters)
         for name, value in parameters.items():
             check_choice("keyword", name, self.parameter_names(), keyword=True)
             # A narrow NumPy number would overflow in sizes, or round what is worked out from it.
@@ -180,6 +198,23 @@ class Scenario:
         if self.power_range_db is not None:
             check_number("power_range_db", self.power_range_db, 1, 400)
         self.prepare()
+
+    def _with_alternatives_settled(self, parameters: dict[str, Any]) -> dict[str, Any]:
+        """Of two parameters that say the same thing, the one that is given takes over from the other."""
+        for first, second in ALTERNATIVES.items():
+            if second not in parameters or second not in self.parameter_names() or not self._inherits(second):
+                continue
+            parameters = merged({name: getattr(self, name) for name in (first, second)}, parameters)
+            if parameters[first] is not None and parameters[second] not in (0, getattr(type(self), second)):
+                raise InputError(
+                    f"{first}={parameters[first]!r} replaces {second}={parameters[second]!r}, which would have no "
+                    f"effect. Give only one of them, or {first}=None."
+                )
+        return parameters
+
+    def _inherits(self, name: str) -> bool:
+        """Whether a parameter is one of ee-gym's. A user's own of the same name may mean something else."""
+        return any(name in vars(base) and base.__module__.startswith("ee_gym.") for base in type(self).__mro__)
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={getattr(self, name, None)!r}" for name in self.parameter_names())

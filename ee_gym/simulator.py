@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike, NDArray
 from ee_gym.actions import Floats, check_finite, real_array
 from ee_gym.channels import Channels
 from ee_gym.credit import CREDITS, NO_DEBT, fill_costs_alone, fill_rewards_alone
-from ee_gym.errors import InputError, check_choice, check_integer, check_number
+from ee_gym.envs.prices import PRICES
+from ee_gym.errors import InputError, check_choice, check_integer, check_number, fixed_setting
 from ee_gym.formulas import Array
 from ee_gym.grace import check_grace, fill_arrears
 from ee_gym.interface import Interface
+from ee_gym.keywords import merged
 from ee_gym.limits import MAX_BATCH, MAX_NEIGHBOURS, MAX_POWER_LEVELS, check_entries
 from ee_gym.network import Network
 from ee_gym.packing import unpack
@@ -33,9 +35,18 @@ from ee_gym.traffic import Traffic
 from ee_gym.traffic.observed import QueueCode
 from ee_gym.traffic.queues import Queues, Served
 
-_SIMULATOR_KEYWORDS = ("objective", "penalty", "reward_scale", "csi_delay")
 # A scenario's own parameter of one of these names comes first.
-_OPTIONAL_KEYWORDS = ("traffic", "neighbours", "power_levels", "grace_slots", "credit")
+KEYWORDS = (
+    "objective",
+    "penalty",
+    "reward_scale",
+    "csi_delay",
+    "traffic",
+    "neighbours",
+    "power_levels",
+    "grace_slots",
+    "credit",
+)
 _DEFAULT_PENALTY = 5.0
 _SAMPLE_DROPS = 64
 
@@ -49,10 +60,11 @@ def make_simulator(env: Any, n_copies: int = 1, **kwargs: Any) -> "Simulator":
 def make_scenario(env: Any, **kwargs: Any) -> tuple[Scenario, dict[str, Any]]:
     """Build the scenario alone, which compiles nothing, and return it with the keywords that are the simulator's."""
     scenario, defaults = find_scenario(env)
-    kwargs = defaults | kwargs
+    kwargs = merged(defaults, kwargs)
     check_keywords(scenario, kwargs)
-    optional = [name for name in _OPTIONAL_KEYWORDS if name not in scenario.parameter_names()]
-    own = {name: kwargs.pop(name) for name in (*_SIMULATOR_KEYWORDS, *optional) if name in kwargs}
+    if "objective" in kwargs and "objective" in scenario.parameter_names():
+        raise InputError("The scenario has a parameter named objective, which is the environment's keyword: rename it.")
+    own = {name: kwargs.pop(name) for name in KEYWORDS if name in kwargs and name not in scenario.parameter_names()}
     # `replace` also checks a scenario whose own constructor did not.
     built = scenario(**kwargs).replace() if isinstance(scenario, type) else scenario.replace(**kwargs)
     return built, own
@@ -60,7 +72,7 @@ def make_scenario(env: Any, **kwargs: Any) -> tuple[Scenario, dict[str, Any]]:
 
 def check_keywords(env: Any, names: Iterable[str], also_valid: Iterable[str] = ()) -> None:
     """Refuse a keyword that neither the simulator nor the scenario takes."""
-    valid = [*_SIMULATOR_KEYWORDS, *_OPTIONAL_KEYWORDS, *find_scenario(env)[0].parameter_names(), *also_valid]
+    valid = [*KEYWORDS, *find_scenario(env)[0].parameter_names(), *also_valid]
     for name in names:
         check_choice("keyword", name, valid, keyword=True)
 
@@ -98,7 +110,8 @@ class Simulator:
         credit: str = "team",
     ) -> None:
         self.traffic = None if traffic is None else Traffic.of(traffic)
-        self.scenario, self.penalty = scenario, penalty
+        self.scenario = scenario = scenario.frozen()
+        self.penalty = penalty
         self.n_copies = n_copies = check_integer("The number of copies", n_copies, 1, MAX_BATCH)
         self._objective = ENV_OBJECTIVES.index(check_choice("objective", objective, ENV_OBJECTIVES))
         self._selfish = objective == "own_ee"
@@ -115,6 +128,7 @@ class Simulator:
         self.episode_length, self.csi_delay = scenario.episode_length, self._channels.csi_delay
 
         sample = _sample_networks(scenario)
+        self.has_targets = not self.traffic and bool(sample.min_rate.any())
         self.grace_slots = check_grace(grace_slots, sample, has_traffic=bool(self.traffic))
         if reward_scale is None and self.traffic:  # the circuits' energy in a slot awake: a user's, or the team's
             reward_scale = sample.circuit_power.mean() * scenario.slot_s * (1 if self._selfish else scenario.n_users)
@@ -137,6 +151,24 @@ class Simulator:
         self._last_powers = np.zeros((n_copies, scenario.n_users, scenario.n_blocks))
         self._last_observed_rows = self._channels.rows  # unread until a slot has been played
         self._action_shape = (n_copies, scenario.n_users * scenario.n_blocks)
+        self._is_built = True
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        # An episode's length takes effect at once, except that no packet arrives after the first length's end.
+        if name not in (*PRICES, "episode_length") and name[0] != "_" and "_is_built" in vars(self):
+            self.check_assignment(name, value)
+        super().__setattr__(name, value)
+
+    def check_assignment(self, name: str, value: Any) -> None:
+        """Refuse a new value for a setting that only takes effect when the simulator is built."""
+        if name in self.scenario.parameter_names():
+            current = getattr(self.scenario, name)
+        elif name in KEYWORDS:
+            current = getattr(self.interface if hasattr(self.interface, name) else self, name)
+        else:
+            return
+        if not np.array_equal(value, current):
+            raise fixed_setting(name)
 
     @property
     def penalty(self) -> float:
@@ -168,8 +200,9 @@ class Simulator:
     def loss_price_j_per_bit(self, value: float) -> None:
         if not (self.queues and self.interface.queue_code):
             raise InputError("loss_price_j_per_bit is for traffic, and there is none: with rate targets, set penalty.")
-        self.traffic = dataclasses.replace(self.queues.traffic, loss_price_j_per_bit=value)
-        self.queues.traffic = self.interface.queue_code.traffic = self.interface.traffic = self.traffic
+        traffic = dataclasses.replace(self.queues.traffic, loss_price_j_per_bit=value)
+        self.queues.traffic = self.interface.queue_code.traffic = self.interface.traffic = traffic
+        self.traffic = traffic
 
     @property
     def started(self) -> bool:

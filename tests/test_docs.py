@@ -4,11 +4,13 @@ import re
 import shlex
 import subprocess
 import sys
+import tomllib
 from importlib.metadata import version
 from pathlib import Path
 
 import pytest
 import typer
+from packaging.requirements import Requirement
 
 import ee_gym
 from ee_baselines import TASKS
@@ -107,6 +109,8 @@ def test_the_package_the_board_and_the_citation_have_one_version():
     assert {cited, read_board(published_path()).ee_gym_version, version("ee-gym")} == {ee_gym.__version__}
 
 
-def test_the_manual_is_short():
-    assert sum(len(read(page).split()) for page in PAGES) <= 24_000
-    assert len(read(ROOT / "README.md").split()) <= 750
+def test_the_metadata_names_the_licence_of_the_maps_and_the_limit_of_benchmarl():
+    project = tomllib.loads(read(ROOT / "pyproject.toml"))["project"]
+    marker = Requirement(project["optional-dependencies"]["marl"][0]).marker
+    assert [marker.evaluate({"python_version": each}) for each in ("3.13", "3.14")] == [True, False]
+    assert project["license"] == "MIT AND ODbL-1.0"

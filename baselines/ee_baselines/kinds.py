@@ -56,6 +56,7 @@ PLAIN = Kind(
         *_BLIND,
     ),
 )
+PLAIN_WITH_NEIGHBOURS = PLAIN._replace(rows=(*PLAIN.rows, "pricing"), yardsticks=_SUM_RATE)
 NEIGHBOURS = Kind(
     title="Without rate targets",
     reference="slot",
@@ -96,7 +97,11 @@ def kind_of(task: Task) -> Kind:
     """Return a task's kind."""
     if task.has_traffic:
         return TRAFFIC
-    return GRACE if task.has_grace else NEIGHBOURS if task.has_neighbours else PLAIN
+    if task.has_grace:
+        return GRACE
+    if task.has_neighbours:
+        return PLAIN_WITH_NEIGHBOURS if task.has_targets else NEIGHBOURS
+    return PLAIN
 
 
 def kind_with(figures: Any) -> Kind:

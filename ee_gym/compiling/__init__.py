@@ -51,7 +51,9 @@ compiled_with = compiled  # its released name
 
 def _compile(function: Any, *, shared: bool = False, **options: Any) -> Any:
     # Cache files are named after the function, so the name carries the digest.
-    copy: Any = types.FunctionType(function.__code__, function.__globals__, function.__name__, function.__defaults__)
+    copy: Any = types.FunctionType(
+        function.__code__, function.__globals__, function.__name__, function.__defaults__, function.__closure__
+    )
     copy.__doc__ = function.__doc__
     settings = json.dumps([KNOWN_NUMBA, options], sort_keys=True, default=sorted)  # a set has no fixed order
     copy.__qualname__ = f"{function.__qualname__}_{digest(function, settings)}"

@@ -22,6 +22,7 @@ def digest(function: Any, settings: str) -> str:
     source = _source(function.__module__)
     names = _names_in(source) | set(function.__code__.co_names)
     parts = [_compiler_source(), source, settings.encode(), *_named(function.__globals__, names, with_modules=True)]
+    parts += map(_content, inspect.getclosurevars(function).nonlocals.values() if function.__closure__ else ())
     return hashlib.sha256(b"\0".join(parts)).hexdigest()[:8]
 
 

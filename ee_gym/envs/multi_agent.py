@@ -84,6 +84,7 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Floats], Infos]:
         """Drop the users anew."""
+        self._check_options(options)
         self._restart([seed])
         self.agents = self.possible_agents.copy()
         return self._by_agent(self.simulator.observe_agents()[0]), {agent: {} for agent in self.agents}

@@ -1,5 +1,6 @@
 """The Gymnasium environment."""
 
+import inspect
 from typing import Any
 
 import gymnasium
@@ -25,12 +26,13 @@ class PowerControlEnv(SimulatorView, gymnasium.Env[Any, Any]):
     metadata = {"render_modes": RENDER_MODES, "render_fps": RENDER_FPS}  # noqa: RUF012
 
     def __init__(self, scenario: Any, render_mode: str | None = None, **kwargs: Any) -> None:
-        self._attach(scenario, 1, render_mode, kwargs)
+        self._attach(scenario, 1, render_mode, kwargs, _limit_given_to_make())
         self.observation_space, self.action_space = self.interface.observation_space, self.interface.action_space
         self._action_shape = self.interface.action_space.shape
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Floats, dict[str, Any]]:
         """Drop the users anew."""
+        self._check_options(options)
         seed = None if seed is None else check_integer("seed", seed, 0)
         super().reset(seed=seed)
         if seed is None and not self.simulator.started:
@@ -57,3 +59,17 @@ class PowerControlEnv(SimulatorView, gymnasium.Env[Any, Any]):
         if (arrears := outcome.arrears) is not None:
             info["arrears"] = arrears[0]
         return self.simulator.observe()[0], outcome.reward.item(), False, outcome.truncated.item(), info
+
+
+def _limit_given_to_make() -> Any:
+    """Return `max_episode_steps` of the `gymnasium.make` call that is building this environment, if there is one.
+
+    Gymnasium gives that argument to a `TimeLimit` alone, which can shorten an episode but not lengthen it, and offers
+    the environment no hook. So it is read from the call.
+    """
+    frame = inspect.currentframe()
+    while frame and frame.f_code is not gymnasium.make.__code__:
+        frame = frame.f_back if frame.f_code.co_name in ("__init__", _limit_given_to_make.__name__) else None
+    if frame is None:
+        return None
+    return frame.f_locals["max_episode_steps"] or getattr(frame.f_locals["id"], "max_episode_steps", None)

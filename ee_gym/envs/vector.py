@@ -46,7 +46,7 @@ class PowerControlVectorEnv(SimulatorView, VectorEnv):
         if not isinstance(autoreset_mode, AutoresetMode):
             modes = [mode.value for mode in AutoresetMode]
             autoreset_mode = AutoresetMode(check_choice("autoreset_mode", autoreset_mode, modes))
-        self._attach(scenario, num_envs, render_mode, kwargs)
+        self._attach(scenario, num_envs, render_mode, kwargs, max_episode_steps)
         num_envs = self.simulator.n_copies
         if max_episode_steps not in (None, -1):  # what TimeLimit does to the single environment
             limit = check_integer("max_episode_steps", max_episode_steps, 1)
@@ -69,6 +69,7 @@ class PowerControlVectorEnv(SimulatorView, VectorEnv):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         """Reset all copies, or those of `options["reset_mask"]`. `seed` is one number or a list of them."""
+        self._check_options(options, known=("reset_mask",))
         mask, seeds = (options or {}).get("reset_mask"), seed
         if isinstance(seed, numbers.Number):
             first = check_integer("seed", seed, 0)

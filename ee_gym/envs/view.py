@@ -1,21 +1,23 @@
 """What the environment forms share: access to the simulator, and rendering."""
 
+import warnings
 from collections import deque
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ee_gym.envs.prices import Prices
-from ee_gym.errors import check_choice
+from ee_gym.envs.prices import PRICES, Prices
+from ee_gym.errors import InputError, check_choice, check_integer
 from ee_gym.formulas import Array
 from ee_gym.interface import Interface
+from ee_gym.keywords import merged, split_registered
 from ee_gym.network import Network
 from ee_gym.rendering import Frame, Viewer
 from ee_gym.rendering.frame import Arrears, Backlog
 from ee_gym.rendering.viewer import RENDER_MODES
 from ee_gym.rewards import Outcome
-from ee_gym.simulator import Simulator, check_keywords, make_simulator
+from ee_gym.simulator import Simulator, check_keywords, make_scenario
 
 RENDER_FPS = 10
 TRAFFIC_KEYS = ("arrived_bits", "delivered_bits", "lost_bits", "energy_j")  # of an info: the first of `Served`
@@ -99,15 +101,45 @@ class SimulatorView(Prices):
     render_mode: str | None
     _form_keywords: tuple[str, ...] = ("render_mode",)  # to suggest for a misspelt one
 
-    def _attach(self, scenario: Any, n_copies: int, render_mode: str | None, kwargs: dict[str, Any]) -> None:
-        check_keywords(scenario, kwargs, also_valid=self._form_keywords)
-        simulator = make_simulator(scenario, n_copies, **kwargs)
+    def _attach(
+        self, scenario: Any, n_copies: int, render_mode: str | None, kwargs: dict[str, Any], max_steps: Any = None
+    ) -> None:
+        """`max_steps` is Gymnasium's `max_episode_steps`. It lengthens an episode whose length the user left open."""
+        registered, given = split_registered(kwargs)
+        check_keywords(scenario, given, also_valid=self._form_keywords)
+        built, own = make_scenario(scenario, **merged(registered, given))
+        is_open = max_steps not in (None, -1) and "episode_length" not in given
+        if is_open and check_integer("max_episode_steps", max_steps, 1) > built.episode_length:
+            built = built.replace(episode_length=max_steps)
+        simulator = Simulator(built, n_copies, **own)
         self.simulator, self.render_mode = simulator, render_mode
         self._displays: list[Display] = []
         if render_mode is not None:
             check_choice("render_mode", render_mode, RENDER_MODES)
             n_shown = 1 if render_mode == "human" else simulator.n_copies
             self._displays = [Display(simulator, copy, render_mode) for copy in range(n_shown)]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name not in PRICES and name[0] != "_" and "simulator" in vars(self):
+            self.simulator.check_assignment(name, value)
+        super().__setattr__(name, value)
+
+    def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
+        """Gymnasium's method. A setting that is fixed is refused, where a wrapper would store it to no effect."""
+        if not (force or hasattr(self, name)):
+            self.simulator.check_assignment(name, value)
+            return False
+        setattr(self, name, value)
+        return True
+
+    def _check_options(self, options: Any, known: tuple[str, ...] = ()) -> None:
+        """A reset changes no setting. Other options may be meant for a wrapper, so they get only a warning."""
+        for name in options or ():
+            if name in PRICES:
+                raise InputError(f"{name} is no option of reset: use env.set_wrapper_attr({name!r}, ...).")
+            self.simulator.check_assignment(name, options[name])
+            if name not in (*known, "options"):  # PettingZoo's conformance test sends that one
+                warnings.warn(f"The environment does not read the option {name!r} of reset.", stacklevel=3)
 
     @property
     def interface(self) -> Interface:

@@ -9,6 +9,7 @@ from ee_gym.formulas import Array
 from ee_gym.neighbours.gathering import LINK_PARTS, QUEUE_PARTS, fill_news
 from ee_gym.observations import Code
 from ee_gym.traffic.observed import QueueCode
+from ee_gym.tuples import KeepsAttributes
 
 _CODE_NAMES = ("gain", "mu", "last_power", "last_sinr", "leak", "leak")  # of LINK_PARTS
 _NO_QUEUES = np.zeros((0, 0, 0))
@@ -51,7 +52,7 @@ class News(NamedTuple):
         return None
 
 
-class _GraceNews(News):
+class _GraceNews(KeepsAttributes, News):
     arrears: Any = None
 
 

@@ -113,6 +113,9 @@ class RadioScenario(Scenario):
     def fixed_hardware(self) -> dict[str, float] | None:
         return None if self._amended() else self.settings
 
+    def has_targets(self) -> bool | None:
+        return None if self._amended() else bool(self.rate_fraction if self.min_rate is None else self.min_rate)
+
     def _amended(self) -> bool:
         """Whether a subclass has its own `network`, which may change any field."""
         return type(self).network is not RadioScenario.network

@@ -79,3 +79,30 @@ def test_a_result_in_the_place_of_a_record_is_refused():
         paired_difference(summarize(record), record)
     with pytest.raises(InputError, match="needs a list"):
         interquartile_mean(record)
+
+
+@pytest.mark.parametrize(
+    ("task", "policy"),
+    [
+        ("mimo-gee-v0", "fractional"),
+        ("mimo-gee-v0", "max-power"),
+        ("mimo-gee-v0", "algorithm2"),
+        ("mimo-team-v0", "guarded"),
+    ],
+)
+def test_five_real_episodes_cover_the_true_score(task, policy):
+    """`fractional` fails in a rare episode, and `max-power` succeeds in one."""
+    every = play(policy, task, 5 * BOARDS, probe=False)
+    truth = summarize(every).score
+    fives = (
+        Record(task, "gee", "test", 0, np.arange(5), **{name: getattr(every, name)[at : at + 5] for name in SUMS})
+        for at in range(0, 5 * BOARDS, 5)
+    )
+    assert np.mean([covered(mean_over_seeds(five), truth) for five in fives]) >= 0.88
+
+
+def test_one_episode_bounds_nothing():
+    one, other = play("fractional", "mimo-gee-v0", 1), play("guarded", "mimo-gee-v0", 1)
+    assert summarize(one).interval == paired_difference(one, other)[1] == (-np.inf, np.inf)
+    assert interquartile_mean([one, *(record_of([1, 2, 3]),) * 4])[1] == (-np.inf, np.inf)
+    assert summarize(one).to_dict()["interval"] == [None, None]

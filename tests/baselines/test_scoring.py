@@ -271,6 +271,14 @@ def test_records_survive_json_and_a_stored_one_still_opens():
 def test_a_record_of_format_2_opens_whole():
     stored = json.loads(STORED.with_name("record-v2.json").read_text())
     record = Record.from_dict(stored)
-    assert {key: record.to_dict()[key] for key in stored} == stored | {"format_version": 3}
+    assert {key: record.to_dict()[key] for key in stored} == stored | {"format_version": 4}
     result = summarize(record)
     assert (result.score, result.cost) == (pytest.approx(sum(stored["reference"]) / sum(stored["objective"])), None)
+
+
+def test_a_record_of_format_3_opens_whole():
+    stored = json.loads(STORED.with_name("record-v3.json").read_text())
+    record = Record.from_dict(stored)
+    assert {key: record.to_dict()[key] for key in stored} == stored | {"format_version": 4}
+    result = summarize(Record.from_dict(record.to_dict()))
+    assert (result.score, result.at_target_share, result.objective_all_slots) == (pytest.approx(0.0483695), None, None)

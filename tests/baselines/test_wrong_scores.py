@@ -11,6 +11,7 @@ import pytest
 
 from ee_baselines import TASKS, evaluate, make_policy, play, policy_names
 from ee_baselines.policies import POLICIES
+from ee_baselines.scoring.playing import UNREPEATABLE
 from ee_gym import InputError
 
 DELAYED, TEAM = TASKS["mimo-delayed-v0"], TASKS["mimo-team-v0"].replace("team", episode_length=6)
@@ -60,7 +61,8 @@ class WithOtherReset(ByAttribute):
 
 
 class OnTheClass:
-    mean = None
+    def __init__(self):
+        OnTheClass.mean = None
 
     def predict(self, observation, state=None, episode_start=None, deterministic=False):
         OnTheClass.mean, actions = smoothed(observation, OnTheClass.mean)
@@ -98,40 +100,73 @@ def by_global(rows):
     return actions
 
 
-REMEMBERING = [ByAttribute, ByLateSlot, WithReset, WarmedUp, WithOtherReset, OnTheClass]
-REMEMBERING += [by_closure, by_queue, lambda: by_global]
+def fresh_global():
+    global MEAN
+    MEAN = None
+    return by_global
 
 
-@pytest.mark.parametrize("make", REMEMBERING)
+@pytest.mark.parametrize(
+    "make", [ByAttribute, ByLateSlot, WithOtherReset, OnTheClass, by_closure, by_queue, fresh_global]
+)
+@pytest.mark.parametrize("episodes", [3, 75, range(10, 60)])
+def test_a_memory_that_cannot_be_cleared_gets_the_score_of_its_twin_and_a_caution(make, episodes):
+    expected, record = play(ByState(), TEAM, episodes, group_size=25), play(make(), TEAM, episodes)
+    assert record.objective.tolist() == expected.objective.tolist()
+    assert record.reference.tolist() == expected.reference.tolist()
+    assert (record.cautions, record.local) == ((UNREPEATABLE,), True)
+    assert (expected.cautions, expected.local) == ((), True)
+
+
+@pytest.mark.parametrize("name", ["d2d-traffic-team-v0", "cellular-served-team-v0", "d2d-team-v0"])
+@pytest.mark.parametrize("wrapper", [None, gymnasium.wrappers.ClipAction])
+def test_so_it_does_on_every_kind_of_task_and_shares_the_references_of_groups(name, wrapper):
+    task, known = TASKS[name].replace("short", episode_length=16, n_users=4), {}
+    expected = play(ByState(), task, 30, group_size=25, wrapper=wrapper, references=known)
+    keys, record = set(known), play(by_closure(), task, 30, wrapper=wrapper, references=known)
+    assert set(known) == keys
+    for sums in ("earned", "objective", "reference", "objective_all_slots"):
+        assert getattr(record, sums).tolist() == getattr(expected, sums).tolist()
+
+
+@pytest.mark.parametrize("make", [ByState, WithReset, WarmedUp])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_score_depends_neither_on_the_group_size_nor_on_what_holds_the_memory(make, seed):
+def test_with_a_reset_or_a_state_a_score_does_not_depend_on_the_group_size(make, seed):
     random, policy = np.random.default_rng(seed), make()
     episodes = int(random.integers(5, 40))
-    expected = play(ByState(), TEAM, episodes, seed, group_size=episodes)
+    expected = play(ByState(), TEAM, episodes, seed)
     for size in random.integers(1, 30, 2).tolist():  # the second play starts where the first left the policy
         record = play(policy, TEAM, episodes, seed, group_size=size)
         assert record.objective == pytest.approx(expected.objective, rel=1e-9)
         assert (record.cautions, record.local) == ((), True)
 
 
-@pytest.mark.parametrize("slots_watched", [1, 4])
-def test_what_a_policy_notes_only_once_does_not_pass_either(slots_watched):
-    class Calibrating:
-        __slots__ = ("seen",)
+def test_a_group_size_that_is_asked_for_is_kept():
+    sizes = set()
 
-        def __init__(self):
-            self.seen = []
+    def act(rows):
+        sizes.add(len(rows))
+        return 0.45 - 0.25 * rows[:, :1]
+
+    play(act, TEAM, 4, group_size=2)
+    assert sizes == {10}
+    assert play(by_closure(), TEAM, 4, group_size=2).cautions == (UNREPEATABLE,)
+
+
+def test_what_a_policy_notes_only_once_does_not_pass_either():
+    class Calibrating:
+        first = None
 
         def __call__(self, rows):
-            self.seen += [rows[:, :1]] * (len(self.seen) < slots_watched)
-            return 0.45 - 0.25 * self.seen[0]
+            self.first = rows[:, :1] if self.first is None else self.first
+            return 0.45 - 0.25 * self.first
 
-    apart = [play(Calibrating(), TEAM, range(first, first + 2)).objective for first in (0, 2, 4)]
-    record = play(Calibrating(), TEAM, 6, group_size=2)
-    assert (record.objective.tolist(), record.cautions) == (np.concatenate(apart).tolist(), ())
+    apart = [play(Calibrating(), TEAM, range(first, first + 25)).objective for first in (0, 25)]
+    record = play(Calibrating(), TEAM, 50)
+    assert (record.objective.tolist(), record.cautions) == (np.concatenate(apart).tolist(), (UNREPEATABLE,))
 
 
-@pytest.mark.parametrize(("noise", "reseeds"), [(0.0, False), (0.1, False), (0.1, True)])
+@pytest.mark.parametrize(("noise", "reseeds"), [(0.0, False), (0.1, True)])
 def test_a_policy_is_set_up_only_once_and_gets_no_caution(noise, reseeds, capsys):
     class Lazy:
         def __init__(self):
@@ -147,16 +182,8 @@ def test_a_policy_is_set_up_only_once_and_gets_no_caution(noise, reseeds, capsys
         def reseed(self, seeds):
             self.rng = np.random.default_rng(seeds)
 
-    assert play(Reseeded() if reseeds else Lazy(), TEAM, 4, group_size=2, probe=False).cautions == ()
+    assert play(Reseeded() if reseeds else Lazy(), TEAM, 4, probe=False).cautions == ()
     assert capsys.readouterr().out == "setting up\n"
-
-
-def test_a_policy_may_hold_a_sparse_tensor():
-    torch = pytest.importorskip("torch")
-    policy = ByState()
-    with warnings.catch_warnings(action="ignore"):  # PyTorch calls the layout a beta
-        policy.graphs = [torch.eye(5).to_sparse_csr(), torch.eye(5).to_sparse()]
-    assert play(policy, TEAM, 2).objective.tolist() == play(ByState(), TEAM, 2).objective.tolist()
 
 
 @pytest.mark.parametrize("name", ["random", "guarded-response", "threshold", "pricing-arrears"])
@@ -203,39 +230,22 @@ def test_a_subclass_or_a_proxy_of_a_built_in_rule_is_watched_too():
             return getattr(rule, name)
 
     for make in Subclass, Proxy:
-        assert play(make(), TEAM, 4, group_size=1).objective == pytest.approx(play(make(), TEAM, 4).objective)
+        record = play(make(), TEAM, 30)
+        assert record.objective[25:] == pytest.approx(play(make(), TEAM, range(25, 30)).objective)
+        assert record.cautions == (UNREPEATABLE,)
 
 
-def test_a_tensor_that_changes_in_place_is_put_back():
-    torch = pytest.importorskip("torch")
+def test_memory_that_wrappers_share_gets_a_caution():
+    made = []
 
-    class Counting(torch.nn.Module):
-        def __init__(self):
-            super().__init__()
-            self.register_buffer("slots", torch.zeros(()))
+    def wrapper(env):
+        made.append(env.unwrapped.agent_index)
+        return gymnasium.wrappers.TransformAction(env, lambda action: action - 0.01 * len(made), env.action_space)
 
-        def forward(self, rows):
-            return (0.5 - 0.01 * self.slots.add_(1)).expand(len(rows), 1).numpy()
-
-    assert play(Counting(), TEAM, 4, group_size=1).objective == pytest.approx(play(Counting(), TEAM, 4).objective)
+    assert play("fractional", TEAM, 3, wrapper=wrapper).cautions == (UNREPEATABLE,)
 
 
-def test_memory_that_wrappers_share_is_put_back():
-    def counting():
-        made = []
-
-        def wrapper(env):
-            made.append(env.unwrapped.agent_index)
-            return gymnasium.wrappers.TransformAction(env, lambda action: action - 0.01 * len(made), env.action_space)
-
-        return wrapper
-
-    whole = play(ByState(), TEAM, 3, wrapper=counting(), group_size=1)
-    alone = play(ByState(), TEAM, range(2, 3), wrapper=counting())
-    assert whole.objective[2] == alone.objective[0]
-
-
-def test_memory_out_of_reach_or_late_to_show_and_unseeded_draws_get_a_caution():
+def test_memory_that_is_late_to_show_and_unseeded_draws_get_a_caution():
     calls, made = itertools.count(), []
 
     def late(rows):
@@ -248,17 +258,6 @@ def test_memory_out_of_reach_or_late_to_show_and_unseeded_draws_get_a_caution():
         (caution,) = play(policy, TEAM, 4, group_size=1, probe=False).cautions
         assert "does not repeat its actions" in caution
     assert play(hidden, TEAM, 4, probe=False).cautions == (caution,)  # one group: it would pass to the next call
-
-
-def test_a_log_is_kept_whole_and_random_draws_run_on():
-    space, log = gymnasium.spaces.Box(-1, 1, (5, 1)), []
-
-    def act(rows):
-        log.append(space.sample())
-        return log[-1]
-
-    assert play(act, TEAM, 3, group_size=1).cautions == ()
-    assert len(np.unique(log, axis=0)) == len(log) == 3 * 6
 
 
 ENCODINGS = {

@@ -130,3 +130,12 @@ def test_only_a_silent_start_is_explained(done, monkeypatch, capsys):
 def test_a_bad_number_of_jobs_is_refused():
     with pytest.raises(InputError, match="number of jobs"):
         run_jobs(abs, [1], n_jobs=0)
+
+
+def test_the_stores_key_covers_the_radio_maps(tmp_path, monkeypatch):
+    monkeypatch.setattr("ee_train.running.store.package_folders", lambda: [tmp_path])
+    digests = set()
+    for content in b"munich", b"florence":
+        (tmp_path / "city.npz").write_bytes(content)
+        digests.add(store.source_digest.__wrapped__())
+    assert len(digests) == 2

@@ -1,6 +1,8 @@
 import csv
 import io
 import json
+import shutil
+import subprocess
 from dataclasses import replace
 from html.parser import HTMLParser
 from pathlib import Path
@@ -8,8 +10,9 @@ from pathlib import Path
 import pytest
 from markdown_it import MarkdownIt
 
+from ee_baselines.scoring.encodings import _HOW_TO_CONVERT
 from ee_gym import InputError
-from ee_train.leaderboard import check, publish
+from ee_train.leaderboard import check, plots, publish
 from ee_train.leaderboard.board import Aggregate, Overview, published_path, read_board
 from ee_train.leaderboard.cells import task_table
 from ee_train.leaderboard.latex import to_latex
@@ -251,3 +254,36 @@ def test_check_passes_on_a_true_board_and_recomputes_instead_of_reusing(ee_gym_c
     failed = ee_gym_command("leaderboard", "--check", "--against", "board.json", "--jobs", 1)
     assert failed.status == 1
     assert failed.out.count("Drift: ") == 3
+
+
+def test_signs_and_greek_letters_become_commands_that_pdflatex_knows(board, tmp_path):
+    row = replace(board.rows[1], policy="λ≤10⁻³ Σ", cautions=(_HOW_TO_CONVERT,))
+    text = to_latex(replace(board, rows=(row,)))
+    assert r"from \ensuremath{-}1" in text
+    assert max(map(ord, text)) < 256
+    if shutil.which("pdflatex"):
+        preamble = r"\documentclass{article}\usepackage{booktabs,graphicx}\usepackage[T1]{fontenc}\begin{document}"
+        (tmp_path / "paper.tex").write_text(f"{preamble}\n{text}\\end{{document}}", encoding="utf-8")
+        subprocess.run(["pdflatex", "-halt-on-error", "paper.tex"], cwd=tmp_path, check=True, capture_output=True)
+
+
+def test_learning_curves_side_by_side_share_their_scale_and_explain_their_lines(monkeypatch):
+    published = read_board(published_path())
+    rows = published.by_task()["d2d-traffic-team-v0"]
+    monkeypatch.setattr(plots, "_svg", lambda figure: repr(figure.axes[0].get_ylim()).encode())
+    scales = [svg for _, svg in plots.curves_svgs(rows)]
+    assert len(scales) > 1 == len(set(scales))
+    assert "another height in each plot" in publish.to_html(replace(published, rows=tuple(rows)))
+
+
+def test_a_board_of_one_episode_has_no_intervals_and_opens_again(ee_gym_command):
+    words = ["--task", "mimo-gee-v0", "--no-built-in", "--policy", "fractional", "--episodes", 1, "--jobs", 1]
+    assert "unknown" in ee_gym_command("leaderboard", *words, "--out", "out").out
+    assert json.loads(Path("out/leaderboard.json").read_text())["rows"][0]["interval"] == [None, None]
+    assert read_board(Path("out/leaderboard.json")).to_json() == Path("out/leaderboard.json").read_text()
+    assert "inf" not in Path("out/leaderboard.csv").read_text().splitlines()[1]
+
+
+def test_a_small_board_of_format_3_is_checked_without_its_narrow_intervals(ee_gym_command):
+    ran = ee_gym_command("leaderboard", "--check", "--against", SAMPLE.with_name("leaderboard_v3.json"), "--jobs", 1)
+    assert (ran.status, "Intervals are not compared" in ran.err) == (0, True), ran.out

@@ -1,6 +1,7 @@
 """The optional installs, and the error that names a missing one. Nothing here imports them."""
 
 import importlib.util
+import sys
 
 from ee_gym.errors import InputError
 
@@ -23,6 +24,8 @@ def installed(extra: str) -> bool:
 
 def how_to_install(extra: str) -> str:
     """Return the advice, as the end of a sentence."""
+    if extra == "marl" and sys.version_info >= (3, 14):
+        return "it cannot be installed on Python 3.14, so use Python 3.11 to 3.13"
     return f'run pip install ".[{extra}]" in the ee-gym checkout'
 
 

@@ -16,6 +16,7 @@ class BuiltInPolicy(ABC):
     """A built-in policy. It holds the task's interface, which has constants only and no channel."""
 
     ships_with_ee_gym = True  # scoring need not watch its encoding, or look for hidden memory
+    tuned_on: str | None = None
 
     def __init__(self, task: Task) -> None:
         self.interface = task.interface

@@ -9,10 +9,11 @@ from ee_baselines.kinds import GRACE_REFERENCE, NEIGHBOURS, kind_of
 from ee_baselines.policies.numbers import ContinuousNumber, FreeNumber, Number
 from ee_baselines.policies.protocol import Policy
 from ee_baselines.policies.traffic import numbers as traffic
-from ee_baselines.policies.tuned import tuned_parameters
+from ee_baselines.policies.tuned import tuned_parameters, tuning_task
 from ee_baselines.tasks import Task, get_task
 from ee_gym.errors import InputError, check_choice, check_number
 
+UNTUNED = "defaults"
 MAX_OPTIMUM_USERS = 6  # branch and bound grows exponentially, and a score needs thousands of solves
 _NEEDS = {
     "traffic": "queues; give the task traffic=",
@@ -223,7 +224,8 @@ def policy_names(task: Any = None) -> list[str]:
 def make_policy(name: str, task: Any, **parameters: float) -> Policy:
     """Build a built-in policy for a task.
 
-    Its free numbers are those given here, else those tuned for a named task, else the catalog's defaults.
+    Its parameters are those given here, else those tuned on the named task that `task` is or derives from, else the
+    catalog's defaults. Its attribute `tuned_on` says which.
     """
     task = get_task(task)
     name = playable_name(name, task)
@@ -233,10 +235,14 @@ def make_policy(name: str, task: Any, **parameters: float) -> Policy:
     for key, value in parameters.items():
         number = entry.numbers[check_choice(f"free number of {name}", key, entry.numbers)]
         check_number(key, value, number.low, number.high)
-    values = {key: number.default for key, number in numbers.items()} | tuned_parameters(task, name) | parameters
+    tuned = tuned_parameters(task, name)
+    values = {key: tuned.get(key, number.default) for key, number in numbers.items()} | parameters
     implementation = entry.traffic_form if entry.traffic_form and task.has_traffic else entry.implementation
     module, class_name = implementation.rsplit(".", 1)
-    return getattr(importlib.import_module(f"{__package__}.{module}"), class_name)(task, **values)
+    policy = getattr(importlib.import_module(f"{__package__}.{module}"), class_name)(task, **values)
+    if not_given := numbers.keys() - parameters.keys():
+        policy.tuned_on = tuning_task(task) if not_given & tuned.keys() else UNTUNED
+    return policy
 
 
 def playable_name(name: str, task: Task) -> str:

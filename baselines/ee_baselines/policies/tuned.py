@@ -23,8 +23,11 @@ def read_tuned(path: Path = PACKAGED_FILE) -> dict[str, Any]:
     return tasks
 
 
+def tuning_task(task: Task) -> str | None:
+    """Return the named task whose tuned numbers a task uses: itself, or the one that it derives from."""
+    return task.name if is_preset(task) else task.parent
+
+
 def tuned_parameters(task: Task, policy: str) -> dict[str, float]:
-    """Return a policy's tuned numbers on a named task. A changed copy of the task has none, whatever its name."""
-    if not is_preset(task, or_its_tune_split=True):
-        return {}
-    return read_tuned().get(task.name, {}).get(policy, {}).get("parameters", {})
+    """Return a policy's tuned numbers on a named task, or on a task that derives from one."""
+    return read_tuned().get(tuning_task(task) or "", {}).get(policy, {}).get("parameters", {})

@@ -1,10 +1,17 @@
 """The figures that only some kinds of task have. A result, a board's row and every table take them from here."""
 
 import dataclasses
+import math
 from collections.abc import Callable
 from typing import Any
 
 SERVED_RATE = 0.01  # bit/s/Hz
+UNBOUNDED = (-math.inf, math.inf)  # the interval from one episode, which shows nothing of the others
+
+
+def plain_interval(interval: tuple[float, float]) -> list[float | None]:
+    """Return an interval for JSON or CSV, which have no infinity."""
+    return [None, None] if interval == UNBOUNDED else list(interval)
 
 
 def with_prefix(value: float, unit: str) -> str:
@@ -58,6 +65,7 @@ class GraceFigures:
         reward, reference_reward: the mean reward of a slot, the policy's and the reference's.
         shortfall: what passed the grace, for one user in one slot, in slots' worth of the target.
         rate_5th_percentile: of all users' mean rates over their episode, bit/s/Hz.
+        at_target_share: of the users, those whose mean rate over their episode reached their target.
         never_served_share: of the users, those that stayed at or under `SERVED_RATE` all episode.
     """
 
@@ -65,6 +73,7 @@ class GraceFigures:
     reference_reward: float | None = None
     shortfall: float | None = _figure("Shortfall", "{:.3f}")
     rate_5th_percentile: float | None = _figure("5% rate", "{:.3f}")
+    at_target_share: float | None = _figure("Users at target", "{:.1%}")
     never_served_share: float | None = _figure("Never served", "{:.1%}")
 
 
@@ -74,9 +83,12 @@ class Figures(GraceFigures, LinkFigures, TrafficFigures):
 
     Attributes:
         cost: the mean of `info["cost"]` over all slots, which constrained RL holds under a limit.
+        objective_all_slots: the mean objective over every slot, in its own unit, where a slot that misses a target
+            counts 0. Unlike `objective`, it compares across tasks that leave out different slots.
     """
 
     cost: float | None = None
+    objective_all_slots: float | None = dataclasses.field(default=None, metadata={"has_unit": True})
 
 
 FIGURES = {field.name: field.metadata for field in dataclasses.fields(Figures)}

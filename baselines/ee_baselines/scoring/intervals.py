@@ -1,8 +1,8 @@
 """Scores and their 95% intervals: over episodes, over training seeds, in pairs, and across tasks.
 
 Wherever a function takes a method, that is one record, or one for each training seed on the same episodes. Its score is
-the mean over the seeds. The luck of the episodes is bootstrapped. A bootstrap of three seeds would be far too narrow,
-so their luck is added as their standard error times Student's t.
+the mean over the seeds. The luck of the episodes is bootstrapped, and widened from the normal law to Student's t. A
+bootstrap of three seeds would be far too narrow, so their luck is added as their standard error times Student's t.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from ee_baselines.scoring.figures import UNBOUNDED
 from ee_baselines.scoring.record import Record
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
@@ -19,12 +20,19 @@ Estimate = tuple[float, tuple[float, float]]
 
 _RESAMPLES = 2_000
 _DRAWS_AT_ONCE = 2**20
+_UNSEEN_EPISODES = 0.5  # the weight of Jeffreys's prior
 
 
 def mean_over_seeds(method: Method) -> Estimate:
     """Return a method's score and its interval, which covers the luck of both its seeds and the episodes."""
     score, resampled = _resampled(method, 0)
-    return score, _interval_of(resampled)
+    low, high = _interval_of(resampled)
+    amounts, scale = _ratio_parts(_records_of(method)[0])
+    if np.ptp(amounts) or np.ptp(scale):  # a few episodes often miss the rare one that fails, or that succeeds
+        share = _UNSEEN_EPISODES / (len(scale) + _UNSEEN_EPISODES)
+        ends = (low, high, score - share * score, score + share * (1 - score))
+        low, high = min(ends), max(ends)
+    return score, (low, high)
 
 
 def paired_difference(record: Method, other: Method) -> Estimate:
@@ -85,19 +93,26 @@ def _resampled(method: Method, stream: int) -> tuple[float, Array]:
 
     Equally many episodes are resampled alike, which pairs them. Each `stream` has its own luck of the seeds.
     """
+    from scipy.special import ndtri, stdtrit
+
     records = _records_of(method)
     scores, parts = [score_of(each) for each in records], np.array([_ratio_parts(each) for each in records])
+    score, n_episodes = float(np.mean(scores)), np.count_nonzero(parts[0, 1])
+    if n_episodes < 2:
+        return score, np.full(_RESAMPLES, np.nan)
     amounts, scale = np.concatenate([parts[..., picks].sum(-1) for picks in _picks(parts.shape[-1])], -1).swapaxes(0, 1)
-    resampled = (amounts / np.where(scale > 0, scale, np.nan)).mean(axis=0)
+    luck = (amounts / np.where(scale > 0, scale, np.nan)).mean(axis=0) - score
+    widening = stdtrit(n_episodes - 1, 0.975) / ndtri(0.975) * np.sqrt(n_episodes / (n_episodes - 1))
+    resampled = np.maximum(score + widening * luck, -np.inf if records[0].has_grace or (parts < 0).any() else 0.0)
     if len(records) > 1:
-        from scipy.special import stdtrit
-
         chances = (np.random.default_rng([1, stream]).permutation(_RESAMPLES) + 0.5) / _RESAMPLES
         resampled += np.std(scores, ddof=1) / np.sqrt(len(scores)) * stdtrit(len(scores) - 1, chances)
-    return float(np.mean(scores)), resampled
+    return score, resampled
 
 
 def _interval_of(resampled: Array) -> tuple[float, float]:
+    if np.isnan(resampled).all():
+        return UNBOUNDED
     low, high = np.nanpercentile(resampled, [2.5, 97.5])
     return float(low), float(high)
 
@@ -115,4 +130,5 @@ def _picks(size: int) -> Iterator[NDArray[np.int64]]:
 def _trimmed_mean(scores: Array) -> Array:
     """`scipy.stats.trim_mean(scores, 0.25)`, whose import alone takes a second."""
     cut = len(scores) // 4
-    return np.sort(scores, axis=0)[cut : len(scores) - cut].mean(axis=0)
+    middle = np.sort(scores, axis=0)[cut : len(scores) - cut].mean(axis=0)
+    return np.where(np.isnan(scores).any(axis=0), np.nan, middle)

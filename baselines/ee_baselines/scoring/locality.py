@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_baselines.scoring.player import Player, Turn, map_arrays
-from ee_baselines.scoring.snapshot import Snapshot
 from ee_gym.formulas import Array
 
 STRETCH_SLOTS = 8
@@ -20,27 +19,16 @@ Kept = NDArray[np.bool_]  # which rows keep their observations
 
 
 def is_local(player: Player, stretch: Sequence[Turn], seeds: list[int]) -> bool:
-    """Replay the turns that began the episodes of `seeds`, with some rows changed, and watch the other rows' actions.
-
-    The policy is left as it was found, as far as a `Snapshot` reaches.
-    """
+    """Replay the turns that began the episodes of `seeds`, with some rows changed, and watch the other rows."""
     seen, played = [turn.observations for turn in stretch], np.array([turn.actions for turn in stretch])
-    random, start = np.random.default_rng(0), Snapshot(*player.stateful_parts)
-    try:
-        for kept in _halves(len(seeds), played.shape[1] // len(seeds)):
-            changed = _with_others_changed(seen, kept, random)
-            start.restore()
-            answers = _replay(player, changed, seeds)
-            if _moves(answers, played, kept).any():  # or the policy is random, or remembers earlier episodes
-                start.restore()
-                played = _replay(player, seen, seeds)
-            if (moved := _moves(answers, played, kept).any(axis=1)).any():
-                enough = int(moved.argmax()) + 3
-                if _moves_one_way(player, (seen[:enough], changed[:enough]), kept, seeds, random):
-                    return False
-        return True
-    finally:
-        start.restore()
+    random = np.random.default_rng(0)
+    for kept in _halves(len(seeds), played.shape[1] // len(seeds)):
+        changed = _with_others_changed(seen, kept, random)
+        # An action also moves if the policy is random, or remembers earlier episodes.
+        moved = _moves(_replay(player, changed, seeds), played, kept).any()
+        if moved and _moves_one_way(player, (seen, changed), kept, seeds, random):
+            return False
+    return True
 
 
 def _halves(n_episodes: int, n_users: int) -> Iterator[Kept]:
@@ -94,17 +82,15 @@ def _moves(answers: Array, others: Array, kept: Kept) -> Array:
 def _moves_one_way(
     player: Player, stretches: tuple[list[Any], list[Any]], kept: Kept, seeds: list[int], random: np.random.Generator
 ) -> bool:
-    """Tell a real move from chance, which a snapshot cannot rule out, by a sign-flip test on pairs of replays.
+    """Tell a real move from chance by a sign-flip test on pairs of replays.
 
     Each pair plays its two stretches in random order. For a local policy, whatever it draws or remembers, the
     difference of a pair is then as likely to have one sign as the other.
     """
     moves = []
     for pair in range(_PAIRS):
-        start, answers = Snapshot(*player.stateful_parts), {}
-        for which in random.permutation(2):
-            start.restore()
-            answers[which] = _replay(player, stretches[which], [seed + pair * len(seeds) for seed in seeds])
+        others = [seed + pair * len(seeds) for seed in seeds]
+        answers = {which: _replay(player, stretches[which], others) for which in random.permutation(2)}
         moves.append(_moves(answers[1], answers[0], kept).ravel())
     signs = 1 - 2 * (np.arange(2 ** (_PAIRS - 1))[:, None] >> np.arange(_PAIRS) & 1)  # the first flips none
     squared_sums = (signs @ (np.array(moves) @ np.array(moves).T) * signs).sum(axis=1)

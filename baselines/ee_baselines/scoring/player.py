@@ -48,6 +48,8 @@ class Player:
     Attributes:
         central: whether it gets the central observation. A built-in yardstick may, even on a per-user task.
         is_watched: whether it is a user's, which may have hidden memory.
+        may_remember: whether that memory could pass from episode to episode, for want of a `reset()`.
+        is_told_of_episodes: whether it has a `reseed`, or has been seen to use the `state` of `predict`.
     """
 
     def __init__(
@@ -62,8 +64,13 @@ class Player:
             raise models.MisfitError("The built-in policies choose from all powers: leave power_levels out.")
         self.central = task.control == "central" or bool(built_in and built_in.central)
         self.rows_an_episode = 1 if self.central else task.n_users
-        self.stateful_parts = [self.policy, *(part for part in (policy, wrapper) if callable(part))]
-        self.is_watched = wrapper is not None or not _ships_with_ee_gym(type(self.policy))
+        is_ours, self._resets = (
+            _ships_with_ee_gym(type(self.policy)),
+            _takes_no_argument(getattr(self.policy, "reset", None)),
+        )
+        self.is_watched, self.may_remember = wrapper is not None or not is_ours, not (is_ours or self._resets)
+        self.is_told_of_episodes = callable(getattr(self.policy, "reseed", None))
+        self.tuned_on = built_in.tuned_on if built_in else None
         self.power_levels = self._infer_levels() if power_levels is None else power_levels
         env = self._sample_env(self.power_levels)
         models.check_spaces(self.policy, env, task.name, self.rows_an_episode)
@@ -120,8 +127,7 @@ class Player:
                     actions = self._through_wrappers(seats, decide, simulator, slot)
                 outcome = simulator.step(actions.reshape(len(seeds), -1))
                 if self.wrapper is not None:
-                    selfish = self.task.objective == "own_ee"
-                    seats.reply(step_results(outcome, self._observe(simulator), self.central, selfish))
+                    seats.reply(step_results(simulator, outcome, self._observe(simulator), self.central))
                     seats.raise_any_error()
                 yield net, outcome, seconds
 
@@ -140,12 +146,13 @@ class Player:
             ) from error
         if not isinstance(answer, tuple) or len(answer) != 2:
             raise PolicyError(f"The policy's predict must return (actions, state), got {type(answer).__name__}.")
+        self.is_told_of_episodes |= answer[1] is not None
         return self._as_batch(answer[0], len(some), self._action_space, "policy"), answer[1]
 
     def begin(self, seeds: list[int]) -> None:
         """Tell the policy that new episodes begin."""
         self._call_hook("reseed", seeds)
-        if _takes_no_argument(getattr(self.policy, "reset", None)):
+        if self._resets:
             self._call_hook("reset")
 
     def _call_hook(self, name: str, *arguments: Any) -> None:

@@ -1,15 +1,16 @@
 """Playing episodes."""
 
+import contextlib
 import dataclasses
+import itertools
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ee_baselines.policies import PolicyError
 from ee_baselines.scoring import EPISODES_PER_GROUP
-from ee_baselines.scoring.forgetting import UNREPEATABLE, Forgetting
 from ee_baselines.scoring.locality import STRETCH_SLOTS, is_local
 from ee_baselines.scoring.player import Player, Slot, Turn
 from ee_baselines.scoring.record import Record
@@ -20,13 +21,32 @@ from ee_baselines.scoring.sums import episode_sums, task_cautions
 from ee_baselines.seeds import MAX_EPISODES, episode_seeds
 from ee_baselines.tasks import Task, get_task
 from ee_gym.errors import InputError, check_integer
+from ee_gym.formulas import Array
 from ee_gym.limits import MAX_BATCH
 from ee_gym.simulator import Simulator
 
 Progress = Callable[[int, int], object]
 
-_GAINS_AT_ONCE = 2**22
-_WRAPPED_ROWS_AT_ONCE = 512  # each has a thread
+UNREPEATABLE = (
+    "The policy does not repeat its actions on the same episodes. Either it draws random numbers, or it has a memory "
+    "that scoring cannot clear, which is then carried into whatever it plays next. Give it a reseed(seeds), or a "
+    "reset() that forgets."
+)
+_ROUNDING = 1e-3  # of a power, and the share of powers that may differ: a GPU does not repeat its last digits
+
+
+class _BatchLimit(NamedTuple):
+    """The most that is played side by side."""
+
+    gains: int
+    wrapped_rows: int  # each has a thread
+
+    def episodes(self, player: Player) -> int:
+        most = self.gains // max(player.task.n_users**2 * player.task.n_blocks, 1024)
+        return min(most, self.wrapped_rows // player.rows_an_episode) if player.wrapper else most
+
+
+_GROUP, _ONE_BATCH = _BatchLimit(2**22, 512), _BatchLimit(2**25, 2_000)
 
 
 def evaluate(
@@ -80,13 +100,14 @@ def play(
     progress: Progress | None = None,
     wrapper: Wrapper | None = None,
     power_levels: int | None = None,
-    group_size: int = EPISODES_PER_GROUP,
+    group_size: int | None = None,
     probe: bool = True,
     references: References | None = None,
 ) -> Record:
     """Like `evaluate`, but return the sums of each episode. `episodes` may be a range, to share out the work.
 
-    `group_size` episodes are played side by side. More is faster, but may change a neural network's rounding.
+    `group_size` episodes are played side by side. More is faster, but may change a neural network's rounding. By
+    default that is 25, or all of them for a user's policy without `reset()`, whose memory could not be cleared.
     `probe=False` leaves out the locality probe. `references` is a dict that carries the reference's solves between
     processes: those in it are used, and the others added.
     """
@@ -99,21 +120,33 @@ def play(
         raise InputError(f"episodes must be a count, or a range(first, end) with 0 ≤ first < end, got {episodes}.")
     episode_seeds(split, seed, 1, episodes[-1])  # refuse a bad split or seed before any work
     player, records = Player(policy, task, wrapper, power_levels), []
-    groups = list(_groups(player, episodes, check_integer("group_size", group_size, 1, MAX_BATCH)))
+    size = EPISODES_PER_GROUP if group_size is None else check_integer("group_size", group_size, 1, MAX_BATCH)
+    parts = list(_groups(player, episodes, size))
+    as_one = group_size is None and player.may_remember and len(episodes) <= _ONE_BATCH.episodes(player)
+    groups = [episodes] if as_one else parts
     probed = max(groups, key=len) if probe and not player.central else None
     stretch: list[Turn] = []
-    forgetting = Forgetting(player) if player.is_watched else None
+    first_powers_w: list[Array] = []
+
+    def watched(slots: Iterator[Slot], group: range) -> Iterator[Slot]:
+        for played, slot in enumerate(slots, start=1):
+            if group is groups[0] and played <= STRETCH_SLOTS:
+                first_powers_w.append(slot[1].powers.copy())
+            if progress is not None and len(parts) > len(groups) and played < task.episode_length:
+                progress(len(group) * played // task.episode_length, len(episodes))
+            yield slot
+
     for group in groups:
         seeds, simulator = episode_seeds(split, seed, len(group), group.start), player.simulator(len(group))
-        slots = player.slots(simulator, seeds, stretch, STRETCH_SLOTS if group is probed else 0)
-        sums = episode_sums(forgetting.watch(slots, seeds) if forgetting else slots, task, simulator, seeds, references)
-        if forgetting:
-            forgetting.after_group(examine=group in (groups[0], groups[-1]), is_first=group is groups[0])
+        slots = watched(player.slots(simulator, seeds, stretch, STRETCH_SLOTS if group is probed else 0), group)
+        places = [slice(part.start - group.start, part.stop - group.start) for part in (parts if as_one else [group])]
+        sums = episode_sums(slots, task, simulator, seeds, places, references)
         records.append(Record(task.name, task.objective, split, int(seed), np.array(group), **sums))
         if progress is not None:
             progress(group.stop - episodes.start, len(episodes))
     local, cautions = False if player.central and task.control != "central" else None, player.cautions
-    if forgetting and forgetting.failed:
+    first_seeds = episode_seeds(split, seed, len(groups[0]), episodes.start)
+    if player.is_watched and not _repeats(player, first_seeds, first_powers_w):
         cautions += (UNREPEATABLE,)
     record = Record.join(records)
     cautions += task_cautions(record, simulator)
@@ -125,7 +158,7 @@ def play(
                 False,
                 (*cautions, f"The policy counts as not local, since it cannot be replayed. {error}"),
             )
-    return dataclasses.replace(record, local=local, cautions=cautions)
+    return dataclasses.replace(record, local=local, cautions=cautions, tuned_on=player.tuned_on)
 
 
 def played_slots(policy: Any, task: Task, simulator: Simulator, seeds: list[int]) -> Iterator[Slot]:
@@ -136,11 +169,23 @@ def played_slots(policy: Any, task: Task, simulator: Simulator, seeds: list[int]
     return Player(policy, task).slots(simulator, seeds, [])
 
 
+def _repeats(player: Player, seeds: list[int], powers_w: list[Array]) -> bool:
+    """Whether the first slots of some episodes get the same powers again.
+
+    A policy that has no way to be told of new episodes gets them in other places, which shows what it noted only once.
+    """
+    places = np.roll(range(len(seeds)), player.may_remember and not player.is_told_of_episodes)
+    try:
+        with contextlib.closing(player.slots(player.simulator(len(seeds)), [seeds[at] for at in places], [])) as slots:
+            again = [slot[1].powers for slot in itertools.islice(slots, len(powers_w))]
+    except PolicyError:  # as from a memory of another batch's size
+        return False
+    return bool(np.isclose(again, np.array(powers_w)[:, places], _ROUNDING, 0).mean() > 1 - _ROUNDING)
+
+
 def _groups(player: Player, episodes: range, usual_size: int) -> Iterator[range]:
     """Cut at multiples of the group size, which for a large network is a divisor of the usual one."""
-    most = _GAINS_AT_ONCE // (player.task.n_users**2 * player.task.n_blocks)
-    if player.wrapper:
-        most = min(most, _WRAPPED_ROWS_AT_ONCE // player.rows_an_episode)
+    most = _GROUP.episodes(player)
     size = next((size for size in range(min(usual_size, most), 0, -1) if usual_size % size == 0), 1)
     for first in range(episodes.start // size * size, episodes.stop, size):
         yield range(max(first, episodes.start), min(first + size, episodes.stop))

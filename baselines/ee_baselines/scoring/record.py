@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
 
-FORMAT_VERSION = 3  # version 1 has no extras, local or cautions, and version 2 no cost or GRACE_SUMS
+# Version 1 has no extras, local or cautions, version 2 no cost or GRACE_SUMS, and version 3 none of `_ADDED_IN_4`.
+FORMAT_VERSION = 4
 SUMS = (
     "slots",
     "scored_slots",
@@ -25,7 +26,9 @@ SUMS = (
 )
 TRAFFIC_SUMS = ("arrived_bits", "delivered_bits", "lost_bits", "energy_j", "delay_bit_s")
 LINK_SUMS = ("link_rate", "served_share")
-GRACE_SUMS = ("reference_objective", "never_served", "user_rates")
+GRACE_SUMS = ("reference_objective", "never_served", "user_rates", "at_target")
+_ADDED_IN_4 = ("objective_all_slots", "tuned_on", "at_target")
+_LATER_SUMS = ("cost", "objective_all_slots")
 _LABELS = ("task", "objective_name", "split", "seed")
 
 
@@ -45,11 +48,13 @@ class Record:
         decision_time_s: the time in `predict` over all slots, shared evenly among episodes played side by side.
         extras: with traffic, the `TRAFFIC_SUMS` over users and slots; `reference` is then the bound and `objective`
             the cost, both in J. With neither traffic nor rate targets, the `LINK_SUMS`: means over the links. With a
-            grace, the `GRACE_SUMS`: `user_rates` is (episodes, K), `never_served` a share of the users, and `earned`
-            and `reference` are rewards.
+            grace, the `GRACE_SUMS`: `user_rates` is (episodes, K), `never_served` and `at_target` are shares of the
+            users, and `earned` and `reference` are rewards.
         local: what the locality probe found, if it ran.
         cautions: why the score may not be the one that the policy was trained for.
         cost: the environment's, over all slots; None in a record of format version 1 or 2.
+        objective_all_slots: the policy's objective over all slots in which it met every target; None before version 4.
+        tuned_on: as in `Result`.
     """
 
     task: str
@@ -71,6 +76,8 @@ class Record:
     local: bool | None = None
     cautions: tuple[str, ...] = ()
     cost: Array | None = None
+    objective_all_slots: Array | None = None
+    tuned_on: str | None = None
 
     @property
     def has_traffic(self) -> bool:
@@ -90,8 +97,8 @@ class Record:
         """Return plain values that survive JSON unchanged."""
         columns = {name: getattr(self, name).tolist() for name in ("episodes", *SUMS)}
         extras = {name: values.tolist() for name, values in self.extras.items()}
-        findings = {"extras": extras, "local": self.local, "cautions": list(self.cautions)}
-        findings["cost"] = None if self.cost is None else self.cost.tolist()
+        findings = {"extras": extras, "local": self.local, "cautions": list(self.cautions), "tuned_on": self.tuned_on}
+        findings |= {name: None if (sums := getattr(self, name)) is None else sums.tolist() for name in _LATER_SUMS}
         return {"format_version": FORMAT_VERSION, **self.labels(), **columns, **findings}
 
     @classmethod
@@ -102,21 +109,25 @@ class Record:
                 raise InputError(f"it has format version {stored['format_version']}; upgrade ee-gym to read it")
             if stored["format_version"] == 1:
                 stored = {**stored, "extras": {}, "local": None, "cautions": []}
+            if stored["format_version"] < 3:
+                stored = {**stored, "cost": None}
+            if stored["format_version"] < 4:
+                stored = {**stored, **dict.fromkeys(_ADDED_IN_4)}
             episodes = np.array(stored["episodes"], dtype=np.int64)
             extras = {name: np.array(values, dtype=np.float64) for name, values in dict(stored["extras"]).items()}
-            if set(extras) not in (set(), set(TRAFFIC_SUMS), set(LINK_SUMS), set(GRACE_SUMS)):
+            if set(extras) not in map(set, ((), TRAFFIC_SUMS, LINK_SUMS, GRACE_SUMS, GRACE_SUMS[:-1])):
                 raise InputError(f"extras must be empty, or hold {TRAFFIC_SUMS}, {LINK_SUMS} or {GRACE_SUMS}")
             local, cautions = stored["local"], stored["cautions"]
             if not isinstance(local, bool | None) or not isinstance(cautions, list):
                 raise InputError("local must be true, false or null, and cautions a list")
-            sums: dict[str, Any] = {name: np.array(stored[name], dtype=np.float64) for name in SUMS}
-            if stored["format_version"] > 2 and stored["cost"] is not None:
-                sums["cost"] = np.array(stored["cost"], dtype=np.float64)
+            names = (*SUMS, *(name for name in _LATER_SUMS if stored[name] is not None))
+            sums: dict[str, Any] = {name: np.array(stored[name], dtype=np.float64) for name in names}
             for name, values in (sums | extras).items():
                 fits = values.shape[:1] == (len(episodes),) and values.ndim == 1 + (name == "user_rates")
                 if not (fits and np.isfinite(values).all()):
                     raise InputError(f"{name} must hold one finite number an episode")
             sums |= {"extras": extras, "local": local, "cautions": tuple(map(str, cautions))}
+            sums["tuned_on"] = stored["tuned_on"] and str(stored["tuned_on"])
             return cls(**{name: stored[name] for name in _LABELS}, episodes=episodes, **sums)
         except (KeyError, TypeError, ValueError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else error
@@ -132,11 +143,12 @@ class Record:
         episodes, order = np.unique(every_episode, return_index=True)
         if len(episodes) < len(every_episode):
             raise InputError("These records overlap: joining them would count an episode twice.")
-        names = (*SUMS, "cost") if all(each.cost is not None for each in pieces) else SUMS
+        names = (*SUMS, *(name for name in _LATER_SUMS if all(getattr(each, name) is not None for each in pieces)))
         sums: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in pieces])[order] for name in names}
         shared = [name for name in pieces[0].extras if all(name in each.extras for each in pieces)]
         sums["extras"] = {name: np.concatenate([each.extras[name] for each in pieces])[order] for name in shared}
         probed = [each.local for each in pieces if each.local is not None]
         cautions = tuple(dict.fromkeys(caution for each in pieces for caution in each.cautions))
+        sums["tuned_on"] = pieces[0].tuned_on
         local = all(probed) if probed else None
         return cls(**pieces[0].labels(), episodes=episodes, local=local, cautions=cautions, **sums)

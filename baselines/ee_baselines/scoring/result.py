@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from ee_baselines.scoring.figures import Figures
+from ee_baselines.scoring.figures import Figures, plain_interval
 from ee_baselines.scoring.intervals import mean_over_seeds
 from ee_baselines.scoring.record import Record
+from ee_gym.formulas import Array
+
+_MOST_LEFT_OUT = 0.1  # of the slots, without a caution
 
 
 @dataclasses.dataclass(frozen=True)
@@ -17,7 +20,7 @@ class Result(Figures):
     Attributes:
         score: Σ objective over the slots in which every target is met ÷ Σ the reference's objective.
             With traffic it is Σ bound ÷ Σ cost, and with a grace Σ reward ÷ Σ the reference's reward.
-        interval: the score's 95% bootstrap interval over episodes.
+        interval: the score's 95% confidence interval over episodes; (−inf, inf) after one episode.
         objective: the policy's mean objective, in `unit`, outages included. With traffic, the cost of a slot.
         reference: the reference's mean objective, in `unit`. With traffic, the bound on the cost of a slot.
         min_rate: the mean of the least rate among the users, bit/s/Hz.
@@ -28,6 +31,8 @@ class Result(Figures):
         deviation_gain: on the game, a user's mean relative gain from its best response; otherwise None.
         local: on a per-user task, whether each action depended on its own user's observations alone; otherwise None.
         cautions: why the score may not be the one that the policy was trained for. `evaluate` warns of each.
+        tuned_on: the task on which a built-in heuristic's parameters were tuned, or `defaults` if they were not tuned.
+            It is None for a policy without parameters, and for parameters that you gave.
     """
 
     task: str
@@ -47,10 +52,11 @@ class Result(Figures):
     deviation_gain: float | None
     local: bool | None = None
     cautions: tuple[str, ...] = ()
+    tuned_on: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return plain values for JSON."""
-        return dataclasses.asdict(self) | {"interval": list(self.interval), "cautions": list(self.cautions)}
+        return dataclasses.asdict(self) | {"interval": plain_interval(self.interval), "cautions": list(self.cautions)}
 
 
 def summarize(record: Record) -> Result:
@@ -62,6 +68,7 @@ def figures_of(record: Record) -> dict[str, Any]:
     """The fields of a `Result` that are worked out, by name."""
     score, interval = mean_over_seeds(record)
     scored, played = record.scored_slots.sum(), record.slots.sum()
+    left_out = float(1 - scored / played)
     is_game = record.objective_name == "own_ee" and not record.has_traffic
     return {
         "score": score,
@@ -71,19 +78,28 @@ def figures_of(record: Record) -> dict[str, Any]:
         "unit": "J" if record.has_traffic else "bit/s/Hz" if record.objective_name.endswith("_rate") else "bit/J",
         "min_rate": float(record.min_rate.sum() / scored),
         "outage": float(record.outage_slots.sum() / scored),
-        "infeasible_share": float(1 - scored / played),
+        "infeasible_share": left_out,
         "reference_not_converged": int(record.unconverged_slots.sum()),
         "decision_time_s": float(record.decision_time_s.sum() / played),
         "deviation_gain": float(record.deviation_gain.sum() / scored) if is_game else None,
         "local": record.local,
-        "cautions": record.cautions,
-        "cost": _mean_cost(record),
+        "cautions": record.cautions + _left_out_cautions(left_out),
+        "tuned_on": record.tuned_on,
+        "cost": _mean_of(record.cost, record),
+        "objective_all_slots": _mean_of(record.objective_all_slots, record),
         **_extra_figures(record),
     }
 
 
-def _mean_cost(record: Record) -> float | None:
-    return None if record.cost is None else float(record.cost.sum() / record.slots.sum())
+def _left_out_cautions(share: float) -> tuple[str, ...]:
+    return (
+        f"{share:.0%} of the slots are left out, because the reference cannot meet the rate targets in them. The score "
+        "and the objective describe the easier slots alone: compare objective_all_slots across settings.",
+    ) * (share > _MOST_LEFT_OUT)
+
+
+def _mean_of(sums: Array | None, record: Record) -> float | None:
+    return None if sums is None else float(sums.sum() / record.slots.sum())
 
 
 def _extra_figures(record: Record) -> dict[str, Any]:
@@ -93,9 +109,10 @@ def _extra_figures(record: Record) -> dict[str, Any]:
         return {
             "reward": float(record.earned.sum()) / slots,
             "reference_reward": float(record.reference.sum()) / slots,
-            "shortfall": _mean_cost(record),
+            "shortfall": _mean_of(record.cost, record),
             "rate_5th_percentile": float(np.percentile(record.extras["user_rates"] / record.slots[:, None], 5)),
             "never_served_share": totals["never_served"] / len(record.episodes),
+            "at_target_share": totals["at_target"] / len(record.episodes) if "at_target" in totals else None,
         }
     if not record.has_traffic:
         return {name: total / slots for name, total in totals.items()}

@@ -18,6 +18,7 @@ from ee_gym.envs.view import added_info
 from ee_gym.errors import InputError
 from ee_gym.interface import Interface
 from ee_gym.rewards import Outcome
+from ee_gym.simulator import Simulator
 
 Wrapper = Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]]
 Need = Literal["decision", "slot", "nothing", "error"]
@@ -165,11 +166,12 @@ def layers_of(env: Any) -> Iterator[gymnasium.Wrapper[Any, Any, Any, Any]]:
         env = env.env
 
 
-def step_results(outcome: Outcome, observations: Any, central: bool, selfish: bool) -> list[tuple[Any, ...]]:
+def step_results(simulator: Simulator, outcome: Outcome, observations: Any, central: bool) -> list[tuple[Any, ...]]:
     """Return what `step` gives each row, as in the Gymnasium and the PettingZoo environment."""
     n_copies, n_users = outcome.rates.shape
     by_user = {"powers": outcome.powers, "rates": outcome.rates, "ee": outcome.ee}
-    by_user |= {"cost": outcome.shortfall} if selfish and not central else {}
+    by_user |= {} if central else {"cost": simulator.agent_costs(outcome)}
+    by_user |= {"agent_rewards": outcome.agent_rewards} if central and simulator.credit != "team" else {}
     by_user |= added_info(outcome)
     by_copy = {"gee": outcome.gee, "objective": outcome.objective, "cost": outcome.cost}
     rewards = outcome.reward if central else outcome.agent_rewards

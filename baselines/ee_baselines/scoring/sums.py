@@ -1,7 +1,8 @@
 """From the slots of some episodes to the sums that a `Record` keeps, for each way of scoring."""
 
+import functools
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from ee_baselines.scoring.figures import SERVED_RATE
 from ee_baselines.scoring.player import Slot
 from ee_baselines.scoring.record import SUMS, TRAFFIC_SUMS, Record
 from ee_baselines.scoring.reference import (
+    Reference,
     References,
     bound_for,
     check_has_reference,
@@ -32,17 +34,29 @@ Slots = Iterator[tuple[Network, Outcome]]
 
 
 class _Group(NamedTuple):
-    """Episodes played side by side. `key` names their networks on a frozen task, which spares hashing them."""
+    """Episodes played side by side. References are solved and kept for its `parts`, whatever the size of the whole."""
 
     task: Task
     simulator: Simulator
     seeds: list[int]
-    key: str | None
+    parts: list[slice]
     known: References | None
+    is_preset: bool
+
+    def reference(self, solve: Callable[[slice, str | None], Reference], suffix: str = "") -> Reference:
+        """Join `solve(part, key)` over the parts. The key names a frozen task's networks, which spares hashing them."""
+        keys = (f"{self.task.name} {self.seeds[part.start]}+{part.stop - part.start}{suffix}" for part in self.parts)
+        solved = [solve(part, key if self.is_preset else None) for part, key in zip(self.parts, keys, strict=True)]
+        return Reference._make(np.concatenate(each, axis=-1) for each in zip(*solved, strict=True))
 
 
 def episode_sums(
-    slots: Iterator[Slot], task: Task, simulator: Simulator, seeds: list[int], known: References | None
+    slots: Iterator[Slot],
+    task: Task,
+    simulator: Simulator,
+    seeds: list[int],
+    parts: list[slice],
+    known: References | None,
 ) -> dict[str, Any]:
     """Play out `slots`, and return the fields of their record."""
     totals: Any = Counter()
@@ -52,10 +66,11 @@ def episode_sums(
             _add(totals, slots=1, cost=outcome.cost, decision_time_s=decision_time_s / len(seeds))
             yield net, outcome
 
-    group = _Group(task, simulator, seeds, f"{task.name} {seeds[0]}+{len(seeds)}" if is_preset(task) else None, known)
+    group = _Group(task, simulator, seeds, parts, known, is_preset(task))
     add_up = {"slot": _add_slot_by_slot, "scheduler": _add_grace, "bound": _add_traffic}[kind_of(task).reference]
     add_up(totals, counted(), group)
-    sums: dict[str, Any] = {name: np.zeros(len(seeds)) + totals.pop(name, 0) for name in (*SUMS, "cost")}
+    names = (*SUMS, "cost", "objective_all_slots")
+    sums: dict[str, Any] = {name: np.zeros(len(seeds)) + totals.pop(name, 0) for name in names}
     return sums | {"extras": dict(totals)}
 
 
@@ -83,8 +98,12 @@ def _add(totals: Any, **amounts: Any) -> None:
 
 def _add_slot_by_slot(totals: Any, slots: Slots, group: _Group) -> None:
     objective, has_targets, links = group.task.objective, False, Counter[str]()
+
+    def solve(net: Network, part: slice, key: str | None) -> Reference:
+        return reference_for(net if len(group.parts) == 1 else net[part], objective, key, group.known)
+
     for slot, (net, outcome) in enumerate(slots):
-        reference = reference_for(net, objective, group.key and f"{group.key} {slot}", group.known)
+        reference = group.reference(functools.partial(solve, net), f" {slot}")
         scored, met = reference.feasible, (outcome.rates >= net.min_rate - RATE_TOLERANCE).all(axis=-1)
         _add(
             totals,
@@ -94,6 +113,7 @@ def _add_slot_by_slot(totals: Any, slots: Slots, group: _Group) -> None:
             reference=reference.value,
             earned=outcome.objective * (scored & met),
             objective=outcome.objective * scored,
+            objective_all_slots=outcome.objective * met,
             min_rate=outcome.rates.min(axis=-1) * scored,
         )
         if objective == "own_ee":
@@ -114,15 +134,21 @@ def _add_traffic(totals: Any, slots: Slots, group: _Group) -> None:
         _add(totals, **{name: getattr(served, name).sum(axis=-1) for name in TRAFFIC_SUMS})
         _add(totals, scored_slots=1, objective=served.cost_j.sum(axis=-1), min_rate=outcome.rates.min(axis=-1))
     assert traffic is not None
-    slot_s = group.simulator.scenario.slot_s
-    totals["reference"] = bound_for(alone, arrivals, traffic, slot_s, group.key, group.known).value
+
+    def solve(part: slice, key: str | None) -> Reference:
+        links = [{name: values[part] for name, values in slot.items()} for slot in alone]
+        slot_s = group.simulator.scenario.slot_s
+        return bound_for(links, [bits[part] for bits in arrivals], traffic, slot_s, key, group.known)
+
+    totals["reference"], totals["objective_all_slots"] = group.reference(solve).value, totals["objective"]
 
 
 def _add_grace(totals: Any, slots: Slots, group: _Group) -> None:
     check_has_reference(group.task)
-    networks_digest, ever_served = "", np.zeros((), bool)
+    digests, ever_served = {part.start: "" for part in group.parts}, np.zeros((), bool)
     for net, outcome in slots:
-        networks_digest = "" if group.key else digest_of(networks_digest, net.fields().values())
+        for part in () if group.is_preset else group.parts:
+            digests[part.start] = digest_of(digests[part.start], net[part].fields().values())
         ever_served = ever_served | (outcome.rates > SERVED_RATE)
         _add(
             totals,
@@ -132,7 +158,12 @@ def _add_grace(totals: Any, slots: Slots, group: _Group) -> None:
             objective=outcome.objective,
             min_rate=outcome.rates.min(axis=-1),
             user_rates=outcome.rates,
+            user_targets=net.min_rate - RATE_TOLERANCE,
+            objective_all_slots=outcome.objective * (outcome.cost == 0),
         )
-    reference = scheduler_for(group.task, group.seeds, group.key, networks_digest, group.known)
+    totals["at_target"] = (totals["user_rates"] >= totals.pop("user_targets")).mean(axis=-1)
+    reference = group.reference(
+        lambda part, key: scheduler_for(group.task, group.seeds[part], key, digests[part.start], group.known)
+    )
     totals["reference"], totals["reference_objective"] = reference.value
     totals["unconverged_slots"], totals["never_served"] = reference.unconverged, 1 - ever_served.mean(axis=-1)

@@ -22,14 +22,13 @@ def task_name_in(text: str) -> str:
     return name.removeprefix("ee_gym/") if name.removeprefix("ee_gym/") in TASKS else name
 
 
-def is_preset(task: Task, *, or_its_tune_split: bool = False) -> bool:
+def is_preset(task: Task) -> bool:
     """Whether it is one of `TASKS`, unchanged. A changed copy is not, but for the credit, which no score depends on."""
     if (preset := TASKS.get(task.name)) is None:
         return False
-    forms = [preset, preset.training_task()] if or_its_tune_split and preset.held_out else [preset]
     settings = {key: value for key, value in task.env_kwargs.items() if key != "credit"}
     try:
-        return dataclasses.replace(task, env_kwargs=settings) in forms
+        return dataclasses.replace(task, env_kwargs=settings) == preset
     except ValueError:  # an array stands where the preset has a name or a number
         return False
 

@@ -4,6 +4,7 @@ Every keyword is spelled out, so that a new default of an environment cannot mov
 """
 
 from collections.abc import Mapping
+from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
 
@@ -192,4 +193,4 @@ _TASKS = (
         held_out=True,
     ),
 )
-TASKS: Mapping[str, Task] = MappingProxyType({task.name: task for task in _TASKS})
+TASKS: Mapping[str, Task] = MappingProxyType({task.name: replace(task, parent=task.name) for task in _TASKS})

@@ -9,6 +9,7 @@ import gymnasium
 
 import ee_gym
 from ee_gym.errors import InputError, check_choice, check_number
+from ee_gym.keywords import merged
 from ee_gym.network import OBJECTIVES
 from ee_gym.registration import spec_for
 
@@ -42,6 +43,7 @@ class Task:
         training_kwargs: the keywords that differ in training and tuning, for a task that tests transfer.
         episode_share: the share of a leaderboard's episodes that it plays; a large network needs fewer.
         held_out: only the `test` split may meet the tested problem; the others play `training_task()`.
+        parent: the named task that it is or derives from, whose tuned parameters the built-in heuristics use on it.
     """
 
     name: str
@@ -53,6 +55,7 @@ class Task:
     training_kwargs: Mapping[str, Any] = field(default_factory=dict, hash=False)
     episode_share: float = field(default=1.0, compare=False)
     held_out: bool = False
+    parent: str | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         check_choice("control", self.control, ("central", "per_user"))
@@ -67,12 +70,17 @@ class Task:
         object.__setattr__(self, "training_kwargs", _Settings(self.training_kwargs))
 
     def replace(self, name: str, **env_kwargs: Any) -> "Task":
-        """Return a task of another name with some environment keywords changed. Traffic replaces its rate targets."""
+        """Return a task of another name with some environment keywords changed.
+
+        Traffic replaces its rate targets, and a dict of traffic settings changes only those that it names.
+        """
         of_targets = ("penalty", "grace_slots", *ee_gym.Scenario.target_parameters)
         replaced = of_targets if env_kwargs.get("traffic") is not None else ()
         kept = {key: value for key, value in self.env_kwargs.items() if key not in replaced}
         in_training = {key: value for key, value in self.training_kwargs.items() if key not in env_kwargs}
-        return replace(self, name=name, env_kwargs=kept | env_kwargs, description="", training_kwargs=in_training)
+        return replace(
+            self, name=name, env_kwargs=merged(kept, env_kwargs), description="", training_kwargs=in_training
+        )
 
     def training_task(self) -> "Task":
         """Return what agents are trained on and rules tuned on: the task itself, unless it tests transfer."""
@@ -80,7 +88,7 @@ class Task:
 
     def simulator(self, n_copies: int = 1, **overrides: Any) -> "ee_gym.Simulator":
         """Return a new batched simulator, with any environment keywords overridden."""
-        keywords = {**self.env_kwargs, "objective": self.objective, **overrides}
+        keywords = merged({**self.env_kwargs, "objective": self.objective}, overrides)
         return ee_gym.make_simulator(self.env, n_copies=n_copies, **keywords)
 
     def training_keywords(self, **overrides: Any) -> dict[str, Any]:
@@ -102,11 +110,16 @@ class Task:
 
         Keywords are those of `gymnasium.make`, and override the task's.
         """
-        return gymnasium.make(spec_for(self.env), **self.training_keywords(**overrides))
+        return gymnasium.make(spec_for(self.env), **self._gymnasium_keywords(overrides))
 
     def make_vec(self, num_envs: int = 1, **overrides: Any) -> "gymnasium.vector.VectorEnv[Any, Any, Any]":
         """Return `num_envs` copies of `make` in one batch, as `gymnasium.make_vec` does."""
-        return gymnasium.make_vec(spec_for(self.env), num_envs, **self.training_keywords(**overrides))
+        return gymnasium.make_vec(spec_for(self.env), num_envs, **self._gymnasium_keywords(overrides))
+
+    def _gymnasium_keywords(self, overrides: dict[str, Any]) -> dict[str, Any]:
+        limit = overrides.get("max_episode_steps")
+        is_longer = isinstance(limit, int) and limit > self.training_task().episode_length
+        return self.training_keywords(**({"episode_length": limit} if is_longer else {}) | overrides)
 
     def parallel_env(self, **overrides: Any) -> "PowerControlParallelEnv":
         """Return the problem to train on as a PettingZoo parallel environment, in which every user is an agent."""
@@ -119,43 +132,48 @@ class Task:
         return self.simulator().interface
 
     @functools.cached_property
-    def _outline(self) -> tuple[int, int, dict[str, Any], int]:
-        """Planning a leaderboard asks for these, and must not wait for the simulator to compile."""
+    def _outline(self) -> tuple["ee_gym.Scenario", dict[str, Any]]:
+        """The scenario and the simulator's keywords. Planning a leaderboard must not wait for anything to compile."""
         from ee_gym.simulator import make_scenario
 
-        scenario, own = make_scenario(self.env, **self.env_kwargs)
-        return scenario.n_users, scenario.n_blocks, own, scenario.episode_length
+        return make_scenario(self.env, **self.env_kwargs)
 
     @property
     def has_traffic(self) -> bool:
-        """Whether users have queues."""
-        return self._outline[2].get("traffic") is not None
+        """Whether users have packet queues."""
+        return self._outline[1].get("traffic") is not None
 
     @property
     def has_neighbours(self) -> bool:
-        """Whether users get news of their neighbours."""
-        return bool(self._outline[2].get("neighbours"))
+        """Whether users get neighbour reports."""
+        return bool(self._outline[1].get("neighbours"))
 
     @property
     def has_grace(self) -> bool:
-        """Whether the rate targets hold over a window."""
-        return bool(self._outline[2].get("grace_slots"))
+        """Whether the rate targets hold on average, over `grace_slots`."""
+        return bool(self._outline[1].get("grace_slots"))
+
+    @functools.cached_property
+    def has_targets(self) -> bool:
+        """Whether any user has a rate target."""
+        stated = self._outline[0].has_targets()
+        return not self.has_traffic and (self.simulator().has_targets if stated is None else stated)
 
     @property
     def n_users(self) -> int:
         """K."""
-        return self._outline[0]
+        return self._outline[0].n_users
 
     @property
     def n_blocks(self) -> int:
         """N."""
-        return self._outline[1]
+        return self._outline[0].n_blocks
 
     @property
     def episode_length(self) -> int:
         """In slots."""
-        return self._outline[3]
+        return self._outline[0].episode_length
 
     def __getstate__(self) -> dict[str, Any]:
         # Equal tasks must pickle alike, whether or not their interface has been built.
-        return {name: value for name, value in vars(self).items() if name not in ("interface", "_outline")}
+        return {name: value for name, value in vars(self).items() if name in self.__dataclass_fields__}

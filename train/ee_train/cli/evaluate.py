@@ -31,7 +31,7 @@ def evaluate(
     from ee_train.entries.flags import seeds_in
     from ee_train.entries.importing import running_user_code
     from ee_train.entries.resolve import Extras, resolve_policy, resolve_task
-    from ee_train.leaderboard.cells import figure_cells, row_figures
+    from ee_train.leaderboard.cells import figure_cells, row_figures, tuning_remark
     from ee_train.terminal import text_table
 
     if (seeds := seeds_in(policy)) != [policy]:
@@ -49,6 +49,8 @@ def evaluate(
             )
     for message in dict.fromkeys(str(warning.message) for warning in warned):
         note(f"Warning: {message}")
+    if remark := tuning_remark(result.tuned_on, chosen.name):
+        note(f"{policy}: {remark}. `ee-gym tune` tunes them for this task.")
     if policy in SHIPPED_AGENTS and len(runs := shipped_runs(chosen.name, policy)) > 1:
         note(f"{policy} plays the best of {len(runs)} training seeds on tuning episodes. The board has their mean.")
     if as_json:

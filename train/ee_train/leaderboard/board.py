@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-from ee_baselines.scoring.figures import FIGURES, Figures
+from ee_baselines.scoring.figures import FIGURES, UNBOUNDED, Figures, plain_interval
 from ee_gym.errors import InputError
 from ee_gym.limits import MAX_FILE_BYTES
 
 FORMAT = "ee-gym-leaderboard"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 PUBLISHED_EPISODES, PUBLISHED_SEED = 800, 0
 # The keys that a file of an earlier format version lacks. Any file may lack a figure that was added later.
 _ADDED_IN_2 = {"overview", "episodes", "local", "cautions"}
@@ -28,6 +28,7 @@ _ADDED_IN_3 = {
     "curve",
     "rule_on_curve",
 }
+_ADDED_IN_4 = {"tuned_on", "widened_intervals"}
 
 Interval = tuple[float, float]
 RowKind = Literal["analytic", "learned", "user"]
@@ -104,6 +105,7 @@ class Row(Figures):
     local: bool | None = None
     cautions: tuple[str, ...] = ()
     over_seeds: OverSeeds | None = None
+    tuned_on: str | None = None
 
     def as_method(self) -> "Row":
         """Return the row with the means over its seeds for figures, as it is ranked and shown."""
@@ -146,7 +148,8 @@ class Overview:
 class Board:
     """Rows by task, best first, with all that it takes to compute them again.
 
-    A task may play a share of `episodes`; each row has its own count.
+    A task may play a share of `episodes`; each row has its own count. Files before format version 4 lack
+    `widened_intervals`: theirs are plain bootstrap intervals, which are too narrow for few episodes.
     """
 
     ee_gym_version: str
@@ -157,6 +160,7 @@ class Board:
     rows: tuple[Row, ...]
     overview: tuple[Overview, ...] = ()
     commit: str | None = None
+    widened_intervals: bool = True
 
     def by_task(self) -> dict[str, list[Row]]:
         """Group the rows, keeping their order."""
@@ -167,8 +171,12 @@ class Board:
 
     def to_json(self) -> str:
         """Return the text of the JSON file."""
-        content = {"format": FORMAT, "format_version": FORMAT_VERSION} | dataclasses.asdict(self)
+        content = {"format": FORMAT, "format_version": FORMAT_VERSION} | dataclasses.asdict(self, dict_factory=_plain)
         return json.dumps(content, indent=1, allow_nan=False) + "\n"
+
+
+def _plain(fields: list[tuple[str, Any]]) -> dict[str, Any]:
+    return {name: plain_interval(value) if value == UNBOUNDED else value for name, value in fields}
 
 
 def published_path() -> Path:
@@ -211,8 +219,8 @@ def _board_from(content: Any) -> Board:
     version = _typed(int, content.get("format_version"), "format_version")
     if not 1 <= version <= FORMAT_VERSION:
         raise InputError(f"it has format version {version}, and this ee-gym reads {FORMAT_VERSION}; upgrade ee-gym")
-    absent = {1: _ADDED_IN_2 | _ADDED_IN_3, 2: _ADDED_IN_3}.get(version, set()) | FIGURES.keys()
-    board: Board = _typed(Board, content, "", absent)
+    absent = set(FIGURES).union(*(_ADDED_IN_2, _ADDED_IN_3, _ADDED_IN_4)[version - 1 :])
+    board: Board = _typed(Board, {"widened_intervals": version > 3} | content, "", absent)
     if version == 1:  # all its rows have the board's number of episodes
         rows = tuple(dataclasses.replace(row, episodes=board.episodes) for row in board.rows)
         board = dataclasses.replace(board, rows=rows)
@@ -231,6 +239,8 @@ def _typed(wanted: Any, value: Any, where: str, absent: Set[str] = frozenset()) 
     origin, parts = typing.get_origin(wanted), typing.get_args(wanted)
     if origin is types.UnionType:
         return None if value is None else _typed(parts[0], value, where, absent)
+    if wanted == Interval and value == plain_interval(UNBOUNDED):
+        return UNBOUNDED
     if origin is tuple and isinstance(value, list) and (parts[-1] is ... or len(value) == len(parts)):
         kinds = parts[:1] * len(value) if parts[-1] is ... else parts
         return tuple(_typed(kinds[index], item, f"{where}[{index}]", absent) for index, item in enumerate(value))

@@ -6,7 +6,8 @@ from typing import Any
 
 from ee_baselines.kinds import TRAFFIC, kind_with
 from ee_baselines.policies import POLICIES
-from ee_baselines.scoring.figures import FIGURES, with_prefix
+from ee_baselines.policies.catalog import UNTUNED
+from ee_baselines.scoring.figures import FIGURES, UNBOUNDED, with_prefix
 from ee_train import AGENT_DESCRIPTIONS
 from ee_train.leaderboard.board import PUBLISHED_EPISODES, PUBLISHED_SEED, Aggregate, Board, Difference, Overview, Row
 from ee_train.leaderboard.standing import Standing
@@ -21,6 +22,7 @@ _COMMON_FIGURES = (
     "decision_time_s",
     "deviation_gain",
     "local",
+    "tuned_on",
 )
 KIND_HEADINGS = {"learned": "Best agent", "user": "Your best"}
 OVERVIEW_MEANING = (
@@ -55,7 +57,7 @@ def figure_cells(figures: Mapping[str, Any]) -> dict[str, str]:
         "score": ("Score", lambda score: f"{score:.3f}"),
         "interval": ("95% interval", interval_cell),
         "objective": ("Objective", lambda value: with_prefix(value, figures["unit"])),
-        **{name: (figure["heading"], figure["show"]) for name, figure in FIGURES.items() if figure},
+        **{name: (figure["heading"], figure["show"]) for name, figure in FIGURES.items() if "heading" in figure},
         "outage": ("Outage", lambda share: f"{share:.1%}"),
         "decision_time_s": ("Time per decision", lambda seconds: with_prefix(seconds, "s")),
         "deviation_gain": ("Deviator's gain", _gain),
@@ -125,6 +127,8 @@ def remarks(row: Row, *, with_method: bool = True) -> str:
     parts = [caution.removesuffix(".") for caution in row.cautions]
     if row.local is False and row.source not in POLICIES and not row.cautions:
         parts.append("its actions depend on other users' observations")
+    if tuning := tuning_remark(row.tuned_on, row.task):
+        parts.append(tuning)
     if row.versus:
         parts.append(f"{difference_cell(row.versus)} against {row.versus.policy}")
     if row.training and row.training[0].steps is not None:
@@ -142,6 +146,13 @@ def remarks(row: Row, *, with_method: bool = True) -> str:
     return f"{'; '.join(parts)}.{method}".strip() if parts else ""
 
 
+def tuning_remark(tuned_on: str | None, task: str) -> str:
+    """Say so if a heuristic's parameters were not tuned on the task that it played."""
+    if tuned_on in (None, task):
+        return ""
+    return "its parameters are untuned defaults" if tuned_on == UNTUNED else f"its parameters were tuned on {tuned_on}"
+
+
 def remark_lines(rows: list[Row], *, with_method: bool = True) -> list[str]:
     """Return the rows' remarks, each behind its name."""
     return [f"{row.policy}: {remark}" for row in rows if (remark := remarks(row, with_method=with_method))]
@@ -156,11 +167,15 @@ def descriptions(board: Board) -> dict[str, str]:
 
 def interval_cell(ends: tuple[float, float]) -> str:
     """Return an interval. A dash would run into a minus sign."""
+    if ends == UNBOUNDED:
+        return "unknown"
     return f"{ends[0]:.3f}{'–' if ends[0] >= 0 else ' to '}{ends[1]:.3f}"
 
 
 def difference_cell(versus: Difference | None) -> str:
     """Return a paired difference with its interval."""
+    if versus and versus.interval == UNBOUNDED:
+        return f"{versus.difference:+.3f} (unknown)"
     return "{:+.3f} ({:+.3f} to {:+.3f})".format(versus.difference, *versus.interval) if versus else ""
 
 

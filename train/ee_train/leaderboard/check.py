@@ -17,7 +17,7 @@ from ee_train.agents import describe, shipped_runs
 from ee_train.entries.resolve import is_built_in_task
 from ee_train.entries.sources import Source, policy_source
 from ee_train.extras import how_to_install, installed
-from ee_train.leaderboard.board import Board, Row, Training
+from ee_train.leaderboard.board import PUBLISHED_EPISODES, Board, Row, Training
 from ee_train.leaderboard.plan import Plan, analytic_plan, shipped_plan
 from ee_train.running.progress import note
 
@@ -74,10 +74,15 @@ def _is_the_same(named: Training, run: dict[str, Any]) -> bool:
     return all(getattr(named, key) == run[key] for key in (["digest"] if named.digest else ["seed", "steps"]))
 
 
-def drift(published: list[Row], recomputed: Board) -> list[str]:
+def drift(published: list[Row], recomputed: Board, *, intervals: bool = True) -> list[str]:
     """Return a line for each figure that has moved by more than the tolerance. Times are not compared."""
     now = {(row.task, row.policy): row for row in recomputed.rows}
-    return [f"{row.task} {row.policy}: {difference}" for row in published for difference in _differences(row, now)]
+    return [f"{row.task} {row.policy}: {line}" for row in published for line in _differences(row, now, intervals)]
+
+
+def has_comparable_intervals(board: Board) -> bool:
+    """The widening of intervals for few episodes is within the tolerance at the published size, and only there."""
+    return board.widened_intervals or board.episodes >= PUBLISHED_EPISODES
 
 
 def overview_drift(published: Board, recomputed: Board) -> list[str]:
@@ -89,12 +94,13 @@ def overview_drift(published: Board, recomputed: Board) -> list[str]:
         pairs = [(row, other), (row.as_method(), other and other.as_method())][: 1 + (row.mean_score is not None)]
         for was, new in pairs:
             ends = zip((was.score, *was.interval), (new.score, *new.interval), strict=True) if new else [(0, None)]
-            if not all(_close(before, value, TOLERANCE) for before, value in ends):
+            compared = itertools.islice(ends, 3 if has_comparable_intervals(published) else 1)
+            if not all(before == value or _close(before, value, TOLERANCE) for before, value in compared):
                 lines.append(f"{overview.title} {row.policy}: was {was.score:.6g}, is now {_shown(new and new.score)}")
     return lines
 
 
-def _differences(before: Row, recomputed: dict[tuple[str, str], Row]) -> Iterator[str]:
+def _differences(before: Row, recomputed: dict[tuple[str, str], Row], intervals: bool) -> Iterator[str]:
     now = recomputed.get((before.task, before.policy))
     if now is None or now.error:
         yield f"failed: {now.error if now else 'no such row'}"
@@ -108,6 +114,8 @@ def _differences(before: Row, recomputed: dict[tuple[str, str], Row]) -> Iterato
         old, new = (_figures(row, known, has_rival, with_seeds=not prefix) for row in pair)
         for name in old | new:
             was, value = old.get(name), new.get(name)
+            if not intervals and name.endswith(" end"):
+                continue
             if was != value and not _close(was, value, 0.0 if name in _WITH_UNITS else TOLERANCE):
                 yield f"{prefix}{name} was {_shown(was)}, is now {_shown(value)}"
 

@@ -77,7 +77,8 @@ def _score(plan: Plan, outcomes: list[Record | str], runs: list[dict[str, Any]],
     try:
         if error := plan.error or next((outcome for outcome in outcomes if isinstance(outcome, str)), ""):
             raise InputError(error)
-        figures = [row_figures(figures_of(record)) for record in records]
+        results = [figures_of(record) for record in records]
+        figures = list(map(row_figures, results))
         over_seeds = _over_seeds(records, figures) if len(records) > 1 else None
     except InputError as error:
         return replace(row, error=str(error)), []
@@ -89,7 +90,7 @@ def _score(plan: Plan, outcomes: list[Record | str], runs: list[dict[str, Any]],
         if is_trained
     )
     cautions = (
-        *dict.fromkeys(caution for record in records for caution in record.cautions),
+        *dict.fromkeys(caution for result in results for caution in result["cautions"]),
         *_seed_cautions(training, figures),
     )
     if records[0].local is not None:

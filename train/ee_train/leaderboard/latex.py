@@ -1,6 +1,7 @@
 """A leaderboard as LaTeX tables, in which users' names stay text."""
 
 import re
+import unicodedata
 
 from ee_train import AGENT_DESCRIPTIONS
 from ee_train.leaderboard import cells
@@ -13,6 +14,15 @@ _NAMED |= {"|": "textbar", "`": "textasciigrave", '"': "textquotedbl"}
 _ESCAPES = {letter: rf"\{name}{{}}" for letter, name in _NAMED.items()} | {
     letter: rf"\{letter}" for letter in "&%$#_{}"
 }
+# pdfLaTeX stops at these, which our cautions and users' names contain.
+_MATHS = {"−": "-", "≤": r"\leq", "≥": r"\geq", "≈": r"\approx", "≠": r"\neq", "∞": r"\infty", "√": r"\surd"}
+_MATHS |= {letter: f"^{{{value}}}" for letter, value in zip("⁰⁴⁵⁶⁷⁸⁹⁻", "0456789-", strict=True)}
+_MATHS |= {
+    letter: "\\"
+    + (str.title if letter.isupper() else str.lower)(unicodedata.name(letter).split()[-1].replace("MD", "MBD"))
+    for letter in "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+}
+_ESCAPES |= {letter: rf"\ensuremath{{{command}}}" for letter, command in _MATHS.items()}
 
 
 def to_latex(board: Board) -> str:

@@ -9,6 +9,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import EngFormatter
 
+from ee_baselines.scoring.figures import UNBOUNDED
 from ee_train.leaderboard.board import Board, Row
 from ee_train.leaderboard.cells import comparability, marks, run_summary
 from ee_train.leaderboard.standing import standings
@@ -55,26 +56,27 @@ def task_svg(rows: list[Row]) -> bytes:
         return _svg(figure)
 
 
-def has_curves(row: Row) -> bool:
-    """Whether any of its seeds has a learning curve."""
-    return any(len(run.curve) > 1 for run in row.training)
+def curves_svgs(rows: list[Row]) -> list[tuple[Row, bytes]]:
+    """Return the learning curves of the rows that have any, all on one scale of scores."""
+    trained = [row for row in rows if any(len(run.curve) > 1 for run in row.training)]
+    runs = [run for row in trained for run in row.training]
+    levels = [score for run in runs for _, score in run.curve[1:]]  # an untrained agent may be far below
+    levels += [run.rule_on_curve for run in runs if run.rule_on_curve is not None]
+    return [(row, _curves_svg(row, min(levels), max(levels))) for row in trained]
 
 
-def curves_svg(row: Row) -> bytes:
-    """Return a row's learning curves, one a seed, and the best rule on the same tuning episodes."""
-    runs = [run for run in row.training if run.curve]
+def _curves_svg(row: Row, lowest: float, highest: float) -> bytes:
+    """One curve a seed, and the best heuristic on the same tuning episodes."""
+    runs, span = [run for run in row.training if run.curve], max(highest - lowest, 0.02)
     with plot_style():
         figure = Figure(figsize=(2.9, 2.1))
         axes = figure.add_subplot(title=_label(row.policy), xlabel="Training slots", ylabel="Tuning score")
         for run in runs:
             axes.plot(*zip(*run.curve, strict=True), color=COLOURS[row.kind], linewidth=1, marker=".", markersize=4)
-        levels = [score for run in runs for _, score in run.curve[1:]]  # an untrained agent may be far below
         if row.versus and (level := runs[0].rule_on_curve) is not None:
             axes.axhline(level, color=COLOURS["analytic"], linestyle="--", linewidth=1, label=row.versus.policy)
             axes.legend(fontsize=8)
-            levels.append(level)
-        span = max(max(levels) - min(levels), 0.02)
-        axes.set(xlim=(0, None), ylim=(min(levels) - 0.6 * span, max(levels) + 0.15 * span))
+        axes.set(xlim=(0, None), ylim=(lowest - 0.15 * span, highest + 0.1 * span))
         axes.xaxis.set_major_formatter(EngFormatter(sep=""))
         return _svg(figure)
 
@@ -89,7 +91,7 @@ def _draw(axes: Axes, rows: list[Row], bars: int) -> None:
     widest, lowest = 1.0, min(0.0, *(row.score or 0.0 for row in rows))
     for place, row in enumerate(rows):
         score = row.score or 0.0
-        low, high = row.interval or (score, score)
+        low, high = row.interval if row.interval and row.interval != UNBOUNDED else (score, score)
         seeds = [run.score for run in row.training] if len(row.training) > 1 else []
         end = max(0.0, score, high, *seeds)
         widest = max(widest, end)

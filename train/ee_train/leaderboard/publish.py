@@ -7,9 +7,10 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 from ee_baselines import TASKS
-from ee_baselines.scoring.figures import FIGURES
+from ee_baselines.scoring.figures import FIGURES, UNBOUNDED, plain_interval
 from ee_gym.atomic import write_text
 from ee_train.leaderboard import cells
 from ee_train.leaderboard.board import FORMAT_VERSION, Board, Row
@@ -17,7 +18,9 @@ from ee_train.leaderboard.latex import to_latex
 from ee_train.leaderboard.standing import SOLVED_MEANING, Standing, standings, trained_kinds
 from ee_train.terminal import printable
 
-_FIGURES_BEFORE_CAUTIONS = 6  # in the CSV, whose columns keep their places
+# The CSV's columns keep their places, so these stand where they were added, and any others come last.
+_BEFORE_CAUTIONS = ("local", "delivered_bit_per_j", "lost_share", "mean_delay_s", "link_rate", "served_share")
+_AFTER_COMMIT = ("reward", "reference_reward", "shortfall", "rate_5th_percentile", "never_served_share", "cost")
 
 
 def write_board(board: Board, folder: Path) -> None:
@@ -92,7 +95,7 @@ def to_html(board: Board) -> str:
     """Return one page that loads nothing and runs no script."""
     import jinja2
 
-    from ee_train.leaderboard.plots import COLOURS, curves_svg, has_curves, task_svg
+    from ee_train.leaderboard.plots import COLOURS, curves_svgs, task_svg
 
     page = (Path(__file__).parent / "page.html").read_text(encoding="utf-8")
     environment = jinja2.Environment(
@@ -110,7 +113,7 @@ def to_html(board: Board) -> str:
             "rows": each.rows,
             "table": cells.task_table(each.rows),
             "svg": base64.b64encode(task_svg(each.rows)).decode(),
-            "curves": [(row, base64.b64encode(curves_svg(row)).decode()) for row in each.rows if has_curves(row)],
+            "curves": [(row, base64.b64encode(svg).decode()) for row, svg in curves_svgs(each.rows)],
         }
         for each in standings(board)
     ]
@@ -128,7 +131,8 @@ def _named(row: Row | None) -> str:
     if row is None:
         return ""
     gain = "" if row.deviation_gain is None else f" (a deviator gains {row.deviation_gain:.1%})"
-    return f"{_code(row.policy)}{cells.marks(row)} {row.score:.3f}{gain}"
+    served = "" if row.at_target_share is None else f" ({row.at_target_share:.0%} of users at target)"
+    return f"{_code(row.policy)}{cells.marks(row)} {row.score:.3f}{gain}{served}"
 
 
 def markdown_table(headings: Sequence[str], lines: Iterable[Sequence[str]]) -> str:
@@ -149,20 +153,17 @@ def _flat(board: Board, row: Row) -> dict[str, object]:
     own, versus = row.training[0] if row.training else None, row.versus
     figures = cells.row_figures(vars(row))
     mean = row.as_method()
-    low, high = figures.pop("interval") or (None, None)
-    later = {name: figures.pop(name) for name in ("local", *FIGURES)}  # last, so that no older column moves
+    later = {name: figures.pop(name) for name in dict.fromkeys((*_AFTER_COMMIT, "local", *FIGURES, "tuned_on"))}
     return {
         "task": row.task,
         "policy": row.policy,
         "kind": row.kind,
         "score": figures.pop("score"),
-        "score_low": low,
-        "score_high": high,
+        **_ends("score", figures.pop("interval")),
         **figures,
         "versus": versus and versus.policy,
         "difference": versus and versus.difference,
-        "difference_low": versus and versus.interval[0],
-        "difference_high": versus and versus.interval[1],
+        **_ends("difference", versus and versus.interval),
         "training_steps": own and own.steps,
         "reward_samples": own and own.reward_samples,
         "method": own and own.method,
@@ -175,18 +176,21 @@ def _flat(board: Board, row: Row) -> dict[str, object]:
         "command": row.command,
         "error": row.error,
         "format_version": FORMAT_VERSION,
-        **{name: later.pop(name) for name in list(later)[:_FIGURES_BEFORE_CAUTIONS]},
+        **{name: later.pop(name) for name in _BEFORE_CAUTIONS},
         "cautions": " ".join(row.cautions),
         "mean_score": mean.score,
-        **dict(zip(("mean_score_low", "mean_score_high"), mean.interval or (None, None), strict=True)),
+        **_ends("mean_score", mean.interval),
         "mean_difference": mean.versus and mean.versus.difference,
-        "mean_difference_low": mean.versus and mean.versus.interval[0],
-        "mean_difference_high": mean.versus and mean.versus.interval[1],
+        **_ends("mean_difference", mean.versus and mean.versus.interval),
         "digests": " ".join(run.digest for run in row.training if run.digest),
         "ee_gym_version": board.ee_gym_version,
         "commit": board.commit,
         **later,
     }
+
+
+def _ends(name: str, interval: Any) -> dict[str, float | None]:
+    return dict(zip((f"{name}_low", f"{name}_high"), plain_interval(interval or UNBOUNDED), strict=True))
 
 
 def _inert(value: object) -> object:

@@ -46,7 +46,7 @@ def _lead(standing: Standing, kind: str) -> str:
     row, lead = standing.best(kind), standing.lead(kind)
     if not (row and lead):
         return ""
-    low, high = lead.interval  # of no width after one episode
+    low, high = lead.interval
     return f"{lead.difference:+.3f}" + ("¹" if len(row.training) == 1 else "*" * (0 < low < high or low < high < 0))
 
 

@@ -14,7 +14,6 @@ import torch
 from stable_baselines3.common.logger import Logger, TensorBoardOutputFormat
 
 from ee_baselines import Result, Task, get_task, make_policy, play, policy_names, summarize
-from ee_baselines.policies.tuned import tuned_parameters
 from ee_baselines.seeds import MAX_SEED
 from ee_gym import __version__
 from ee_gym.errors import InputError, check_integer
@@ -160,10 +159,7 @@ def _train_stages(task: Task, folder: Path, run: Run, learner: Stages, progress:
     progress(run.steps, learner.total_steps)
     if not run.curve:
         names = [name for name in policy_names(task) if name not in _NOT_ON_THE_CURVE]
-        run.baselines = {
-            name: scored(make_policy(name, trained_on, **tuned_parameters(task, name)), episodes).score
-            for name in names
-        }
+        run.baselines = {name: scored(make_policy(name, trained_on), episodes).score for name in names}
         score_and_save()
     while run.stages_done < learner.n_stages:
         started_s = time.process_time()

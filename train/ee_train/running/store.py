@@ -19,7 +19,7 @@ from ee_train.running.progress import note
 
 FORMAT_VERSION = 1
 _LIBRARIES = ("numpy", "scipy", "numba")
-_SOURCE_SUFFIXES = {".py", ".json", ".toml"}
+_SOURCE_SUFFIXES = {".py", ".json", ".toml", ".npz"}
 
 
 def default_store() -> Path:
@@ -43,7 +43,7 @@ def package_folders() -> list[Path]:
 
 @functools.cache
 def source_digest() -> str:
-    """Hash ee-gym's own source and tuned numbers: an edited checkout keeps its version number."""
+    """Hash ee-gym's own source, tuned numbers and radio maps: an edited checkout keeps its version number."""
     published = package_folders()[-1] / "results"  # in a wheel only, and no input to any piece
     files = (path for folder in package_folders() for path in sorted(folder.rglob("*")))
     return digest_files(
