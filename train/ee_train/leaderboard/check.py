@@ -17,7 +17,7 @@ from ee_train.agents import describe, shipped_runs
 from ee_train.entries.resolve import is_built_in_task
 from ee_train.entries.sources import Source, policy_source
 from ee_train.extras import how_to_install, installed
-from ee_train.leaderboard.board import PUBLISHED_EPISODES, Board, Row, Training
+from ee_train.leaderboard.board import Board, Row, Training
 from ee_train.leaderboard.plan import Plan, analytic_plan, shipped_plan
 from ee_train.running.progress import note
 
@@ -80,11 +80,6 @@ def drift(published: list[Row], recomputed: Board, *, intervals: bool = True) ->
     return [f"{row.task} {row.policy}: {line}" for row in published for line in _differences(row, now, intervals)]
 
 
-def has_comparable_intervals(board: Board) -> bool:
-    """The widening of intervals for few episodes is within the tolerance at the published size, and only there."""
-    return board.widened_intervals or board.episodes >= PUBLISHED_EPISODES
-
-
 def overview_drift(published: Board, recomputed: Board) -> list[str]:
     """The same for the overview, which only a board with all its rows recomputed has alike."""
     now = {(each.tasks, row.policy): row for each in recomputed.overview for row in each.rows}
@@ -94,7 +89,7 @@ def overview_drift(published: Board, recomputed: Board) -> list[str]:
         pairs = [(row, other), (row.as_method(), other and other.as_method())][: 1 + (row.mean_score is not None)]
         for was, new in pairs:
             ends = zip((was.score, *was.interval), (new.score, *new.interval), strict=True) if new else [(0, None)]
-            compared = itertools.islice(ends, 3 if has_comparable_intervals(published) else 1)
+            compared = itertools.islice(ends, 3 if published.widened_intervals else 1)
             if not all(before == value or _close(before, value, TOLERANCE) for before, value in compared):
                 lines.append(f"{overview.title} {row.policy}: was {was.score:.6g}, is now {_shown(new and new.score)}")
     return lines
