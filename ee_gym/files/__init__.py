@@ -1,4 +1,4 @@
-"""Networks in files. `readers` give a file's arrays and tables, and `meaning` decides what those stand for."""
+"""Read and write networks. `readers` extracts a file's arrays and tables, and `meaning` interprets them."""
 
 from ee_gym.files.load import load_network, load_radio_map, read_network
 from ee_gym.files.meaning.network import Reading

@@ -55,36 +55,36 @@ def load_network(
 ) -> Network:
     """Read one network, or a sequence with time as its first axis, from CSV, .xlsx, .mat, HDF5, NumPy or JSON.
 
-    The file holds `Network`'s fields by name, a table with one link a line, or gain matrices whose row is the
-    receiver unless labels say otherwise. Units in labels are used, so the options are for what the file cannot say.
-    Complex channels h give the gains |h|². Nothing is unpickled, and no formula is run.
+    The file may hold the fields of `Network` by name, a table with one link on each line, or gain matrices with a row
+    for each receiver. Labels and units in the file are used, so the options are needed only for what it does not say.
+    Complex channel coefficients h give the power gains |h|². Nothing is unpickled, and no formula is run.
 
     Args:
-        path: the file, or a list with a file for each block or slot.
-        db: the gains (the matrix, or alpha, omega and phi) are in dB.
-        path_loss: they are losses in dB, so 100 is a gain of 10⁻¹⁰.
-        amplitude: they are amplitudes h, to be squared even if real.
-        transpose: the row is the transmitter.
-        axes: the order of the axes of omega or the gain array, such as "KKT" or "TNKK": K users, N blocks, T time.
-            A comma parts the axes of a table: "T,KK" has a matrix a row, and "NK,K" one above the other.
-        variable: the array, struct, sheet or column to read, in a file with several.
-        decimal: a table's decimal mark, "." or ",", where its numbers do not show it.
-        tx_power: the numbers are received powers, of this many W sent: one number, or one a transmitter.
-        direction: "uplink" or "downlink", for users × stations. Each user is served by its strongest station.
-        columns: names for a table's columns, in order, such as "time,tx,rx,pathloss_db".
-        ignore: variables, sheets, columns or rows to leave out. Each must be there.
-        add: columns of a table of links with further losses in dB, such as the shadowing, to add to the loss.
-        nan_unheard: NaN stands for a link that was not heard, as an empty cell does.
-        unheard: this number does, such as 0 or -999.
-        **fields: any field of `Network` but alpha and omega, in W, bit/s/Hz and Hz, in place of the file's.
-            A gain matrix needs `noise` and `max_power`; its `circuit_power` defaults to the paper's 10 mW.
+        path: The file, or a list with one file for each sub-band or time slot.
+        db: The gains (the matrix, or alpha, omega and phi) are in dB.
+        path_loss: The numbers are path losses in dB, so 100 is a gain of 10⁻¹⁰.
+        amplitude: The numbers are channel amplitudes, which are squared even if they are real.
+        transpose: Each row belongs to a transmitter instead of a receiver.
+        axes: The order of the axes of omega or the gain array, such as "TNKK", with K for users, N for sub-bands and
+            T for time. A comma separates a table's rows from its columns: "T,KK" has one matrix on each row.
+        variable: The array, struct, sheet or column to read, if the file has several.
+        decimal: The decimal mark of a table, "." or ",", if its numbers are ambiguous.
+        tx_power: The numbers are received powers, and this is the transmit power in W, for all or for each transmitter.
+        direction: "uplink" or "downlink", for gains between users and base stations. The strongest station serves.
+        columns: Names for the columns of a table, in order, such as "time,tx,rx,pathloss_db".
+        ignore: The variables, sheets, columns or rows to leave out. A column without a header is called "column 4".
+        add: The columns of a table of links that hold further losses in dB, such as shadowing, to add to the path loss.
+        nan_unheard: NaN marks a link that was not heard, as an empty cell does.
+        unheard: A number that marks a link that was not heard, such as 0 or -999.
+        **fields: Any field of `Network` except alpha and omega, in W, bit/s/Hz and Hz, to replace the file's value.
+            A gain matrix needs `noise` and `max_power`, and its `circuit_power` defaults to the paper's 10 mW.
 
     Raises:
-        InputError: the file is unreadable, incomplete, ambiguous or past a limit. The message names it and the
-            cause, and ends with the options that read it, if any do.
+        InputError: The file is unreadable, incomplete, ambiguous or too large. The message names the file and the
+            cause, and ends with the options that would read it, if there are any.
 
     Warns:
-        UserWarning: a reading is likely but not certain, or columns or numeric variables were left unused.
+        UserWarning: The interpretation is uncertain, the gains are implausible, or some numbers were not used.
     """
     arguments = locals()
     network, reading = read_network(path, **{name: arguments[name] for name in _OPTIONS}, **fields)
@@ -94,7 +94,7 @@ def load_network(
 
 
 def read_network(path: FileName | Sequence[FileName], **keywords: Any) -> tuple[Network, Reading]:
-    """Like `load_network`, and also say how the file was read. Doubts go to `Reading.notes`, not to warnings."""
+    """Read a file as `load_network` does, and also return how it was read. Warnings go to `Reading.notes`."""
     keywords = _checked(keywords, _FIELDS + _OPTIONS)
     given = {name: Stored.of(keywords.pop(name)) for name in _FIELDS if name in keywords}
     (network, reading), notes = _read(path, keywords | {"given": given}, build_network)
@@ -102,11 +102,11 @@ def read_network(path: FileName | Sequence[FileName], **keywords: Any) -> tuple[
 
 
 def load_radio_map(path: FileName, **options: Any) -> dict[str, NDArray[np.float64]]:
-    """Read a table of points × stations, with the options, errors and warnings of `load_network` but `direction`.
+    """Read a table of points by base stations. It takes the options of `load_network`, except `direction`.
 
     Returns:
-        "gain": (points, stations) linear path gains, 0 where a station is not heard; and, if the table has columns
-        x and y, "points_m": (points, 2).
+        A dict whose "gain" holds linear path gains of shape (points, stations), with 0 where a station is not heard.
+        If the table has the columns x and y, "points_m" holds the positions in metres, of shape (points, 2).
     """
     keywords = _checked(options, [name for name in _OPTIONS if name != "direction"])
     radio_map, notes = _read(path, keywords | {"radio_map": True}, build_radio_map)

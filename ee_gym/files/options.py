@@ -45,10 +45,8 @@ class Options:
         if self.axes is not None:
             letters = re.sub(r"(?<=\w),(?=\w)", "", str(self.axes).upper())
             if "".join(sorted(letters)) not in AXES:
-                raise InputError(
-                    f"axes must name the axes of omega or the gains in order, with K twice for the users and at most "
-                    f"one N for blocks and one T for time, such as 'KKT'; got {self.axes!r}."
-                )
+                rule = "with K twice for the users and at most one N for sub-bands and one T for time, such as 'KKT'"
+                raise InputError(f"axes must name the axes of omega or the gains in order, {rule}; got {self.axes!r}.")
             object.__setattr__(self, "axes", self.axes.upper())
         for name in ("columns", "ignore", "add"):
             names = getattr(self, name) or ()

@@ -31,23 +31,14 @@ class Lacking(InputError):
 
 @dataclass
 class Log:
-    """What one attempt at a file has met.
+    """What one attempt at a file has met."""
 
-    Attributes:
-        notes: the warnings.
-        unused: the columns, rows, sheets and variables that were left out, but not by `ignore`.
-        names: all that `ignore` could have named.
-        misfits: how many things speak against the reading. They only rank the offers.
-        remedies: offers that must follow this one, as the reading alone makes no sense.
-        size: of the result, in words.
-    """
-
-    notes: list[str] = field(default_factory=list)
-    unused: list[str] = field(default_factory=list)
-    names: set[str] = field(default_factory=set)
-    misfits: int = 0
-    remedies: list[Offer] = field(default_factory=list)
-    size: str = ""
+    notes: list[str] = field(default_factory=list)  # the warnings
+    unused: list[str] = field(default_factory=list)  # the parts of the file that were left out, but not by `ignore`
+    names: set[str] = field(default_factory=set)  # all that `ignore` could have named
+    misfits: int = 0  # how many things speak against the reading; they only rank the offers
+    remedies: list[Offer] = field(default_factory=list)  # offers that must follow, as this one alone makes no sense
+    size: str = ""  # of the result, in words
 
 
 def tried(question: Question, attempt: Callable[[Keywords, Log], object], n_trials: int) -> InputError:

@@ -3,7 +3,7 @@
 import json
 import os
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,9 +18,9 @@ _MAX_BYTES = {".npz": MAX_FILE_BYTES, ".mat": MAX_FILE_BYTES, ".json": MAX_TEXT_
 
 
 def save_network(path: str | os.PathLike[str], net: Network) -> None:
-    """Write a network or a batch as .npz, .mat or .json, by the suffix. `load_network` gives it back exactly.
+    """Write a network or a batch of networks as .npz, .mat or .json, according to the suffix of the path.
 
-    An existing file is replaced only once the new one is complete.
+    `load_network` reads it back exactly. An existing file is replaced only once the new one is complete.
     """
     if not isinstance(net, Network):
         raise InputError(f"save_network takes a path and then a Network, got {type(net).__name__}.")
@@ -36,20 +36,16 @@ def save_network(path: str | os.PathLike[str], net: Network) -> None:
     try:
         with atomic_path(Path(path).expanduser()) as draft:
             with draft.open("wb") as file:
-                _write(file, suffix, fields)
+                if suffix == ".npz":
+                    np.savez(file, **fields)
+                elif suffix == ".mat":
+                    import scipy.io
+
+                    scipy.io.savemat(file, fields)
+                else:
+                    members = (f'  "{name}": {json.dumps(values.tolist())}' for name, values in fields.items())
+                    file.write(("{\n" + ",\n".join(members) + "\n}\n").encode())
             if draft.stat().st_size > (max_bytes := _MAX_BYTES[suffix]):
                 raise InputError(f"{path}: the file would pass the limit of {max_bytes:,} bytes and never load.")
     except OSError as error:
         raise InputError(f"{path}: cannot write it: {error.strerror}.") from error
-
-
-def _write(file: IO[bytes], suffix: str, fields: dict[str, Any]) -> None:
-    if suffix == ".npz":
-        np.savez(file, **fields)
-    elif suffix == ".mat":
-        import scipy.io
-
-        scipy.io.savemat(file, fields)
-    else:
-        members = (f'  "{name}": {json.dumps(values.tolist())}' for name, values in fields.items())
-        file.write(("{\n" + ",\n".join(members) + "\n}\n").encode())

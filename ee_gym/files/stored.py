@@ -22,25 +22,16 @@ MAX_CELLS = 2**24  # of a table that is held as text, cell by cell
 
 @dataclass(frozen=True)
 class Stored:
-    """One variable of a file.
-
-    Attributes:
-        holds: what it is if it is not numbers, as in "text". Text may still load, as the labels of links.
-        per_slot: the first axis is known to be time.
-        stacked: the first axis runs over separate matrices, as in a cell array.
-        column_major: it comes from MATLAB, which flattens a matrix column by column.
-        has_gaps: NaN stands for a value that the file declares missing.
-        unit, axis_names: what the file notes beside it, as HDF5's attributes do.
-    """
+    """One variable of a file."""
 
     shape: tuple[int, ...]
     load: Callable[[], Any] = lambda: None
-    holds: str | None = None
-    per_slot: bool = False
-    stacked: bool = False
-    column_major: bool = False
-    has_gaps: bool = False
-    unit: str = ""
+    holds: str | None = None  # what it is if not numbers, as in "text". Text may still load, as the labels of links
+    per_slot: bool = False  # the first axis is known to be time
+    stacked: bool = False  # the first axis runs over separate matrices, as in a cell array
+    column_major: bool = False  # it comes from MATLAB, which flattens a matrix column by column
+    has_gaps: bool = False  # NaN stands for a value that the file declares missing
+    unit: str = ""  # this and the next are what the file notes beside it, as HDF5's attributes do
     axis_names: tuple[str, ...] = ()
 
     @classmethod
@@ -103,22 +94,15 @@ Contents = dict[str, Stored]  # a member of a struct, a group or a nested object
 
 @dataclass(frozen=True)
 class Table:
-    """A text table or a sheet.
+    """A text table or a sheet."""
 
-    Attributes:
-        lines: yields the lines that are not blank, anew at each call.
-        head: the first of them.
-        comments: the comment lines among those.
-        unfinished: the last lines, if no line end follows them.
-        bulk: if the table is long, gives its columns from some line on at a library's speed, given the columns of
-            labels, those of numbers and the decimal mark. It returns None unless the lines are all regular.
-    """
-
-    lines: Callable[[], Iterator[Line]]
-    head: Sequence[Line]
+    lines: Callable[[], Iterator[Line]]  # yields the lines that are not blank, anew at each call
+    head: Sequence[Line]  # the first of them
     delimiter: str = ""
-    comments: Sequence[Line] = ()
-    unfinished: Sequence[Line] = ()
+    comments: Sequence[Line] = ()  # the comment lines among those
+    unfinished: Sequence[Line] = ()  # the last lines, if no line end follows them
+    # Parses a long table quickly from some line on, given the columns of labels, those of numbers and the decimal
+    # mark. It returns the columns, or None unless the lines are all regular.
     bulk: Callable[[Line, list[int], list[int], str], Any] | None = None
 
 

@@ -150,9 +150,12 @@ def test_links_in_the_rows_of_an_array(tmp_path, save_mat):
     check(first_offer(gains_in, path, path_loss=True, **UPLINK), UP)
 
 
-def test_a_column_without_a_header_has_no_name_to_ignore(read):
+def test_a_column_without_a_header_is_ignored_by_its_number(tmp_path):
+    np.savetxt(tmp_path / "bare.csv", table := np.column_stack([[1.5, 7.5, 4.5], BY_USER]), delimiter=",")
+    check(gains_in(tmp_path / "bare.csv", ignore="column1", **UPLINK), UP)
+    np.save(tmp_path / "bare.npy", np.vstack([table, table]))
     with pytest.raises(InputError, match="Unknown name to ignore 'column1'"):
-        read("1.5,90,110\n7.5,120,100\n4.5,95,105\n", ignore="column1", path_loss=True, **UPLINK)
+        gains_in(tmp_path / "bare.npy", ignore="column1", **UPLINK)
 
 
 def test_a_unit_in_a_text_variable_is_named(tmp_path):

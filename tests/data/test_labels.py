@@ -188,11 +188,11 @@ def test_the_station_is_chosen_in_each_slot_over_all_blocks(tmp_path):
 
 
 def test_a_table_of_links_may_hold_the_powers_too(tmp_path):
-    lines = [f"{t},{tx},{rx},0.6,0.8,{-90 - 10 * rx},{tx + 1}" for t in (0, 1) for tx in (0, 1) for rx in (0, 1)]
+    lines = [f"{t},{tx},{rx},6e-5,8e-5,{-90 - 10 * rx},{tx + 1}" for t in (0, 1) for tx in (0, 1) for rx in (0, 1)]
     (tmp_path / "all.csv").write_text("\n".join(["t,tx,rx,h_re,h_im,Noise (dBm),max_power_w", *lines, ""]))
     net = load_network(tmp_path / "all.csv")
     np.testing.assert_allclose(net.noise[..., 0], [[1e-12, 1e-13]] * 2)
-    np.testing.assert_allclose(gains_of(net), np.ones((2, 2, 2)))
+    np.testing.assert_allclose(gains_of(net), np.full((2, 2, 2), 1e-8))
     assert net.max_power.tolist() == [[1, 2]] * 2
 
 

@@ -68,6 +68,12 @@ QUESTIONS = {  # the content, the options, and the gains of each offer in order
         {"direction": "uplink"},
         [[[1e-9, 1e-10, 10**-9.5]] * 3, ...],
     ),
+    "ids under a free name": (wide("foo,north,mast", ["17,", "4,", "30,"]), SERVED, [UP]),
+    "a transmit power without a unit": (
+        "tx,rx,rssi,tx_power\n1,1,-70,0.1\n2,1,-90,0.1\n1,2,-100,0.1\n2,2,-80,0.1\n",
+        {},
+        [G, ...],
+    ),
     "mixed units": (wide("BS1 loss (dB),BS2 gain (dB)"), SERVED, [[BY_USER[:, 0]] * 3, ...]),
     "an extra column": ("a,b,foo\n90,110,5\n120,100,7\n", {"path_loss": True}, [G, ...]),
     "slots by users": (
@@ -182,10 +188,6 @@ def test_a_long_list_of_links_in_arrays_with_names_and_flags(tmp_path):
     net, reading = read_network(tmp_path / "links.npz", noise=1, max_power=1)
     assert (net.omega[..., 0] + net.alpha * np.eye(2) == G).all()
     assert (reading.n_slots, reading.users, reading.unused) == (1500, ["u2", "u10"], ["blocked"])
-
-
-def test_ids_under_a_free_name_stand_out(read):
-    assert "'foo' is read as gains" in read(wide("foo,north,mast", ["17,", "4,", "30,"]), **SERVED)[1].notes[0]
 
 
 def test_free_names_are_all_stations_and_are_listed(read):

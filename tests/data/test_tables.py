@@ -90,7 +90,7 @@ REFUSED = [
     (CLEAN.encode("utf-16")[:-1], "cut off"),
     (CLEAN.replace("2.5", "NaN"), "line 2, column 2.*NaN"),
     ("NaN,2\n3,2500\n", "line 1, column 1.*NaN"),
-    (",2\n3,2500\n", "line 1, column 1 is empty"),
+    (",2\n3,2500\n", "user 0's is 0 or was not heard"),
     ("NaN,1,2\n3,4,5\n4,6,7\n", "line 1, column 1.*NaN"),
     ("about 9,2\n3,2500\n", "'about 9', which is not a number"),
     (CLEAN.replace("2.5", "2.5x"), "line 2, column 2.*'2.5x'"),

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ee_gym.files.meaning.extract import Extract
+from ee_gym.files.meaning.plausibility import station_doubts
 from ee_gym.files.meaning.shapes import DIRECTIONS
 from ee_gym.files.meaning.words import OPPOSITE
 from ee_gym.files.options import Options
@@ -56,11 +57,12 @@ def ends_of(found: Extract, options: Options) -> Ends:
     return Ends(end == "tx", direction, account + (f"; {direction}, by the strongest station" if direction else ""))
 
 
-def serve(gains: NDArray[Any], direction: str, options: Options) -> tuple[NDArray[Any], NDArray[np.intp]]:
+def serve(gains: NDArray[Any], direction: str, found: Extract, options: Options) -> tuple[NDArray[Any], NDArray[Any]]:
     """From receivers by transmitters to users by users, each served by its strongest station over all blocks."""
     by_station = gains if direction == "uplink" else gains.swapaxes(-3, -2)
     serving = by_station.sum(axis=-1).argmax(axis=-2)
     options.log.misfits += int(by_station.shape[-3] > 1 and np.ptp(serving) == 0)  # the other stations are idle
+    options.log.notes += station_doubts(by_station.mean(axis=(*range(gains.ndim - 3), -1)).T, found.names[1])
     check_size(serving.shape[-1], gains.shape[-1], serving.size // serving.shape[-1])
     by_user = np.take_along_axis(by_station, serving[..., None, None], axis=-3)
     return by_user if direction == "uplink" else by_user.swapaxes(-3, -2), serving
@@ -74,7 +76,5 @@ def check_pairing(gains: NDArray[Any], options: Options) -> None:
     options.log.misfits += int(np.count_nonzero(totals) == len(totals) > 1)  # no interference at all
     if len(set(strongest)) == len(strongest) and strayed.sum() >= 2:
         user = int(strayed.argmax())
-        options.note(
-            f"receiver {user} hears transmitter {strongest[user]} far better than its own, and others do likewise. "
-            "Check that rows and columns list the users in the same order."
-        )
+        problem = f"receiver {user} hears transmitter {strongest[user]} far better than its own, and is not alone."
+        options.note(f"{problem} Check that rows and columns list the users in the same order.")

@@ -20,27 +20,18 @@ JOINS: list[Offer] = [(meaning, {"axes": f"{letter}KK"}) for letter, meaning in 
 
 @dataclass(frozen=True)
 class Extract:
-    """`gains`, or `alpha` and `omega`, as they are stored, and any other fields.
-
-    Attributes:
-        source: the variable, lines or columns that hold the gains.
-        rows: what the first axis of users runs over: tx or rx, and user or station, as far as labels say.
-        rows_said_by: those labels.
-        axes: the axes of the gains, if the layout shows them.
-        names: the labels along the two axes of users.
-        columns: in a table of links, the names of the columns that give those two axes.
-        workspace: the gains have a name of the user's own, so other names may match a field's by chance.
-    """
+    """`gains`, or `alpha` and `omega`, as they are stored, and any other fields."""
 
     arrays: Contents
-    source: str
+    source: str  # the variable, lines or columns that hold the gains
     unit: Unit = field(default_factory=Unit)
-    rows: frozenset[str] = frozenset()
-    rows_said_by: str = ""
-    axes: str | None = None
-    names: tuple[Sequence[str], Sequence[str]] = ((), ())
-    columns: tuple[str, str] | None = None
-    workspace: bool = False
+    rows: frozenset[str] = frozenset()  # the first axis of users is tx or rx, and user or station, as far as labels say
+    rows_said_by: str = ""  # those labels
+    axes: str | None = None  # of the gains, if the layout shows them
+    names: tuple[Sequence[str], Sequence[str]] = ((), ())  # the labels along the two axes of users
+    columns: tuple[str, str] | None = None  # in a table of links, the names of the columns that give those two axes
+    headers: Sequence[str] = ()  # in a matrix, what `ignore` calls each column of gains
+    workspace: bool = False  # the gains have a name of the user's own, so other names may match a field's by chance
 
 
 def picks(names: Sequence[str], joins: Sequence[Offer] = ()) -> list[Offer]:

@@ -16,6 +16,7 @@ _EXPONENTS = {"f": -15, "p": -12, "n": -9, "µ": -6, "m": -3, "c": -2, "": 0, "k
 _PREFIXES = {prefix: prefix for prefix in ("", *"fpnµmk")} | {"u": "µ", "μ": "µ"}
 _PREFIXES |= {"femto": "f", "pico": "p", "nano": "n", "micro": "µ", "milli": "m", "kilo": "k"}
 WATTS = {word + watt: f"{prefix}W" for word, prefix in _PREFIXES.items() for watt in ("w", "watt")}  # GW is a gateway
+POWER_SCALES = ("dBm", "dBW", *dict.fromkeys(WATTS.values()))
 _UNITS = _PREFIXES | {"c": "c", "%": "c", "percent": "c", "mega": "M", "g": "G", "giga": "G"}
 _UNITS |= {"db": "dB", "dbm": "dBm", "dbw": "dBW"}
 

@@ -7,17 +7,7 @@ from typing import NamedTuple
 
 from ee_gym.errors import InputError
 from ee_gym.files.cells import Line, is_missing, is_value, whole_number
-from ee_gym.files.meaning.words import (
-    OPPOSITE,
-    SUMMARY,
-    family,
-    is_corner,
-    kind_of,
-    link_places,
-    meanings,
-    unit_of,
-    with_unit,
-)
+from ee_gym.files.meaning.words import SUMMARY, family, is_corner, kind_of, link_places, meanings, unit_of, with_unit
 from ee_gym.files.options import Options
 from ee_gym.files.stored import HEAD_LINES, Table
 
@@ -36,15 +26,19 @@ class Grid(NamedTuple):
     index_name: str  # pandas names the columns in the corner, and the rows below it
     square: bool  # whether it is to hold one K × K matrix
 
+    @property
+    def labels(self) -> list[str]:
+        """What messages and `ignore` call each column: its name, or else its number."""
+        return [name or f"column {place + 1}" for place, name in enumerate(self.names)]
+
     def column(self, place: int) -> list[str]:
         """The cells of a column."""
         return [line.cells[place] for line in self.body]
 
     def has_fractions(self) -> bool:
         """Whether the numbers are such that whole ones stand out."""
-        return any(
-            re.search(r"[.,]\d*[1-9]|e-", line.cells[at]) for line in self.body[:HEAD_LINES] for at in self.numeric
-        )
+        cells = (line.cells[at] for line in self.body[:HEAD_LINES] for at in self.numeric)
+        return any(re.search(r"[.,]\d*[1-9]|e-", cell) for cell in cells)
 
 
 def grid_of(lines: list[Line], table: Table, options: Options) -> Grid:
@@ -90,7 +84,8 @@ def with_units(header: Line, below: Line) -> Line:
 def _index_name(line: Line, numeric: list[int]) -> str:
     """The end of a link that a line names, if it is empty above the numbers."""
     is_empty = not line.n_values and not any(any(line.cells[at : at + 1]) for at in numeric)
-    return next((cell for cell in line.cells if kind_of(cell) in OPPOSITE), "") if is_empty else ""
+    ends = ("tx", "rx", "user", "station")
+    return next((cell for cell in line.cells if kind_of(cell) in ends), "") if is_empty else ""
 
 
 def mostly_values(line: Line, widest: int) -> bool:
@@ -106,10 +101,10 @@ def _body(lines: list[Line], options: Options) -> tuple[int, int]:
     places = range(len(lines))
     first, last = (next(at for at in order if mostly_values(lines[at], widest)) for order in (places, places[::-1]))
     # Where links were not heard, a labelled row may have as few numbers as a title.
-    n_labels = max((at + 1 for at, cell in enumerate(lines[last].cells) if cell and not is_value(cell)), default=0)
+    labels = {at for at, cell in enumerate(lines[last].cells) if cell and not is_value(cell)}
 
     def is_sparse(line: Line) -> bool:
-        cells = line.cells[n_labels:]
+        cells = [cell for at, cell in enumerate(line.cells) if at not in labels and at >= min(labels, default=0)]
         return len(line.cells) >= len(lines[last].cells) and any(cells) and all(map(is_value, filter(None, cells)))
 
     top = first - len(list(takewhile(is_sparse, reversed(lines[:first]))))
@@ -123,10 +118,8 @@ def _body(lines: list[Line], options: Options) -> tuple[int, int]:
 def _check_lengths(body: list[Line], last: int) -> None:
     if short := next((line for line in body if len(line.cells) <= last), None):
         number, cells = next(line for line in body if any(line.cells[last : last + 1]))
-        raise InputError(
-            f"line {short.number} has nothing in column {last + 1}, but line {number} has {cells[last][:40]!r}: "
-            f"the rows differ in length.{' The file may be cut off.' if short is body[-1] else ''}"
-        )
+        problem = f"line {short.number} has nothing in column {last + 1}, but line {number} has {cells[last][:40]!r}"
+        raise InputError(f"{problem}: the rows differ in length.{' The file may be cut off.' * (short is body[-1])}")
 
 
 def _header(above: list[Line], top: Line, table: Table) -> list[str]:
@@ -134,8 +127,7 @@ def _header(above: list[Line], top: Line, table: Table) -> list[str]:
     cells = max([Line(0, []), *above[-1:], *(line for line in table.comments if line.number < top.number)]).cells
     stems = [family(cell) for cell in cells if any(map(str.isdigit, cell))]
     last_names = [cell for cell in cells[2:] if unit_of(cell).scale or " " not in cell + table.delimiter]
-    has_gains = "gain" in map(kind_of, last_names)
-    names_columns = len(set(stems)) < len(stems) or {"x", "y"} <= set(cells) or has_gains
+    names_columns = len(set(stems)) < len(stems) or {"x", "y"} <= set(cells) or "gain" in map(kind_of, last_names)
     if not (names_columns and len(cells) == len(top.cells) and not any(map(is_value, cells))):
         cells = above[-1].cells if above else []
     is_title = cells[-1:] == ["dB"] or (table.delimiter == " " and any(map(PROSE.fullmatch, cells)))
@@ -148,10 +140,8 @@ def _is_header(grid: Grid, options: Options) -> bool:
     fits, down = grid.square and len(grid.body) == len(numeric), below.column(first := numeric[0])
     both_count = down[1:] and first_count([top[at] for at in numeric[1:]]) == first_count(down) == 1
     if top[first] == "0" and fits and both_count:
-        raise InputError(
-            f"line {number} and column {first + 1} may hold user numbers or gains. If they are user "
-            "numbers, clear the 0 in the corner; if they are gains, write it as 0.0."
-        )
+        advice = "If they are user numbers, clear the 0 in the corner; if they are gains, write it as 0.0."
+        raise InputError(f"line {number} and column {first + 1} may hold user numbers or gains. {advice}")
     corners = list(takewhile(lambda at: not is_value(top[at]) or top[at].lower() == "nan", numeric))
     across = [top[at] for at in numeric[len(corners) :] if is_missing(top[at]) or not top[at][0].isalpha()]
     if not (ids := distinct_ids(across)) or {"T", "N"} & set(map(kind_of, grid.names)):  # or a column of slots counts

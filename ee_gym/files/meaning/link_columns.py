@@ -9,18 +9,8 @@ from typing import Any, NamedTuple
 
 from ee_gym.files.cells import is_value, whole_number
 from ee_gym.files.meaning.extract import check_misspelt, picks
-from ee_gym.files.meaning.fields import COORDINATES, TX_POWER, Field, field_of
-from ee_gym.files.meaning.words import (
-    OPPOSITE,
-    POWER_SCALES,
-    ROW_NUMBERS,
-    Unit,
-    ends_named,
-    joint_unit,
-    kind_of,
-    meanings,
-    unit_of,
-)
+from ee_gym.files.meaning.fields import COORDINATES, POWER_SCALES, TX_POWER, Field, field_of
+from ee_gym.files.meaning.words import OPPOSITE, ROW_NUMBERS, Unit, ends_named, joint_unit, kind_of, meanings, unit_of
 from ee_gym.files.options import Options, joined, named
 from ee_gym.files.questions import Keywords, Log, Offer, Question, listing
 
@@ -119,9 +109,8 @@ def _gain_columns(names: Sequence[str], kinds: dict[int, str], added: list[int],
         raise Question(problem, picks(choices))
     first, *further = [name for name in choices if unit_of(name)[:2] in (("loss", "dB"), (None, "dB"))] or [""]
     total: Offer = ("the sum of the losses", {"variable": first, "add": joined([*options.add, *further])})
-    raise Question(
-        f"any of the columns {listing(choices)} could hold the gains.", picks(choices, [total][: len(further)])
-    )
+    offers = picks(choices, [total] if further else [])
+    raise Question(f"any of the columns {listing(choices)} could hold the gains.", offers)
 
 
 def _account_for(unused: list[str], fields: list[str], options: Options) -> None:
@@ -139,17 +128,16 @@ def doubt_links(names: Sequence[str], cells: Sequence[Sequence[str]], options: O
     """Ask if two columns look like the ends of links, so that these never pass for a matrix under unknown names."""
     if options.axes or not 3 <= len(names) <= MAX_LINK_COLUMNS or len(cells[0]) < 2 or len(set().union(*cells)) < 4:
         return  # the last is a pattern of a few gains
-    if not any(names):  # these names only serve the offers, so `ignore` must not find them
+    if not any(names):  # an array's columns have no names, so `ignore` must not find these in the log
         names = [f"column{at + 1}" if any(column) else "" for at, column in enumerate(cells)]
-        options = replace(options, ignore=(), log=Log())
+        options = replace(options, log=Log())
     kinds, labels = kinds_of(names, options), [_as_ids(column) for column in cells]
     free = [place for place, kind in kinds.items() if kind in _UNSAID]
     # Above names or row numbers, a word for gains is a matrix's corner.
     gains = [place for place, kind in kinds.items() if kind == "gain" and not _counts(labels[place])]
     if len(kinds) < 3 or (len(gains) != 1 and sum(bool(ends_named([names[place]])) for place in free) > 1):
         return
-    ids = [place for place in kinds if place in free or kinds[place] in OPPOSITE or names[place][:2].lower() == "id"]
-    ids = [place for place in ids if labels[place]]
+    ids = [at for at in kinds if labels[at] and (at in free or kinds[at] in OPPOSITE or names[at][:2].lower() == "id")]
     square = not options.stations and abs(len(cells[0]) - sum(is_value(column[-1]) for column in cells)) <= 1
     numeric = [labels[place] for place in free + gains if is_value(cells[place][0])]
     strict = square or all(each and max(each) < _LEAST_LOSS_DB for each in numeric)
@@ -170,11 +158,9 @@ def doubt_links(names: Sequence[str], cells: Sequence[Sequence[str]], options: O
         offers.append(options.without(names[unknown[0]]))
     elif unknown and options.radio_map:
         offers.insert(len(offers) * len(gains), ("x and y", renaming(names, dict(zip(unknown, "xy", strict=True)))))
-    raise Question(
-        f"the table may be a matrix or a list of links, {'although it is' if square else 'as it is not'} square: "
-        f"{listing([names[place] for place in pairs[0]])} may name the two ends.",
-        [*offers, ("a matrix", {"axes": "KK"})],
-    )
+    shape, ends = "although it is" if square else "as it is not", listing([names[place] for place in pairs[0]])
+    problem = f"the table may be a matrix or a list of links, {shape} square: {ends} may name the two ends."
+    raise Question(problem, [*offers, ("a matrix", {"axes": "KK"})])
 
 
 def _as_ids(cells: Sequence[str]) -> list[Any]:

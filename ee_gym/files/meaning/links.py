@@ -187,13 +187,12 @@ def _loss_db(name: str, values: NDArray[Any]) -> NDArray[Any]:
 
 def _in_si(names: Sequence[str], place: int, field: Field, values: NDArray[Any], options: Options) -> NDArray[Any]:
     """`Network`'s powers are in W by definition. The power that was sent has no such unit to fall back on."""
-    if field.unit is None and field.name in (*POWERS, TX_POWER):
-        like_watts = 0 < np.fmin.reduce(values) <= np.fmax.reduce(values) < 1
-        if field.name == TX_POWER and not like_watts:
-            offers: list[Offer] = [(unit, renaming(names, {place: f"tx_power_{unit}"})) for unit in ("dBm", "W", "mW")]
-            raise Question(f"column {names[place]!r} does not say in which unit the power was sent.", offers)
-        if field.name == TX_POWER or not like_watts:
-            options.note(f"column {names[place]!r} has no unit, and is read in W. In dBm, name it {field.name}_dbm.")
+    if field == (TX_POWER, None):
+        units = ("W", "dBm", "mW") if 0 < np.fmax.reduce(values) < 1 else ("dBm", "W", "mW")
+        offers: list[Offer] = [(unit, renaming(names, {place: f"tx_power_{unit}"})) for unit in units]
+        raise Question(f"column {names[place]!r} does not say in which unit the power was sent.", offers)
+    if field.unit is None and field.name in POWERS and not 0 < np.fmin.reduce(values) <= np.fmax.reduce(values) < 1:
+        options.note(f"column {names[place]!r} has no unit, and is read in W. In dBm, name it {field.name}_dbm.")
     return to_si(values, field.unit)
 
 
@@ -211,16 +210,13 @@ def _check_pairs(places: _Places, receivers: list[str], senders: list[str], opti
     """Each receiver belongs to the transmitter at its place in the sorted labels, and a line links the two."""
     ends = places.axes["K"].title, places.axes["J"].title
     if len(receivers) != len(senders):
-        raise Question(
-            f"column {ends[0]!r} names {len(receivers)} receivers ({listing(receivers)}), but {ends[1]!r} names "
-            f"{len(senders)} transmitters ({listing(senders)}). The file may be cut off.",
-            DIRECTIONS if len(senders) > len(receivers) else DIRECTIONS[::-1],
-        )
+        problem = f"column {ends[0]!r} names {len(receivers)} receivers ({listing(receivers)}), but {ends[1]!r} names"
+        problem += f" {len(senders)} transmitters ({listing(senders)}). The file may be cut off."
+        raise Question(problem, DIRECTIONS if len(senders) > len(receivers) else DIRECTIONS[::-1])
     if receivers != senders and (shared := set(receivers) & set(senders)):
-        raise InputError(
-            f"{min(set(receivers) - shared)!r} is in column {ends[0]!r} but not in {ends[1]!r}, while {min(shared)!r} "
-            "is in both, so it is unclear which are each user's own links. Give the two ends of a user the same label."
-        )
+        problem = f"{min(set(receivers) - shared)!r} is in column {ends[0]!r} but not in {ends[1]!r}"
+        problem += f", while {min(shared)!r} is in both, so it is unclear which are each user's own links"
+        raise InputError(f"{problem}. Give the two ends of a user the same label.")
     own = np.eye(len(senders), dtype=bool)
     if (lacking := (places.n_lines == 0) & (own[..., None] if "N" in places.axes else own)).any():
         offers = [options.without(places.axes[letter].title) for letter in "TN" if letter in places.axes]

@@ -2,13 +2,9 @@
 
 import math
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
-
-import numpy as np
-from numpy.typing import NDArray
+from statistics import mode
 
 from ee_gym.errors import InputError
 from ee_gym.files.cells import Line, check_last_number, is_value, parse_lines
@@ -16,20 +12,11 @@ from ee_gym.files.meaning.extract import Extract
 from ee_gym.files.meaning.fields import COORDINATES, WATTS, field_of, to_si
 from ee_gym.files.meaning.grid import PROSE, Grid
 from ee_gym.files.meaning.matrix_columns import matrix_columns
-from ee_gym.files.meaning.words import (
-    OPPOSITE,
-    Unit,
-    ends_named,
-    is_corner,
-    joint_unit,
-    kind_of,
-    link_places,
-    meanings,
-    unit_of,
-)
+from ee_gym.files.meaning.units import column_unit, matrix_unit
+from ee_gym.files.meaning.words import OPPOSITE, ends_named, is_corner, kind_of, link_places, meanings, unit_of
 from ee_gym.files.options import Options, joined
 from ee_gym.files.questions import Question, listing
-from ee_gym.files.stored import GAINS, HEAD_LINES, Contents, Stored, Table
+from ee_gym.files.stored import GAINS, Contents, Stored, Table
 
 _NEARLY_A_NUMBER = re.compile(r"[+-]?\d+[.,]\d")
 _END_FIRST = re.compile(r"(tx|transmitter)s?\b", re.IGNORECASE)
@@ -42,7 +29,12 @@ def matrix_in(grid: Grid, table: Table, options: Options) -> Extract:
     body, height = [line for part in parts for line in part], len(parts[0])
     down = [] if side is None else [line.cells[side] for line in body]
     if len(body) != height * len(parts) or (height > 1 and down != down[:height] * len(parts)):
-        raise InputError(f"the {len(parts)} matrices by {key!r} differ in their users. The file may be cut off.")
+        is_cut = parts[2:] and down == (down[:height] * len(parts))[: len(down)] and len(set(map(len, parts[:-1]))) == 1
+        problem = f"the lines of each {key!r} are read as one matrix, but these matrices differ in their users."
+        hint = " The file may be cut off." if is_cut and len(parts[-1]) < height else ""
+        raise Question(problem + hint, [options.without(key)])
+    if key and side is not None and len(set(down)) > height and kind_of(grid.names[side]) not in ("T", "N", "other"):
+        options.note(f"each line is read as one {key}, although {grid.labels[side]!r} differs.", options.without(key))
     across = [grid.names[place] for place in columns]
     is_header = 2 * sum(map(bool, across)) > len(across)  # or the line is a title
     corner = grid.index_name or (grid.names[side] if is_header and side is not None else "")
@@ -54,10 +46,10 @@ def matrix_in(grid: Grid, table: Table, options: Options) -> Extract:
         check_last_number(table.unfinished[-min(3, len(body)) :], columns, options)
 
     titles = [" ".join(filter(None, line.cells)) for line in (*table.comments, *reversed(grid.above), *grid.below)]
-    unit = _unit([line.cells[at] for line in body for at in columns], corner, across, titles, options)
+    unit = matrix_unit([line.cells[at] for line in body for at in columns], corner, across, titles, options)
     values = parse_lines(body, columns, table.delimiter, options)
     if across and unit.scale in WATTS.values():  # each column may have a prefix of its own
-        values = values * [to_si(1.0, _column_unit(at).scale or unit.scale) / to_si(1.0, unit.scale) for at in across]
+        values = values * [to_si(1.0, column_unit(at).scale or unit.scale) / to_si(1.0, unit.scale) for at in across]
     rows, said_by = _rows_said(corner, down, across, titles, options)
     source = f"lines {body[0].number} to {body[-1].number}" + (f", columns {listing(across)}" if across else "")
     axes = f"{kind_of(key)}KK" if key else None
@@ -77,14 +69,13 @@ def matrix_in(grid: Grid, table: Table, options: Options) -> Extract:
     elif key:
         values, source = values.reshape(len(parts), height, -1), f"{source}, a matrix for each {key}"
     if options.direction and len(set(down)) < len(down):
-        repeated = Counter(down).most_common(1)[0][0]
-        options.note(f"{repeated!r} labels several rows, each read as a new one. For slots, name one column time.")
+        options.note(f"{mode(down)!r} labels several rows, each read as a new one. For slots, name one column time.")
     if is_square and not places and "," not in (axes or options.axes or ""):
         order = _pairing(down, across) or list(range(height))
-        values, names = values[..., order], (down, [across[place] for place in order if across])
-        _check_diagonal(values, body, [columns[place] for place in order])
+        values, columns = values[..., order], [columns[place] for place in order]
+        names = down, [across[place] for place in order if across]
     arrays = {GAINS: replace(Stored.of(values), has_gaps=True)} | _coordinates(others, body, table, options)
-    return Extract(arrays, source, unit, rows, said_by, axes, names)
+    return Extract(arrays, source, unit, rows, said_by, axes, names, headers=[grid.labels[at] for at in columns])
 
 
 def _coordinates(others: dict[int, str], body: list[Line], table: Table, options: Options) -> Contents:
@@ -92,19 +83,8 @@ def _coordinates(others: dict[int, str], body: list[Line], table: Table, options
     fields = {place: field for place, name in others.items() if options.radio_map and (field := field_of(name))}
     used = dict({field.name: (at, field) for at, field in fields.items() if field.name in COORDINATES}.values())
     options.leave_out([name for place, name in others.items() if place not in used])
-    return {
-        name: Stored.of(to_si(parse_lines(body, [place], table.delimiter, options).real[:, 0], unit))
-        for place, (name, unit) in used.items()
-    }
-
-
-def _check_diagonal(values: NDArray[Any], body: list[Line], columns: list[int]) -> None:
-    for row in np.flatnonzero(np.isnan(values.diagonal(axis1=-2, axis2=-1)))[:1]:
-        cell = body[row].cells[column := columns[row % len(columns)]]
-        raise InputError(
-            f"line {body[row].number}, column {column + 1} {f'holds {cell!r}' if cell else 'is empty'}, "
-            "but it is on the diagonal, which holds each user's own gain."
-        )
+    values = {field: parse_lines(body, [place], table.delimiter, options).real[:, 0] for place, field in used.items()}
+    return {name: Stored.of(to_si(column, unit)) for (name, unit), column in values.items()}
 
 
 def _check_edges(lines: list[Line], columns: list[int], options: Options) -> None:
@@ -115,24 +95,6 @@ def _check_edges(lines: list[Line], columns: list[int], options: Options) -> Non
             if texts and (len(texts) < len(columns) or all(_NEARLY_A_NUMBER.match(cells[column]) for column in texts)):
                 problem = f"line {number}, column {texts[0] + 1} holds {cells[texts[0]][:40]!r}, which is not a number."
                 raise Question(problem, [(f"line {number} as the header", {"columns": joined(cells)})])
-
-
-def _column_unit(label: str) -> Unit:
-    """The number in a header such as "BS1 (dB)" is no setting."""
-    return unit._replace(label=label) if (unit := unit_of(re.sub(r"\d+", " ", label))).label else unit
-
-
-def _unit(cells: list[str], corner: str, across: list[str], titles: list[str], options: Options) -> Unit:
-    """What the cells, the corner, the headers and the titles say, in that order."""
-    suffixes = {cell[-3:].strip(" .,0123456789") for cell in cells if cell[-1:] in ("b", "B", "m", "M")}
-    units = [unit for unit in map(_column_unit, across) if unit.label]
-    kinds = {unit.label: (unit.quantity, "W" if unit.scale in WATTS.values() else unit.scale) for unit in units}
-    if any(len(set(said) - {None}) > 1 for said in zip(*kinds.values(), strict=True)):
-        rivals = ([label for label in kinds if kinds[label] != kind] for kind in dict.fromkeys(kinds.values()))
-        raise Question(f"the columns differ in unit: {listing(kinds)}.", [options.without(*each) for each in rivals])
-    clauses = [clause for title in titles[:HEAD_LINES] for clause in re.split(r"[,;]|\. ", title)]
-    said = [*map(unit_of, [*sorted(suffixes), corner]), *units[: 2 * len(units) >= len(across)]]
-    return joint_unit([*said, *(unit_of(clause, title=True) for clause in clauses)])
 
 
 def _rows_said(
@@ -177,10 +139,9 @@ def _pairing(down: Sequence[str], across: Sequence[str]) -> list[int] | None:
         return None
     if len(set(mine)) < len(mine) or "station" in ends_named(down) ^ ends_named(across):
         place = next(place for place, label in enumerate(theirs) if label != mine[place])
-        raise InputError(
-            f"rows and columns list the users in different orders ({down[place]!r} meets {across[place]!r} on the "
-            "diagonal, which holds each user's own gain). Sort them alike, or remove the labels if that is meant."
-        )
+        problem = f"{down[place]!r} meets {across[place]!r} on the diagonal, which holds each user's own gain"
+        advice = "Sort them alike, or remove the labels if that is meant."
+        raise InputError(f"rows and columns list the users in different orders: {problem}. {advice}")
     return list(map(theirs.index, mine))
 
 

@@ -2,21 +2,11 @@
 
 import re
 from collections import Counter, defaultdict
-from typing import NamedTuple
 
 from ee_gym.errors import InputError
 from ee_gym.files.cells import Line, whole_number
 from ee_gym.files.meaning.grid import TOTAL, Grid, are_user_numbers, distinct_ids, first_count
-from ee_gym.files.meaning.words import (
-    OPPOSITE,
-    ROW_NUMBERS,
-    ends_named,
-    family,
-    is_corner,
-    kind_of,
-    link_places,
-    unit_of,
-)
+from ee_gym.files.meaning.words import OPPOSITE, ROW_NUMBERS, ends_named, family, is_corner, kind_of, link_places
 from ee_gym.files.options import Options
 from ee_gym.files.questions import Question, listing
 
@@ -24,20 +14,10 @@ _MAY_BE_GAINS = ("free", "gain", "real", "imaginary")
 _LETTER = re.compile(r"\b[a-wA-W]\b")
 
 
-class MatrixColumns(NamedTuple):
-    """The places of the columns by their use, and the lines of each matrix."""
-
-    parts: list[list[Line]]
-    key: str  # the name of the column that counts slots or blocks
-    side: int | None
-    gains: list[int]
-    others: dict[int, str]
-
-
-def matrix_columns(grid: Grid, options: Options) -> MatrixColumns:
-    """Account for each column and each row."""
-    names, ignored = grid.names, options.ignored(grid.names)
-    places = [place for place, name in enumerate(names) if name not in ignored and not TOTAL.match(name)]
+def matrix_columns(grid: Grid, options: Options) -> tuple[list[list[Line]], str, int | None, list[int], dict[int, str]]:
+    """Return each matrix's lines, the name of the slots' column, and the columns of row labels, gains and the rest."""
+    names, labels, ignored = grid.names, grid.labels, options.ignored(grid.labels)
+    places = [place for place, name in enumerate(labels) if name not in ignored and not TOTAL.match(name)]
     key, parts = next((place for place in places if _is_key(grid, place)), None), [grid.body]
     if key is not None:
         places.remove(key)
@@ -52,11 +32,9 @@ def matrix_columns(grid: Grid, options: Options) -> MatrixColumns:
     numbered = _numbering(grid._replace(numeric=numeric), options) if numeric[1:] else []
     if not (gains := [place for place in numeric if place not in numbered]):
         raise InputError(f"none of the columns {listing([names[place] for place in places])} holds gains.")
-    rest = sorted(set(places) - set(gains))
-    full = [place for place in rest if all(grid.column(place))]
-    side = min(
-        full, key=lambda at: (kind_of(names[at]) not in OPPOSITE, at > gains[0], abs(at - gains[0])), default=None
-    )
+    full = [place for place in places if place not in gains and all(grid.column(place))]
+    full.sort(key=lambda at: (kind_of(names[at]) not in OPPOSITE, at > gains[0], abs(at - gains[0])))
+    side = full[0] if full else None
     if side is not None and (dropped := _dropped_rows(grid.column(side), options)):
         body, *parts = ([line for line in part if line.cells[side] not in dropped] for part in (grid.body, *parts))
         grid, parts = grid._replace(body=body), list(filter(None, parts))
@@ -67,12 +45,12 @@ def matrix_columns(grid: Grid, options: Options) -> MatrixColumns:
     if not grid.square:
         _doubt_labels(grid._replace(numeric=gains), is_named, options)
     others = {
-        place: names[place] or f"column {place + 1}"
+        place: labels[place]
         for place in sorted(set(places) - {side, *gains})
         if not (place in numbered and ROW_NUMBERS.fullmatch(names[place]))
         if (is_named and names[place]) or any(grid.column(place))
     }
-    return MatrixColumns(parts, "" if key is None else names[key], side, gains, others)
+    return parts, "" if key is None else names[key], side, gains, others
 
 
 def _is_key(grid: Grid, place: int) -> bool:
@@ -119,8 +97,8 @@ def _members(labels: list[str], opposite: list[str], options: Options, *, square
     if not plain and not square and not all(map(family, labels)):
         options.note(f"{listing(labels)} is read as gains, although it is named as something else.")
     sizes = Counter(filter(None, map(family, known)))
-    likely = [stem for stem, size in sizes.items() if size > 1 or unit_of(stem).quantity]
-    main = max(likely, key=lambda stem: (bool(ends_named([stem])), sizes[stem]), default=None)
+    likely = [stem for stem, size in sizes.items() if size > 1 or kind_of(stem) == "gain"]
+    main = max(likely, key=lambda stem: (bool(ends_named([stem])), kind_of(stem) == "gain", sizes[stem]), default=None)
     series = [label for label in known if family(label) == main]
     chosen = list(filter(family, known)) if series[1:] else known
     if square:  # a word that is not known must not break a matrix that is whole
@@ -130,9 +108,7 @@ def _members(labels: list[str], opposite: list[str], options: Options, *, square
         rivals = [label for label in chosen if label not in series]
         offers = [options.without(*rivals), ("gains in all", {"axes": "KK"})]
         raise Question(f"{series[0]!r} names gains, and {listing(rivals)} may hold gains or not.", offers)
-    marked = [
-        label for label in known if label in repeated or label.isdecimal() or (family(label) and ends_named([label]))
-    ]
+    marked = [name for name in known if name in repeated or name.isdecimal() or (family(name) and ends_named([name]))]
     if len(series) != 1 or any(opposite):  # or a title has a comma
         _doubt_names(chosen, series if series[1:] else marked or known, options)
     return set(chosen)

@@ -14,6 +14,7 @@ from ee_gym.files.meaning.extract import JOINS, Extract
 from ee_gym.files.meaning.fields import GAIN_FIELDS, POWERS
 from ee_gym.files.meaning.shapes import Axes, axes_of_fields, axes_of_gains, orders_of
 from ee_gym.files.meaning.units import Arrays
+from ee_gym.files.meaning.words import kind_of
 from ee_gym.files.options import Options
 from ee_gym.files.questions import Lacking, Question, listing
 from ee_gym.files.stored import GAINS, Contents, Stored
@@ -21,7 +22,6 @@ from ee_gym.limits import check_size
 from ee_gym.network import FIELD_AXES, Network
 
 DEFAULT_CIRCUIT_POWER_W = 0.01  # the paper's 10 dBm, for a bare gain matrix only
-_PHI_USED = "phi is read as self-interference."
 
 
 @dataclass(frozen=True)
@@ -29,15 +29,15 @@ class Reading:
     """How a file was read.
 
     Attributes:
-        source: the variable, sheet, lines or columns that held the gains, and what was not used.
-        receiver: which axis or column is the receiver, and what said so.
-        unit: of the numbers in the file, such as "loss in dB".
-        n_users, n_blocks, n_slots: K, N and T. One network has T = 1.
-        users: each user's label in the file, if it has labels.
-        serving: with a `direction`, the index of each user's station: (K,), or (T, K) in a sequence.
-        fields: the other fields of `Network` that the file gave.
-        notes: readings that are likely but not certain.
-        unused: the columns, rows, sheets and variables that were not used, besides those that were ignored.
+        source: The variable, sheet, lines or columns that held the gains, and the parts that were not used.
+        receiver: Which axis or column was taken as the receiver, and why.
+        unit: The unit of the numbers in the file, such as "loss in dB".
+        n_users, n_blocks, n_slots: The numbers of users, sub-bands and time slots. A single network has one slot.
+        users: Each user's label in the file, if it has labels.
+        serving: If a `direction` applies, the index of each user's base station, of shape (K,) or (T, K).
+        fields: The other fields of `Network` that the file gave.
+        notes: Warnings about an uncertain interpretation or implausible gains.
+        unused: The columns, rows, sheets and variables that were not used, apart from those named in `ignore`.
     """
 
     source: str
@@ -66,17 +66,19 @@ def build_network(found: Extract, options: Options) -> tuple[Network, Reading]:
     if GAINS in fields:
         gains = fields.pop(GAINS)
         if ends.direction:
-            gains, serving = serve(gains, ends.direction, options)
+            gains, serving = serve(gains, ends.direction, found, options)
             axes = Axes(axes.sizes | {"K": serving.shape[-1], "J": serving.shape[-1]})
         else:
             check_pairing(gains, options)
         fields |= {"alpha": np.diagonal(gains, axis1=-3, axis2=-2).swapaxes(-1, -2), "omega": gains}
-        for *_, user, _ in np.argwhere(fields["alpha"] == 0)[:1]:
-            raise InputError(f"the diagonal holds each user's own gain, but user {user}'s is 0 or was not heard.")
+        for *slot, user, block in np.argwhere(fields["alpha"] == 0)[:1].tolist():
+            place = "".join(f" in slot {at}" for at in slot) + f" on sub-band {block}" * (axes.sizes["N"] > 1)
+            problem = f"each user needs a direct gain, but user {user}'s is 0 or was not heard{place}, counting from 0."
+            raise Question(problem, [options.without(at) for at in sorted(options.log.names) if kind_of(at) == "T"])
         if loose_phi is not None:
-            fields |= _workspace_phi(loose_phi, raw[GAINS], fields["alpha"], axes, unit, options)
-        elif "phi" in fields and (fields["phi"] > fields["alpha"]).any():
-            options.note(_PHI_USED, options.without("phi"))
+            fields |= _workspace_phi(loose_phi, fields["alpha"], axes, unit, options)
+        if "phi" in fields and (fields["phi"] > (0 if found.workspace else fields["alpha"])).any():
+            options.note("phi is read as self-interference.", options.without("phi"))
     fields["omega"] = np.where(np.eye(axes.sizes["K"], dtype=bool)[..., None], 0.0, fields["omega"])
     from_file = [name for name in (*fields, *stored) if name not in ("alpha", "omega")]
     if found.workspace and "weights" in stored:
@@ -92,7 +94,7 @@ def build_network(found: Extract, options: Options) -> tuple[Network, Reading]:
         fields.setdefault("circuit_power", np.asarray(DEFAULT_CIRCUIT_POWER_W))
     options.log.size = "K = {}, N = {}, T = {}".format(*axes.counts)
     _check_powers(fields)
-    units.check_scale(raw.get(GAINS, raw.get("alpha", np.ones(1))), fields, unit, options)
+    units.check_scale(fields["alpha"].real, np.abs(fields["noise"]).max(), unit, options)
     unused, users_are_columns = options.log.unused, ends.direction == ("downlink" if ends.rows_transmit else "uplink")
     source = found.source + (layout and f", {layout}") + (f"; not used: {listing(unused)}" if unused else "")
     users = [] if layout else list(found.names[users_are_columns])
@@ -112,32 +114,22 @@ def _find_axes(stored: Contents, found: Extract, ends: Ends, options: Options) -
     check_size(*fitting[0].counts)
     omega = stored["omega"] = stored["omega"].in_memory("omega")
     # (3, 3, 3) may be three blocks or three slots; only one reading has omega's zeros on the diagonal.
-    sound = [axes for axes in fitting if _has_zero_diagonal(axes.arrange("omega", omega), options)]
+    diagonals = ((axes, np.diagonal(axes.arrange("omega", omega), axis1=-3, axis2=-2)) for axes in fitting)
+    sound = [axes for axes, own in diagonals if ((own == 0) | np.isnan(own) | (np.isinf(own) & options.in_db)).all()]
     if not sound:
-        whole = ("omega as the whole gain matrix", {"variable": "omega"})
-        raise Question(
-            "omega must have a zero diagonal: a leak into oneself belongs in phi.", [*orders_of(omega), whole]
-        )
+        offers = [*orders_of(omega), ("omega as the whole gain matrix", {"variable": "omega"})]
+        raise Question("omega must have a zero diagonal: self-interference belongs in phi.", offers)
     sizes = sound[0].sizes
     if len(omega.shape) < len(sizes) and sizes.get("t0", 1) > 1 and not omega.per_slot:
         options.note(f"omega, of shape {omega.shape}, is read as {sizes['t0']} slots of one block.", *JOINS[::-1])
     return sound[0], ""
 
 
-def _has_zero_diagonal(omega: NDArray[Any], options: Options) -> bool:
-    diagonal = np.diagonal(omega, axis1=-3, axis2=-2)
-    return bool(((diagonal == 0) | np.isnan(diagonal) | (np.isinf(diagonal) & options.in_db)).all())
-
-
-def _workspace_phi(
-    phi: Stored, raw: NDArray[Any], alpha: NDArray[Any], axes: Axes, unit: str, options: Options
-) -> Arrays:
+def _workspace_phi(phi: Stored, alpha: NDArray[Any], axes: Axes, unit: str, options: Options) -> Arrays:
     """A workspace's phi may be an angle. It is self-interference only if it is below each user's own gain."""
     with suppress(InputError):
-        values = units.power_gains({GAINS: raw, "phi": axes.arrange("phi", phi)}, unit, options)["phi"]
+        values = units.power_gains({GAINS: alpha, "phi": axes.arrange("phi", phi)}, unit)["phi"]
         if values.shape == alpha.shape and np.isrealobj(values) and (values < alpha).all():
-            if values.any():
-                options.note(_PHI_USED, options.without("phi"))
             return {"phi": values}
     options.leave_out(["phi"], "Self-interference would have a value for each user, below that user's own gain.")
     return {}

@@ -9,6 +9,7 @@ from ee_gym.errors import InputError
 from ee_gym.files.meaning import units
 from ee_gym.files.meaning.extract import Extract
 from ee_gym.files.meaning.fields import COORDINATES
+from ee_gym.files.meaning.plausibility import station_doubts
 from ee_gym.files.meaning.shapes import Axes
 from ee_gym.files.meaning.words import family
 from ee_gym.files.options import Options
@@ -30,10 +31,9 @@ def build_radio_map(found: Extract, options: Options) -> dict[str, NDArray[Any]]
     axes = Axes({"K": stored.shape[0], "J": stored.shape[1], "N": 1})
     gains, unit = units.linear_gains({GAINS: axes.arrange(GAINS, stored)}, found, axes, rows_are_stations, options)
     gain = np.array(gains[GAINS][..., 0], order="C")
-    if (strongest := gain.max()) > 1 and np.median(gain[gain > 0]) > 1:
-        offers = {units.LINEAR: [units.AS_LOSSES], units.DB: [units.AS_LOSSES], units.LOSS_DB: [units.OTHER_SIGN]}
-        raise Question(f"as {unit}, most paths would amplify, by up to {strongest:g}.", offers.get(unit, []))
-    if strongest > 1:
+    units.check_scale(gain.max(axis=1, keepdims=True), 0.0, unit, options)
+    options.log.notes += station_doubts(gain, stations)
+    if gain.max() > 1:
         options.note(f"as {unit}, {units.first_marked('gain', gain > 1)} is over 1, which no path gives.")
     options.log.size = f"{gain.shape[0]} points, {gain.shape[1]} stations"
     coordinates = [found.arrays[axis].read(axis) for axis in COORDINATES if axis in found.arrays]

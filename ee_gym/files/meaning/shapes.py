@@ -27,14 +27,11 @@ _ORDERS = {
     order: " × ".join(f"{_MEANINGS[letter]}s" for letter in order)
     for order in ("TKK", "NKK", "KKT", "KKN", "TKKN", "KKNT", "TNKK", "KKTN", "NTKK")
 }
+_FOLDS_IN_TIME = {"T,KK": "a matrix a row", "KK,T": "a matrix a column"}
+_FOLDS_IN_TIME |= {"TK,K": "matrices one above the other", "K,TK": "matrices side by side"}
 _FOLDS = {  # several matrices in one table; a comma parts the axes that are stored
-    layout.format(axis): f"{how}, {'in time' if axis == 'T' else 'as blocks'}"
-    for layout, how in [
-        ("{},KK", "a matrix a row"),
-        ("KK,{}", "a matrix a column"),
-        ("{}K,K", "matrices one above the other"),
-        ("K,{}K", "matrices side by side"),
-    ]
+    layout.replace("T", axis): f"{how}, {'in time' if axis == 'T' else 'as blocks'}"
+    for layout, how in _FOLDS_IN_TIME.items()
     for axis in "TN"
 }
 DIRECTIONS: list[Offer] = [(f"users and stations, in the {way}", {"direction": way}) for way in ("uplink", "downlink")]
@@ -87,11 +84,9 @@ class Axes:
             raise InputError(f"{name} has shape {stored.shape}, but the gains call for shape {wanted}{each}.")
         values = stored.read(name)
         if len(readings) > 1 and (values != values.flat[0]).any():
-            meanings = [" and ".join(_MEANINGS.get(axis, "slot") for axis in chosen) for chosen in readings]
-            raise InputError(
-                f"{name}, of shape {stored.shape}, is ambiguous: it may hold a value per {' or per '.join(meanings)}. "
-                f"Store it with all its axes, {self._shape([axis for axis in self.sizes if axis in target])}."
-            )
+            per = " or per ".join(" and ".join(_MEANINGS.get(axis, "slot") for axis in chosen) for chosen in readings)
+            advice = f"Store it with all its axes, {self._shape([axis for axis in self.sizes if axis in target])}."
+            raise InputError(f"{name}, of shape {stored.shape}, is ambiguous: it may hold a value per {per}. {advice}")
         order = [*readings[0], *(axis for axis in target if axis not in readings[0])]
         values = values.reshape([self.sizes[axis] if axis in readings[0] else 1 for axis in order])
         return np.broadcast_to(values.transpose([order.index(axis) for axis in target]), self._shape(target))
@@ -130,22 +125,16 @@ def axes_of_gains(found: Extract, options: Options, *, square: bool) -> tuple[Ax
     if told or (orders and letters == "KK"):
         raise Question(f"the gains, of shape {shape}, are ambiguous.", offers)
     if len(shape) in (2, 3) and not orders and square:
-        in_time = [
-            (f"slots × users at one station, in the {way['direction']}", way | {"axes": "TKK"}) for _, way in DIRECTIONS
-        ]
+        in_time = [(f"slots × users of one cell, {way['direction']}", way | {"axes": "TKK"}) for _, way in DIRECTIONS]
         offers += DIRECTIONS + (in_time if len(shape) == 2 and not found.axes else [])
     if letters != "KK":
-        raise Question(
-            f"the gain matrix has shape {shape}, which does not fit the axes {letters}, square in K.", offers
-        )
+        raise Question(f"the gains have shape {shape}, which does not fit the axes {letters}, square in K.", offers)
     wide = len(shape) == 2 and shape[0] < shape[1]
     spare = found.names[wide][-1:] if len(shape) == 2 and abs(shape[0] - shape[1]) == 1 else []
     is_odd = wide or len({family(name) for name in found.names[0]}) > 1  # a last row such as Pmax, below Rx1, Rx2
-    raise Question(
-        f"the gain matrix must be square, but there are {' × '.join(map(str, shape)) or 1} numbers in "
-        f"{found.source}.{' The file may be cut off.' if wide else ''}",
-        [options.without(name) for name in spare if is_odd] + offers,
-    )
+    size, hint = " × ".join(map(str, shape)) or 1, " The file may be cut off." if wide else ""
+    problem = f"the gain matrix must be square, but there are {size} numbers in {found.source}.{hint}"
+    raise Question(problem, [options.without(name) for name in spare if is_odd] + offers)
 
 
 def _unfolded(gains: Stored, layout: str) -> Stored | None:
@@ -179,12 +168,10 @@ def axes_of_fields(alpha: Stored, omega: Stored, letters: str | None) -> list[Ax
     candidates = filter(None, [_named(omega.shape, letters)]) if letters else usual
     if fitting := [axes for axes in candidates if axes.readings("alpha", alpha) and axes.readings("omega", omega)]:
         return fitting
-    problem = (
-        f"omega must be square in its users, (K, K, N), but its shape is {omega.shape}."
-        if len(set(omega.shape)) == len(omega.shape)
-        else f"alpha, of shape {alpha.shape}, does not fit omega, of shape {omega.shape}, with the axes "
-        f"{letters or '(K, N) and (K, K, N) for K users and N blocks, and time first in a sequence'}."
-    )
+    wanted = letters or "(K, N) and (K, K, N) for K users and N blocks, and time first in a sequence"
+    problem = f"alpha, of shape {alpha.shape}, does not fit omega, of shape {omega.shape}, with the axes {wanted}."
+    if len(set(omega.shape)) == len(omega.shape):
+        problem = f"omega must be square in its users, (K, K, N), but its shape is {omega.shape}."
     raise Question(problem, orders_of(omega))
 
 

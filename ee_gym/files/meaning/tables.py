@@ -10,6 +10,7 @@ from ee_gym.files.meaning.grid import Grid, grid_of, mostly_values, with_units
 from ee_gym.files.meaning.link_columns import MAX_LINK_COLUMNS, SAMPLE_LINKS, doubt_links, end_columns
 from ee_gym.files.meaning.links import links_in
 from ee_gym.files.meaning.matrix import matrix_in
+from ee_gym.files.meaning.reports import by_station
 from ee_gym.files.meaning.words import SUMMARY, axis_of, joint_unit, link_places, meanings, unit_of
 from ee_gym.files.options import Options, matching, named
 from ee_gym.files.questions import Log, blaming
@@ -47,15 +48,15 @@ def find_in_tables(tables: dict[str, Table], options: Options) -> Extract:
 
 def _find(table: Table, options: Options) -> Extract:
     """Links if both ends are named; else square matrices one above the other; else one block of numbers."""
-    if header := _link_header(table, options):
-        return links_in(table, header, options)
+    if header := _link_header(table, options):  # the user and the serving cell of a report look like two ends too
+        body = [line for line in table.head if line.n_values and len(line.cells) == len(header.cells)]
+        if not by_station(Grid(body, header.cells, [], [], [], "", square=False), table, options):
+            return links_in(table, header, options)
     lines = _all_lines(table, options)
     sections = _sections(lines, table, options) or [lines]
     comments = [" ".join(line.cells) for line in table.comments if re.search(r"\d", "".join(line.cells))]
     titles = [comments[0] if axis_of(comments) else " ".join(line.cells) for part in sections for line in part[:1]]
-    return stack(
-        "tables", titles, lambda at, each: matrix_in(_checked_grid(sections[at], table, each), table, each), options
-    )
+    return stack("tables", titles, lambda at, how: matrix_in(_grid(sections[at], table, how), table, how), options)
 
 
 def _link_header(table: Table, options: Options) -> Line | None:
@@ -77,9 +78,10 @@ def _link_header(table: Table, options: Options) -> Line | None:
     return None
 
 
-def _checked_grid(lines: list[Line], table: Table, options: Options) -> Grid:
+def _grid(lines: list[Line], table: Table, options: Options) -> Grid:
     """The block of numbers, unless it may list links."""
-    grid = grid_of(lines, table, options)
+    if reports := by_station(grid := grid_of(lines, table, options), table, options):
+        return reports
     doubt_links(grid.names, list(zip(*(line.cells for line in grid.body[:SAMPLE_LINKS]), strict=True)), options)
     if options.variable is not None:
         check_choice("variable", options.variable, [GAINS])
@@ -97,16 +99,13 @@ def _all_lines(table: Table, options: Options) -> list[Line]:
             lines.append(line)
         may_list_links = len(lines) == _MAX_CELLS_ACROSS and len(line.cells) <= MAX_LINK_COLUMNS
         if may_list_links and all(len(other.cells) == len(line.cells) for other in lines[HEAD_LINES:]):
-            _checked_grid(lines, table, replace(options, log=Log()))  # to ask before a long table is read
+            _grid(lines, table, replace(options, log=Log()))  # to ask before a long table is read
         if (n_cells := n_cells + len(line.cells)) > MAX_CELLS:
-            raise InputError(
-                f"the table is too large at line {line.number}: the limit is {MAX_CELLS:,} cells. Use .npz."
-            )
+            raise InputError(f"the table is too large at line {line.number}: over {MAX_CELLS:,} cells. Use .npz.")
         if not several and max(len(lines), sum(map(bool, line.cells))) > _MAX_CELLS_ACROSS:
-            raise InputError(
-                f"the table is too large at line {line.number}: the limit is {MAX_USERS:,} users. If it holds several "
-                "matrices, say how with axes (--axes); if one link a line, name the columns (--columns)."
-            )
+            problem = f"the table is too large at line {line.number}: the limit is {MAX_USERS:,} users."
+            advice = "For several matrices, pass axes (--axes); for one link a line, name the columns (--columns)."
+            raise InputError(f"{problem} {advice}")
     return lines
 
 

@@ -1,5 +1,6 @@
 """From the numbers of a file to power gains, by what its labels and the options say of their unit."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -8,12 +9,13 @@ from numpy.typing import NDArray
 from ee_gym.errors import InputError
 from ee_gym.files.cells import NAN_OFFER
 from ee_gym.files.meaning.extract import Extract
-from ee_gym.files.meaning.fields import ADDED_LOSS, TX_POWER, to_si
+from ee_gym.files.meaning.fields import ADDED_LOSS, POWER_SCALES, TX_POWER, WATTS, to_si
+from ee_gym.files.meaning.plausibility import STRONGEST_GAIN, check_columns, excess_median
 from ee_gym.files.meaning.shapes import Axes
-from ee_gym.files.meaning.words import LOG_SCALES, POWER_SCALES, Unit
+from ee_gym.files.meaning.words import LOG_SCALES, Unit, joint_unit, unit_of
 from ee_gym.files.options import Options
-from ee_gym.files.questions import Lacking, Offer, Question
-from ee_gym.files.stored import GAINS, Stored
+from ee_gym.files.questions import Lacking, Offer, Question, listing
+from ee_gym.files.stored import GAINS, HEAD_LINES, Stored
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -25,8 +27,7 @@ OTHER_SIGN: Offer = ("−100 as a loss of 100 dB", {"path_loss": False, "db": Tr
 _AS_AMPLITUDES: Offer = ("channel amplitudes", {"amplitude": True})
 _LINKS = (GAINS, "omega")  # the arrays whose entries may not have been heard
 _LIKELY_LOSS_DB, _MOST_LOSS_DB = 30.0, 300.0
-_LIKELY_LINEAR = 0.01
-_UNHEARD_OF_SNR = 1e12
+_LIKELY_LINEAR, _UNHEARD_OF_SNR = 0.01, 1e10
 _MOST_NOISE_W = 1e-6  # above it, gains are relative to something and may well pass 1
 
 
@@ -36,15 +37,16 @@ def linear_gains(raw: Arrays, found: Extract, axes: Axes, rows_transmit: bool, o
         if (gaps := np.isnan(values)).any() and not (name in _LINKS and options.nan_unheard):
             if not (name in _LINKS and found.arrays[name].has_gaps):
                 raise Question(f"{first_marked(name, gaps)} is NaN.", [NAN_OFFER] if name in _LINKS else [])
-            options.note(
-                f"{np.count_nonzero(gaps):,} of {gaps.size:,} links have no value, and are taken as not heard."
-            )
+            options.note(f"{gaps.sum():,} of {gaps.size:,} links have no value, and are taken as not heard.")
     if options.unheard is not None:
         raw = raw | {name: np.where(raw[name] == options.unheard, np.nan, raw[name]) for name in raw.keys() & _LINKS}
     unit = COMPLEX if _are_channels(raw, options) else _choose_unit(found.unit, raw, options)
     if found.unit.vague and unit not in (COMPLEX, AMPLITUDE) and not options.in_db:
         options.note(f"{found.unit.label!r} is not understood in full, and is read as {unit}.")
-    gains = dict(power_gains(raw, unit, options))
+    if GAINS in (gains := dict(power_gains(raw, unit))):
+        check_columns(gains[GAINS], found, options)
+    if unit.endswith(LOG_SCALES):
+        _doubt_levels(raw, unit, options)
     if ADDED_LOSS in found.arrays:
         gains[GAINS] = gains[GAINS] / axes.arrange(GAINS, found.arrays[ADDED_LOSS])
         if unit != LOSS_DB:
@@ -61,21 +63,35 @@ def linear_gains(raw: Arrays, found: Extract, axes: Axes, rows_transmit: bool, o
     return gains, unit
 
 
+def column_unit(label: str) -> Unit:
+    """What a header says of the unit. The number in one such as "BS1 (dB)" is no setting."""
+    return unit._replace(label=label) if (unit := unit_of(re.sub(r"\d+", " ", label))).label else unit
+
+
+def matrix_unit(cells: list[str], corner: str, across: list[str], titles: list[str], options: Options) -> Unit:
+    """What the cells, the corner, the headers and the titles say, in that order."""
+    suffixes = {cell[-3:].strip(" .,0123456789") for cell in cells if cell[-1:] in ("b", "B", "m", "M")}
+    units = [unit for unit in map(column_unit, across) if unit.label]
+    kinds = {unit.label: (unit.quantity, "W" if unit.scale in WATTS.values() else unit.scale) for unit in units}
+    if any(len(set(said) - {None}) > 1 for said in zip(*kinds.values(), strict=True)):
+        rivals = ([label for label in kinds if kinds[label] != kind] for kind in dict.fromkeys(kinds.values()))
+        raise Question(f"the columns differ in unit: {listing(kinds)}.", [options.without(*each) for each in rivals])
+    clauses = [clause for title in titles[:HEAD_LINES] for clause in re.split(r"[,;]|\. ", title)]
+    said = [*map(unit_of, [*sorted(suffixes), corner]), *units[: 2 * len(units) >= len(across)]]
+    return joint_unit([*said, *(unit_of(clause, title=True) for clause in clauses)])
+
+
 def _sent_w(found: Extract, axes: Axes, rows_transmit: bool, options: Options) -> NDArray[Any]:
     """The column or the option `tx_power`, in the layout of the gains."""
     if TX_POWER in found.arrays:
         sent_w = np.nan_to_num(axes.arrange(GAINS, found.arrays[TX_POWER]), nan=1.0, posinf=np.inf)
     elif options.tx_power is None:
-        raise Lacking(
-            f"by {found.unit.label!r}, the numbers are received powers and not gains. "
-            "Pass the power that was sent: tx_power= in W (--tx-power-dbm)."
-        )
+        advice = "Pass the power that was sent: tx_power= in W (--tx-power-dbm)."
+        raise Lacking(f"by {found.unit.label!r}, the numbers are received powers and not gains. {advice}")
     else:
         sent_w = Stored.of(options.tx_power).read(TX_POWER).reshape((-1, 1, 1) if rows_transmit else (-1, 1))
         if len(sent_w) not in (1, count := axes.sizes["K" if rows_transmit else "J"]):
-            raise InputError(
-                f"tx_power must be one number, or one for each of {count} transmitters; got {len(sent_w)}."
-            )
+            raise InputError(f"tx_power needs one number, or one for each of {count} transmitters; got {len(sent_w)}.")
     if np.iscomplexobj(sent_w) or not ((sent_w > 0) & (sent_w < np.inf)).all():
         raise InputError("tx_power must be positive and finite, in W.")
     return sent_w
@@ -105,9 +121,7 @@ def _choose_unit(said: Unit, gains: Arrays, options: Options) -> str:
     if received:
         in_db = options.db or negative or said.scale == "dB"
         if said.vague and said.quantity and (said.scale or not in_db):
-            raise InputError(
-                f"the unit of {said.label!r} is not known. Name dBm, dBW, or W with any prefix in the label."
-            )
+            raise InputError(f"the unit of {said.label!r} is not known. Name it as dBm, dBW, or W with any prefix.")
         if not in_db:
             options.note("the received powers have no unit and are not negative, so they are read in W.")
         return RECEIVED + ("dBm" if in_db else "W")
@@ -147,13 +161,13 @@ def _are_channels(gains: Arrays, options: Options) -> bool:
 
 
 @np.errstate(over="ignore", divide="ignore")
-def power_gains(gains: Arrays, unit: str, options: Options) -> Arrays:
+def power_gains(gains: Arrays, unit: str) -> Arrays:
     """Convert to linear gains, or to received powers in W. NaN stays."""
     if unit in (AMPLITUDE, COMPLEX):  # beside complex channels, a real phi is a gain already
         kept = "phi" if unit == COMPLEX and not np.iscomplexobj(gains.get("phi", 0.0)) else None
         return {name: values if name == kept else np.abs(values) ** 2 for name, values in gains.items()}
-    if unit.endswith(LOG_SCALES):
-        _doubt_levels(gains, unit, options)
+    if unit.endswith(LOG_SCALES) and "phi" in gains and not gains["phi"].any():
+        raise InputError("phi is 0, which is ambiguous in dB. For no self-interference, leave it out.")
     if unit in (DB, LOSS_DB):
         return {name: 10.0 ** (values / (10.0 if unit == DB else -10.0)) for name, values in gains.items()}
     if unit.startswith(RECEIVED):
@@ -168,46 +182,39 @@ def power_gains(gains: Arrays, unit: str, options: Options) -> Arrays:
 
 
 def _doubt_levels(gains: Arrays, unit: str, options: Options) -> None:
-    """Numbers in dB may have the other sign or be linear, and one such as 0 or −999 may mark a link not heard."""
-    if "phi" in gains and not gains["phi"].any():
-        raise InputError("phi is 0, which is ambiguous in dB. For no self-interference, leave it out.")
+    """Numbers in dB may be linear after all, and one such as 0 or −999 may mark a link that was not heard."""
     sign, values = -1.0 if unit == LOSS_DB else 1.0, gains["alpha"] if "alpha" in gains else gains[GAINS]
     least, most = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     top = least if unit == LOSS_DB else most
-    if unit == DB and least > _LIKELY_LOSS_DB:
-        options.note(f"the gains are all above {_LIKELY_LOSS_DB:g} dB.", AS_LOSSES)
     if unit in (DB, LOSS_DB) and least >= 0 and 0 < most < _LIKELY_LINEAR:
         options.note(f"the gains are all from 0 to {most:g} dB, so they may be linear and not in dB.")
     elif _MOST_LOSS_DB < sign * top < np.inf and least * most < 0:
         raise Question(f"{top:g} would be a gain of over {_MOST_LOSS_DB:g} dB.", [_unheard(top)])
     elif GAINS in gains and sign * top >= 0:
-        apart = (
-            top.is_integer()
-            and -np.inf < np.fmax.reduce(sign * values[values != top], initial=-np.inf) < -_LIKELY_LOSS_DB
-        )
-        if unit in (DB, LOSS_DB) and (apart or (values == 0).any()):
-            mark = top if apart else 0.0
+        second = np.fmax.reduce(sign * values[values != top], initial=-np.inf)
+        apart = top.is_integer() and -np.inf < second < -_LIKELY_LOSS_DB
+        if unit in (DB, LOSS_DB) and (values == (mark := top if apart else 0.0)).any():
             entry = f"{first_marked(GAINS, values == mark)} is {mark:g} dB, a gain of {10 ** (sign * mark / 10):.3g}."
             options.note(entry, _unheard(mark))
         elif apart and not options.nan_unheard and options.unheard is None:
-            problem = (
-                f"a received power of {top:g} stands far above all others, and may mark a link that was not heard."
-            )
+            problem = f"a received power of {top:g} is far above all others, and may mark a link that was not heard."
             raise Question(problem, [_unheard(top), ("a power, as only NaN marks that", {"nan_unheard": True})])
 
 
-def check_scale(stored: NDArray[Any], fields: Arrays, unit: str, options: Options) -> None:
+def check_scale(gain: NDArray[Any], noise_w: float, unit: str, options: Options) -> None:
     """Numbers on the wrong scale are valid gains too, but beside a noise in W they give no real link's SNR."""
-    least, most, noise = fields["alpha"].min(), fields["alpha"].max(), np.abs(fields["noise"]).max()
-    if unit == LINEAR and least > _LIKELY_LOSS_DB and most < _MOST_LOSS_DB and noise * _UNHEARD_OF_SNR < least:
-        options.note(f"gains from {least:g} to {most:g} look like losses in dB.", AS_LOSSES)
-        options.log.remedies.append(AS_LOSSES)
-    options.log.misfits += bool(noise < _MOST_NOISE_W and most > 1)
-    if unit == LOSS_DB and least > 1 and _mostly_negative(stored):
-        doubt = Question("the losses have a negative sign, so every link would amplify.", [OTHER_SIGN])
-        if noise < _MOST_NOISE_W:
-            raise doubt
-        options.note(str(doubt))
+    options.log.misfits += bool(noise_w < _MOST_NOISE_W and gain.max() > 1)
+    (median, doubt), offers = excess_median(gain), []
+    if median > 1 and unit == LOSS_DB:
+        doubt, offers = f"{doubt} The losses have a negative sign.", [OTHER_SIGN]
+    elif median > 1 and (unit == DB or (unit == LINEAR and _LIKELY_LOSS_DB < median < _MOST_LOSS_DB)):
+        doubt, offers = f"{doubt} The numbers look like losses in dB.", [AS_LOSSES]
+    if (options.radio_map and median > 1) or (unit == LOSS_DB and gain.min() > 1 and noise_w < _MOST_NOISE_W):
+        raise Question(doubt, offers)
+    too_strong = median > noise_w * _UNHEARD_OF_SNR or (offers and unit != LINEAR and median > 1 / STRONGEST_GAIN)
+    if too_strong and (offers or gain.shape[-2] > 1):  # a single link may be measured over a cable
+        options.note(doubt, *offers)
+        options.log.remedies += offers if unit == LINEAR else []
 
 
 def _mostly_negative(values: NDArray[Any]) -> bool:

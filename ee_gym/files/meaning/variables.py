@@ -181,7 +181,8 @@ def _matrices(contents: Contents, fields: dict[str, Field]) -> list[str]:
 
 
 def _gains_in(name: str, stored: Stored) -> Extract:
-    unit = joint_unit([unit_of(f"({stored.unit})"), unit_of(name.rpartition(".")[2])])
+    label = "" if name == GAINS and not stored.unit else name.rpartition(".")[2]  # what a bare array is called, too
+    unit = joint_unit([unit_of(f"({stored.unit})"), unit_of(label)])
     roles = [kind_of(label) for label in stored.axis_names]
     axes = "".join("K" if role in OPPOSITE else role for role in roles)
     if len(axes) != len(stored.shape) or "".join(sorted(axes)) not in AXES:

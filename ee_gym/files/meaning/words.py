@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import product
 from typing import NamedTuple
 
-from ee_gym.files.meaning.fields import GAIN_FIELDS, WATTS, field_of
+from ee_gym.files.meaning.fields import GAIN_FIELDS, POWER_SCALES, WATTS, field_of
 
 _MEANINGS = {
     # What a column or an axis runs over.
@@ -47,7 +47,6 @@ _PHRASES = {
 }
 _MAX_LABEL_LENGTH = 200
 _QUANTITIES = ("gain", "loss", "received", "amplitude")
-POWER_SCALES = ("dBm", "dBW", *dict.fromkeys(WATTS.values()))
 LOG_SCALES = ("dB", "dBm", "dBW")
 _SCALES = ("dB", "linear", *POWER_SCALES)
 OPPOSITE = {"tx": "rx", "rx": "tx", "user": "station", "station": "user"}

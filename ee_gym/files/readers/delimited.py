@@ -46,15 +46,10 @@ def read_delimited(path: Path) -> Table:
         return (row for line in content(_lines(text)) if any((row := _split(line, delimiter)).cells))
 
     comments = [_split((line[0], line[1].lstrip("#%/ \t")), delimiter) for line in first_lines if _is_comment(line)]
-    unfinished = last_lines and text.endswith(last_lines[-1][1]) and not last_lines[-1][1][-1:].isspace()
-    return Table(
-        rows,
-        list(islice(rows(), HEAD_LINES)),
-        delimiter,
-        comments,
-        [_split(line, delimiter) for line in last_lines] if unfinished else [],
-        partial(_bulk, text, delimiter) if len(text) > _BULK_LENGTH else None,
-    )
+    is_open = last_lines and text.endswith(last_lines[-1][1]) and not last_lines[-1][1][-1:].isspace()
+    unfinished = [_split(line, delimiter) for line in last_lines if is_open]
+    bulk = partial(_bulk, text, delimiter) if len(text) > _BULK_LENGTH else None
+    return Table(rows, list(islice(rows(), HEAD_LINES)), delimiter, comments, unfinished, bulk)
 
 
 def _lines(text: str) -> Iterator[_Text]:
@@ -123,22 +118,15 @@ def _bulk(text: str, delimiter: str, first: Line, labels: list[int], numbers: li
     file = io.BytesIO(text.encode())
     start = sum(len(file.readline()) for _ in range(first.number - 1))
     # Before pandas 3.1 the default parser drops digits, and all of them after 17 leading zeros.
-    is_exact = [int(part) for part in pd.__version__.split(".")[:2]] >= [3, 1]
-    texts = [column for column in labels if not is_value(first.cells[column])]
+    dialect = {} if [*map(int, pd.__version__.split(".")[:2])] >= [3, 1] else {"float_precision": "round_trip"}
+    dialect |= {"sep": r"\s+" if delimiter == " " else delimiter, "decimal": decimal}
+    texts, empty = [at for at in labels if not is_value(first.cells[at])], {at: [""] for at in numbers}
     for categories in (texts, labels):  # the second, if a column of labels only starts with numbers
         file.seek(start)
+        types = dict.fromkeys(categories, "category") | dict.fromkeys(numbers, "float64")
         try:
             with warnings.catch_warnings(action="ignore"):  # of mixed types, in columns that are not used
-                frame = pd.read_csv(
-                    file,
-                    sep=r"\s+" if delimiter == " " else delimiter,
-                    decimal=decimal,
-                    header=None,
-                    dtype=dict.fromkeys(categories, "category") | dict.fromkeys(numbers, "float64"),
-                    keep_default_na=False,
-                    na_values={column: [""] for column in numbers},
-                    **({} if is_exact else {"float_precision": "round_trip"}),
-                )
+                frame = pd.read_csv(file, header=None, dtype=types, keep_default_na=False, na_values=empty, **dialect)
         except (ValueError, OverflowError, TypeError):  # the last if the labels of two chunks differ in type
             return None
         if all(frame[column].dtype.kind in "iuf" for column in labels if column not in categories):

@@ -103,10 +103,8 @@ def _cells(references: h5py.Dataset) -> Stored:
         return _matlab_array(references.file[reference], in_cell=True)
 
     _check_size(references)
-    return replace(
-        cell(references[(0,) * references.ndim]).in_cells(references.shape[::-1]),
-        load=lambda: Stored.stack([cell(reference) for reference in references[()].T.flat]).read("a cell array"),
-    )
+    first = cell(references[(0,) * references.ndim]).in_cells(references.shape[::-1])
+    return replace(first, load=lambda: Stored.stack(list(map(cell, references[()].T.flat))).read("a cell array"))
 
 
 def _check_size(dataset: h5py.Dataset) -> None:

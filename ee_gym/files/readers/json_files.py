@@ -18,8 +18,11 @@ _HOLDS = {type(None): "null (MATLAB writes NaN and Inf so)", bool: "true/false v
 
 def read_json(path: Path) -> Contents:
     """Return the document's arrays by name."""
-    document = _parse(read_text(path))
-    if isinstance(document, list) and document and all(isinstance(item, dict) for item in document):
+    if (
+        isinstance(document := _parse(read_text(path)), list)
+        and document
+        and all(isinstance(item, dict) for item in document)
+    ):
         slots = [_members(item) for item in document]
         return {name: _in_turn(name, slots) for name in dict.fromkeys(chain.from_iterable(slots))}
     members = _members(document) if isinstance(document, dict) else {GAINS: document}
@@ -35,15 +38,13 @@ def _parse(text: str) -> Any:
         if not any(end in text[error.pos :] for end in "]}") and error.pos and error.msg != "Extra data":
             raise InputError(f"the file is cut off: the JSON stops at line {error.lineno}.") from error
         found = text[error.pos : error.pos + 20].split("\n")[0]
-        raise InputError(
-            f"line {error.lineno}, column {error.colno} is not valid JSON, at {found!r}: {error.msg}. "
-            "JSON has straight double quotes and decimal points, and no comments or trailing commas."
-        ) from error
+        problem = f"line {error.lineno}, column {error.colno} is not valid JSON, at {found!r}: {error.msg}."
+        advice = "JSON has straight double quotes and decimal points, and no comments or trailing commas."
+        raise InputError(f"{problem} {advice}") from error
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    members = dict(pairs)
-    if len(members) < len(pairs):
+    if len(members := dict(pairs)) < len(pairs):
         raise InputError(f"{Counter(name for name, _ in pairs).most_common(1)[0][0]!r} is given twice.")
     return members
 

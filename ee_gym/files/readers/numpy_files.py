@@ -23,10 +23,8 @@ def read_npz(archive: zipfile.ZipFile) -> Contents:
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     if archive.namelist() and not members:
         raise InputError("this zip archive is neither .npz nor .xlsx. Unpack it, or save a sheet as .xlsx or as CSV.")
-    return {
-        member.filename.removesuffix(".npy"): _stored(partial(archive.open, member), member.file_size)
-        for member in members
-    }
+    stored = (_stored(partial(archive.open, member), member.file_size) for member in members)
+    return dict(zip((member.filename.removesuffix(".npy") for member in members), stored, strict=True))
 
 
 def _stored(open_stream: Callable[[], IO[bytes]], size_bytes: int) -> Stored:

@@ -1,16 +1,13 @@
 """Decoding a text file, in whichever encoding it was saved."""
 
-import codecs
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE, BOM_UTF32_BE, BOM_UTF32_LE
 from pathlib import Path
 
 from ee_gym.errors import InputError
 
 MAX_TEXT_BYTES = 2**29  # parsed text takes several times its size, so it has a lower limit than binary files
 
-_MARKS = {  # UTF-32's little-endian mark starts with UTF-16's, so it goes first
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
+_MARKS = {"utf-32": (BOM_UTF32_LE, BOM_UTF32_BE), "utf-16": (BOM_UTF16_LE, BOM_UTF16_BE)}  # the longer marks first
 _INVISIBLE = "\ufeff\u200b\u200e\u200f\x1a"  # marks, zero-width characters and DOS's end of file
 _WIDE_SPACES = "\u00a0\u2009\u202f"
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # not NFKC, which would make 10² into 102

@@ -23,9 +23,7 @@ _MAX_ROWS = 2**20  # Excel's own limit
 def read_workbook(path: Path, archive: zipfile.ZipFile, decimal: str, open_files: ExitStack) -> dict[str, Table]:
     """Return the visible sheets by name, with numbers spelt with the mark `decimal`."""
     if (size_bytes := sum(member.file_size for member in archive.infolist())) > MAX_INFLATED_BYTES:
-        raise InputError(
-            f"the workbook inflates to {size_bytes:,} bytes; the limit is {MAX_INFLATED_BYTES:,}. Use .npz."
-        )
+        raise InputError(f"the workbook inflates to {size_bytes:,} bytes; the limit is {MAX_INFLATED_BYTES:,}.")
     open_files.enter_context(warnings.catch_warnings())
     warnings.filterwarnings("ignore", module="openpyxl")  # of styles and extensions, which are not read
 
@@ -56,12 +54,9 @@ def _rows(book: Callable[[bool], Any], name: str, decimal: str) -> Iterator[Line
         saved = next(saved_rows) if saved_rows else cells
         for cell, value in zip(cells, saved, strict=True):
             if cell.data_type == "f" and value.value is None and value.data_type == "n":
-                raise InputError(
-                    f"cell {cell.coordinate} holds a formula with no saved value, and formulas are not run. "
-                    "Open the workbook in a spreadsheet program and save it."
-                )
-        texts = [_text(cell.value, decimal) for cell in saved]
-        if any(texts):
+                advice = "Formulas are not run. Open the workbook in a spreadsheet program and save it."
+                raise InputError(f"cell {cell.coordinate} holds a formula with no saved value. {advice}")
+        if any(texts := [_text(cell.value, decimal) for cell in saved]):
             yield Line(line, texts)
 
 
