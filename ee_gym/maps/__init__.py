@@ -1,10 +1,9 @@
-"""Maps of path gains from stations to points: the cities that ship, and users' own."""
+"""Radio maps: the path gains from base stations to points on the ground, for the bundled cities or your own site."""
 
 import dataclasses
 import functools
 import hashlib
 import os
-import warnings
 import zipfile
 from collections.abc import Mapping
 from pathlib import Path
@@ -15,7 +14,8 @@ from numpy.typing import NDArray
 
 from ee_gym.errors import InputError, check_choice, check_integer
 from ee_gym.formulas import Array
-from ee_gym.limits import MAX_ENTRIES, MAX_FILE_BYTES, MAX_STATIONS
+from ee_gym.limits import MAX_FILE_BYTES
+from ee_gym.maps.checks import checked_gain, warn_if_implausible
 
 CITIES = ("munich", "florence")
 FORMAT_VERSION = 1
@@ -24,12 +24,13 @@ _PARTS = ("gain", "points_m", "stations_m")
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
 class GainMap:
-    """A checked map, of the points that some station reaches.
+    """A validated radio map. It keeps only the points that at least one base station reaches.
 
     Attributes:
-        gain: (points, stations), linear; 0 where there is no ray.
-        points_m, stations_m: (points, 2) and (stations, 2), for pictures; None if the map does not give them.
-        credit: what a picture of the map has to say of its source.
+        gain: Linear path gains of shape (points, stations). An entry is 0 where no ray reaches the point.
+        points_m, stations_m: Positions in metres, of shapes (points, 2) and (stations, 2). They are used only for
+            rendering, and are None if the map does not give them.
+        credit: The attribution that a picture of the map must show.
     """
 
     gain: NDArray[np.floating]
@@ -39,7 +40,7 @@ class GainMap:
 
     @functools.cached_property
     def best_gain_db(self) -> Array:
-        """(points,), from the strongest station."""
+        """The path gain in dB from each point's strongest base station, of shape (points,)."""
         return 10 * np.log10(self.gain.max(axis=1), dtype=np.float64)
 
     def __repr__(self) -> str:
@@ -48,29 +49,43 @@ class GainMap:
 
 
 def gain_map(source: Any) -> GainMap:
-    """Check a map of linear path gains, given in any of these forms.
+    """Load and validate a map of linear path gains, which may be given in any of these forms.
 
-    - The name of one of `CITIES`.
-    - An array of (points, stations), or Sionna RT's `path_gain` of (stations, y, x), or its .npy file.
-    - A dict or an .npz file that holds such an array as `gain`, and for pictures `points_m` and `stations_m`.
-    - A table of points × stations that `ee_gym.files.load_radio_map` reads.
+    - The name of one of the `CITIES`.
+    - An array of shape (points, stations) or, like Sionna RT's `path_gain`, (stations, y, x), or its .npy file.
+      In a masked array, the masked entries count as not reached.
+    - A dict or an .npz file that holds such an array as `gain`, and optionally `points_m` and `stations_m`.
+    - A table with a row for each point and a column for each station, as `ee_gym.files.load_radio_map` reads it.
+
+    Raises:
+        InputError: The map has the wrong shape, is too large, or holds a number that is not a gain from 0 to 1.
+
+    Warns:
+        UserWarning: The axes seem to be in another order, or the gains are not physically plausible.
     """
     if isinstance(source, GainMap):
         return source
     if isinstance(source, str) and source in CITIES:
         return _city(source)
     if isinstance(source, str | os.PathLike):
-        source = _read(Path(source))
-    return _checked(source if isinstance(source, Mapping) else {"gain": source})
+        if (arrays := _read_arrays(Path(source))) is None:
+            from ee_gym.files import load_radio_map
+
+            return _checked(load_radio_map(source))  # which gives its own warnings
+        source = arrays
+    found = _checked(source if isinstance(source, Mapping) else {"gain": source})
+    warn_if_implausible(found.gain)
+    return found
 
 
 @functools.cache
 def _city(name: str) -> GainMap:
-    city = _checked(_read(Path(__file__).with_name(f"{name}.npz")))
+    city = _checked(_read_arrays(Path(__file__).with_name(f"{name}.npz")) or {})
     return dataclasses.replace(city, credit="Map data © OpenStreetMap contributors, ODbL")
 
 
-def _read(path: Path) -> Mapping[str, Any]:
+def _read_arrays(path: Path) -> Mapping[str, Any] | None:
+    """Return the arrays of an .npz file or of a grid in an .npy file, and None for a table."""
     if not path.is_file():
         raise InputError(f"radio_map={str(path)!r} is neither a file nor one of the cities {', '.join(CITIES)}.")
     try:
@@ -84,9 +99,7 @@ def _read(path: Path) -> Mapping[str, Any]:
                 return dict(arrays)
     except Exception as error:  # on a damaged file NumPy lets through what its parser and zlib raise
         raise InputError(f"Cannot read the radio map {path} as whole arrays of numbers: {error}.") from error
-    from ee_gym.files import load_radio_map
-
-    return load_radio_map(path)
+    return None
 
 
 def _checked(parts: Mapping[str, Any]) -> GainMap:
@@ -97,7 +110,7 @@ def _checked(parts: Mapping[str, Any]) -> GainMap:
         raise InputError(f"A radio map needs its path gains under the name 'gain', but has {list(parts)}.")
     for name in parts:
         check_choice("part of a radio map", name, (*_PARTS, "format_version"))
-    gain = _checked_gain(_real("radio_map", parts["gain"]))
+    gain = checked_gain(_real("radio_map", parts["gain"], masked_as=0))
     points_m, stations_m = (
         _places(name, parts.get(name), count) for name, count in zip(_PARTS[1:], gain.shape, strict=True)
     )
@@ -106,37 +119,6 @@ def _checked(parts: Mapping[str, Any]) -> GainMap:
     gain = gain[reached]
     gain.flags.writeable = False
     return GainMap(gain, None if points_m is None else points_m[reached], stations_m)
-
-
-def _checked_gain(gain: NDArray[Any]) -> NDArray[Any]:
-    if gain.ndim not in (2, 3) or not gain.size:
-        raise InputError(f"radio_map must have shape (points, stations) or (stations, y, x), got {gain.shape}.")
-    n_stations = gain.shape[1] if gain.ndim == 2 else gain.shape[0]
-    if n_stations > MAX_STATIONS:
-        raise InputError(
-            f"radio_map of shape {gain.shape} has {n_stations:,} stations; the limit is {MAX_STATIONS:,}. "
-            "Its axes are (points, stations), or (stations, y, x)."
-        )
-    if gain.size > MAX_ENTRIES:
-        raise InputError(f"radio_map has {gain.size:,} gains; the limit is {MAX_ENTRIES:,}. Use a coarser grid.")
-    for wrong, cause in (
-        (np.isnan(gain), "Write 0 where there is no ray."),
-        (gain < 0, "If the map is in dB, pass 10 ** (gain_db / 10)."),
-        (gain > 1, "If the map holds path losses in dB, pass 10 ** (-loss_db / 10)."),
-    ):
-        if wrong.any():
-            place = np.unravel_index(wrong.argmax(), gain.shape)
-            found = "NaN" if np.isnan(gain[place]) else f"{gain[place]:g}"
-            raise InputError(
-                f"radio_map must hold linear gains from 0 to 1, but entry {list(map(int, place))} is {found}. {cause}"
-            )
-    if n_stations > (n_points := gain.size // n_stations):
-        warnings.warn(
-            f"radio_map of shape {gain.shape} is read as {n_stations:,} stations and only {n_points:,} points. "
-            "Its axes must be (points, stations), or (stations, y, x).",
-            stacklevel=2,
-        )
-    return gain if gain.ndim == 2 else gain.reshape(n_stations, -1).T
 
 
 def _places(name: str, given: Any, count: int) -> Array | None:
@@ -151,9 +133,9 @@ def _places(name: str, given: Any, count: int) -> Array | None:
     return places.reshape(count, -1)[:, :2].astype(np.float64)
 
 
-def _real(name: str, given: Any) -> NDArray[Any]:
+def _real(name: str, given: Any, masked_as: int | None = None) -> NDArray[Any]:
     try:
-        values = np.asarray(given)
+        values = np.ma.array(given)
     except (ValueError, TypeError) as error:
         raise InputError(f"{name} must be a rectangular array of numbers.") from error
     if values.dtype.kind not in "fiu":
@@ -161,4 +143,4 @@ def _real(name: str, given: Any) -> NDArray[Any]:
         raise InputError(
             f"{name} must be an array of real numbers, got {type(given).__name__} of {values.dtype}.{hint}"
         )
-    return values
+    return np.asarray(values if masked_as is None else values.filled(masked_as))

@@ -3,6 +3,7 @@
 import dataclasses
 import subprocess
 import sys
+import warnings
 
 import gymnasium
 import numpy as np
@@ -72,6 +73,75 @@ def test_a_map_that_seems_transposed_draws_a_warning():
     for shape in (4, 900), (30, 2, 3):
         with pytest.warns(UserWarning, match=f"{max(shape)} stations and only [46] points"):
             maps.gain_map(np.full(shape, 1e-9))
+
+
+def smooth_map(shape=(3, 24, 20), shadowing_db=0, seed=0):
+    """(stations, y, x) on a grid of 10 m."""
+    rng = np.random.default_rng(seed)
+    stations_m = rng.uniform(0, 10, (shape[0], 1, 1, 2)) * shape[1:]
+    distance_m = np.linalg.norm(10 * np.moveaxis(np.indices(shape[1:]), 0, -1) - stations_m, axis=-1)
+    return 10 ** (-(40 + 35 * np.log10(20 + distance_m) + rng.normal(0, shadowing_db, shape)) / 10)
+
+
+@pytest.mark.parametrize(
+    ("shape", "shadowing_db", "axis"),
+    [((3, 24, 20), 0, -1), ((3, 24, 20), 8, -1), ((1, 24, 20), 0, -1), ((57, 30, 30), 0, -1), ((4, 30, 40), 1, 1)],
+)
+def test_stations_on_another_axis_get_the_call_that_moves_them(shape, shadowing_db, axis, tmp_path):
+    np.save(tmp_path / "map.npy", moved := np.moveaxis(smooth_map(shape, shadowing_db), 0, axis))
+    for form in moved, tmp_path / "map.npy":
+        with pytest.warns(UserWarning, match=rf"read as {moved.shape[0]} stations.*np\.moveaxis\(gain, {axis}, 0\)"):
+            gymnasium.make(RADIO_MAP, radio_map=form, n_users=6)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", [(3, 24, 20), (1, 24, 20), (57, 30, 30), (8, 60, 3), (4, 1, 90), (4, 90, 1)])
+def test_an_ordinary_map_draws_no_warning(shape):
+    for seed in range(10):
+        gain = smooth_map(shape, shadowing_db=seed % 3, seed=seed)
+        assert maps.gain_map(gain).gain.shape == (shape[1] * shape[2], shape[0])
+    assert [maps.gain_map(maps.gain_map(city).gain).gain.shape[1] for city in maps.CITIES] == [20, 20]
+
+
+@pytest.mark.parametrize("n_triangles", [500, 5000])
+def test_a_mesh_map_is_offered_its_transpose(n_triangles):
+    with warnings.catch_warnings(action="error"), pytest.raises((UserWarning, InputError), match=r"\(gain\)\.T"):
+        maps.gain_map(smooth_map((3, n_triangles // 20, 20)).reshape(3, -1))
+
+
+@pytest.mark.parametrize(
+    ("change", "doubt"),
+    [
+        (lambda gain: (gain / gain.max(axis=0)) ** 0.1 * 0.4, "median path gain is -4 dB"),
+        (lambda gain: np.sort(gain, axis=0)[::-1], "sorted in every row"),
+        (lambda gain: np.concatenate([gain, np.full((1, 24, 20), 1e-9)]), "hears station 3 equally"),
+    ],
+)
+def test_an_implausible_map_draws_one_warning_in_every_form(change, doubt, tmp_path):
+    grid = change(smooth_map())
+    np.savez(tmp_path / "map.npz", gain=grid)
+    np.savetxt(tmp_path / "map.csv", table := grid.reshape(len(grid), -1).T, delimiter=",")
+    for form in grid, table, tmp_path / "map.npz", tmp_path / "map.csv":
+        with pytest.warns(UserWarning, match=doubt) as caught:
+            maps.gain_map(form)
+        assert len(caught) == 1
+
+
+@pytest.mark.parametrize("value", [2.5, -1, 1e20])
+def test_a_few_bad_cells_are_named_without_advice_about_db(value):
+    gain = smooth_map()
+    gain[1, 4, 5] = value
+    with pytest.raises(InputError, match=r"entry \[1, 4, 5\] is .* 1 of its 1,440 entries") as refused:
+        maps.gain_map(gain)
+    assert "dB" not in str(refused.value)
+
+
+@pytest.mark.parametrize("hidden", [1e-3, np.nan, -999])
+def test_masked_cells_are_not_reached(hidden):
+    masked = np.ma.array(np.where(GAIN == 0, hidden, GAIN), mask=GAIN == 0)
+    for form in masked, {"gain": masked}, list(masked):
+        assert_equal(maps.gain_map(form).gain, GAIN[[0, 2, 3]])
+    assert_equal(masked.data[1], hidden)
 
 
 def test_an_array_saved_without_a_name_is_told_its_name(tmp_path):
