@@ -124,14 +124,7 @@ def _narrowed(board: Board, tasks: list[str]) -> Board:
 def _check(
     against: Path | None, tasks: list[str], sample: int | None, seed: int, jobs: int | None, scheduler: str | None
 ) -> None:
-    from ee_train.leaderboard.check import (
-        TOLERANCE,
-        drift,
-        has_comparable_intervals,
-        overview_drift,
-        plan_for,
-        rows_to_check,
-    )
+    from ee_train.leaderboard.check import TOLERANCE, drift, overview_drift, plan_for, rows_to_check
     from ee_train.leaderboard.compute import compute_board
     from ee_train.terminal import printable
 
@@ -141,9 +134,9 @@ def _check(
     recomputed = compute_board(
         list(filter(None, plans.values())), published.episodes, published.seed, n_jobs=jobs, scheduler=scheduler
     )
-    if not has_comparable_intervals(published):
+    if not published.widened_intervals:
         note("Intervals are not compared: this board's were made by an earlier method, too narrow for few episodes.")
-    drifted = drift(rows, recomputed, intervals=has_comparable_intervals(published))
+    drifted = drift(rows, recomputed, intervals=published.widened_intervals)
     if not drifted and len(rows) == len(published.rows):
         drifted = overview_drift(published, recomputed)
     cause = (

@@ -22,7 +22,7 @@ _METHODS_OF_SETTING = {
     "budget_s": ("auto",),
 }
 _READING = "How to read the file"
-_FIELDS = "Values in place of the file's: one number, or one a user as 1,2,3"
+_FIELDS = "Values that replace the file's (one number, or one for each user, as in 1,2,3)"
 
 
 def _reading(*names: str, help: str, metavar: str | None = None) -> Any:
@@ -37,79 +37,114 @@ def solve(
     context: typer.Context,
     files: Annotated[
         list[Path],
-        typer.Argument(metavar="FILE...", help="Gains in CSV, .xlsx, .mat, HDF5, NumPy or JSON; or a file a block."),
+        typer.Argument(
+            metavar="FILE...",
+            help="The gains in CSV, .xlsx, .mat, HDF5, NumPy or JSON. Several files hold one sub-band or slot each.",
+        ),
     ],
-    objective: Annotated[str, typer.Option(help="gee, min_ee, sum_rate or min_rate.")] = "gee",
+    objective: Annotated[
+        str,
+        typer.Option(
+            help="What to maximize: gee (global energy efficiency), min_ee (the lowest energy efficiency of any user), "
+            "sum_rate or min_rate."
+        ),
+    ] = "gee",
     method: Annotated[
         str | None,
         typer.Option(
             show_default="auto",
-            help="auto (the proven optimum if in reach, else the best of several starts), centralized (the paper's "
-            "algorithm), equilibrium or optimum (one block only).",
+            help="auto proves the global optimum if time allows, and otherwise gives the best of several local optima. "
+            "centralized runs the paper's sequential fractional programming, and equilibrium its best-response "
+            "dynamics. optimum searches for the global optimum, on one sub-band only.",
         ),
     ] = None,
     as_json: Json = False,
     drop_targets: Annotated[
-        bool, typer.Option("--drop-targets", help="Solve without the targets if they are out of reach.")
+        bool, typer.Option("--drop-targets", help="Solve without the rate targets if they are infeasible.")
     ] = False,
     restarts: Annotated[
-        int | None, typer.Option(min=0, metavar="N", help="Run centralized, with N more random starts.")
+        int | None, typer.Option(min=0, metavar="N", help="Run centralized from N more random starting points.")
     ] = None,
     rtol: Annotated[
-        float | None, typer.Option(show_default="1e-4", help="For auto and optimum: the relative gap to close.")
+        float | None,
+        typer.Option(show_default="1e-4", help="The relative optimality gap at which auto and optimum stop."),
     ] = None,
     time_limit_s: Annotated[
         float | None,
-        typer.Option(show_default=f"auto 1, optimum {TIME_LIMIT_S:g}", help="Seconds to search each network."),
+        typer.Option(
+            show_default=f"auto 1, optimum {TIME_LIMIT_S:g}", help="The longest search on each network, in seconds."
+        ),
     ] = None,
     budget_s: Annotated[
-        float | None, typer.Option(show_default="60", help="For auto: seconds to search a whole sequence.")
+        float | None,
+        typer.Option(show_default="60", help="The longest search by auto on a whole sequence, in seconds."),
     ] = None,
     save: Annotated[
         Path | None,
-        typer.Option(dir_okay=False, help="Also write the network as read, to .npz, .mat or JSON, for use as --task."),
+        typer.Option(dir_okay=False, help="Also save the network to a .npz, .mat or .json file, which --task accepts."),
     ] = None,
     db: Annotated[bool, _reading("--db", help="The gains are in dB.")] = False,
-    path_loss: Annotated[bool, _reading("--path-loss", help="They are losses in dB: 100 is a gain of 1e-10.")] = False,
-    amplitude: Annotated[bool, _reading("--amplitude", help="They are amplitudes, to be squared.")] = False,
-    transpose: Annotated[bool, _reading("--transpose", help="A row is a transmitter, not a receiver.")] = False,
+    path_loss: Annotated[
+        bool, _reading("--path-loss", help="The numbers are path losses in dB, so 100 is a gain of 1e-10.")
+    ] = False,
+    amplitude: Annotated[bool, _reading("--amplitude", help="The numbers are amplitudes, and are squared.")] = False,
+    transpose: Annotated[bool, _reading("--transpose", help="Each row is a transmitter, not a receiver.")] = False,
     axes: Annotated[
         str | None,
-        _reading(help="Order of the gains' axes: K users, N blocks, T time. T,KK is a matrix a row.", metavar="KKNT"),
+        _reading(
+            help="The order of the array's axes, with K for users, N for sub-bands and T for time. "
+            "T,KK means that each row of a table holds one matrix.",
+            metavar="KKNT",
+        ),
     ] = None,
     direction: Annotated[
-        str | None, _reading(help="For users × stations: uplink or downlink, by the strongest station.", metavar="WAY")
+        str | None,
+        _reading(
+            help="uplink or downlink, for gains between users and base stations. The strongest station serves.",
+            metavar="WAY",
+        ),
     ] = None,
     tx_power_dbm: Annotated[
-        str | None, _reading(help="The numbers are received powers, and this much was sent.", metavar="DBM")
+        str | None, _reading(help="The numbers are received powers, and this is the transmit power.", metavar="DBM")
     ] = None,
-    tx_power_w: Annotated[str | None, _reading(help="The same in W.", metavar="W")] = None,
+    tx_power_w: Annotated[str | None, _reading(help="The transmit power in W instead of dBm.", metavar="W")] = None,
     variable: Annotated[
         str | None, _reading(help="The array, struct, sheet or column to read.", metavar="NAME")
     ] = None,
     columns: Annotated[
-        str | None, _reading(help="Names for a table's columns, in order.", metavar="tx,rx,gain")
+        str | None, _reading(help="Names for the columns of a table, in order.", metavar="tx,rx,gain")
     ] = None,
     ignore: Annotated[
-        str | None, _reading(help="Variables, sheets, columns or rows to leave out.", metavar="A,B")
+        str | None, _reading(help="The variables, sheets, columns or rows to leave out.", metavar="A,B")
     ] = None,
     add: Annotated[
-        str | None, _reading(help="Columns of further losses in dB, to add to the loss.", metavar="A,B")
+        str | None, _reading(help="Columns of further losses in dB, to add to the path loss.", metavar="A,B")
     ] = None,
-    unheard: Annotated[float | None, _reading(help="This number is a link that was not heard.", metavar="X")] = None,
-    nan_unheard: Annotated[bool, _reading("--nan-unheard", help="NaN is a link that was not heard.")] = False,
-    decimal: Annotated[str | None, _reading(help="A table's decimal mark, . or ,", metavar="MARK")] = None,
-    noise_dbm: Annotated[str | None, _field("Noise power on one block.", "DBM")] = None,
-    noise_w: Annotated[str | None, _field("The same in W.", "W")] = None,
-    max_power_dbm: Annotated[str | None, _field("Budget over all blocks.", "DBM")] = None,
-    max_power_w: Annotated[str | None, _field("The same in W.", "W")] = None,
-    circuit_power_dbm: Annotated[str | None, _field("Circuit power; 10 for a bare gain matrix.", "DBM")] = None,
-    circuit_power_w: Annotated[str | None, _field("The same in W.", "W")] = None,
-    min_rate: Annotated[str | None, _field("Rate target over all blocks, bit/s/Hz; else 0.", "RATE")] = None,
-    bandwidth_hz: Annotated[str | None, _field("Bandwidth of one block, for all users; else 1.", "HZ")] = None,
-    rate_weights: Annotated[str | None, _field("Weights of the rates in gee and sum_rate; else 1.", "WEIGHTS")] = None,
+    unheard: Annotated[float | None, _reading(help="A number that marks a link as not heard.", metavar="X")] = None,
+    nan_unheard: Annotated[bool, _reading("--nan-unheard", help="NaN marks a link as not heard.")] = False,
+    decimal: Annotated[str | None, _reading(help="The decimal mark, a point or a comma.", metavar="MARK")] = None,
+    noise_dbm: Annotated[str | None, _field("The noise power on one sub-band.", "DBM")] = None,
+    noise_w: Annotated[str | None, _field("The noise power in W instead of dBm.", "W")] = None,
+    max_power_dbm: Annotated[
+        str | None, _field("The maximum transmit power, summed over the sub-bands.", "DBM")
+    ] = None,
+    max_power_w: Annotated[str | None, _field("The maximum transmit power in W instead of dBm.", "W")] = None,
+    circuit_power_dbm: Annotated[
+        str | None, _field("The circuit power. With a gain matrix, it defaults to 10 dBm.", "DBM")
+    ] = None,
+    circuit_power_w: Annotated[str | None, _field("The circuit power in W instead of dBm.", "W")] = None,
+    min_rate: Annotated[
+        str | None,
+        _field("The minimum spectral efficiency in bit/s/Hz, summed over the sub-bands. The default is 0.", "RATE"),
+    ] = None,
+    bandwidth_hz: Annotated[
+        str | None, _field("The bandwidth of one sub-band, the same for all users. The default is 1.", "HZ")
+    ] = None,
+    rate_weights: Annotated[
+        str | None, _field("The weights of the users' rates in gee and sum_rate. The default is 1.", "WEIGHTS")
+    ] = None,
 ) -> None:
-    """Find the powers for your own network, or for each one of a recorded sequence."""
+    """Optimize the transmit powers of the network in a file, or of each network in a recorded sequence."""
     from ee_gym.files import read_network, save_network
     from ee_gym.files.questions import Question
     from ee_gym.network import OBJECTIVES
@@ -194,7 +229,7 @@ def _numbers(flag: str, text: str | None) -> list[float] | None:
     except ValueError:
         numbers = []
     if not numbers or not all(map(math.isfinite, numbers)):
-        raise InputError(f"{flag} takes a finite number, or one a user as 1,2,3; got {text!r}.")
+        raise InputError(f"{flag} takes a finite number, or one for each user as in 1,2,3; got {text!r}.")
     return numbers
 
 
