@@ -17,15 +17,24 @@ ROOT = Path(__file__).resolve().parents[1]
 
 def works() -> dict[str, tuple[Work, int]]:
     """{what: (the work, the calls in a round)}, on whichever version is on the path."""
-    from envs import single_step, vector_step
+    from envs import parallel_step, single_step, vector_step
+    from options import CELLULAR, CITY, team_step
     from samples import drawn, feasible
 
-    from ee_baselines import centralized, equilibrium, global_optimum
+    from ee_baselines import TASKS, centralized, equilibrium, global_optimum
 
     timed = {}
     for env_id in ("ee_gym/MassiveMIMO-v0", "ee_gym/D2D-v0"):
         timed[f"Vector step, `{env_id}`"] = vector_step(env_id), 50
         timed[f"Single step, `{env_id}`"] = single_step(env_id), 3000
+        traffic = TASKS["mimo-traffic-v0"].interface.traffic
+        timed[f"Vector step with traffic, `{env_id}`"] = vector_step(env_id, traffic=traffic), 50
+        timed[f"Single step with traffic, `{env_id}`"] = single_step(env_id, traffic=traffic), 3000
+    timed["PettingZoo parallel step"] = parallel_step("ee_gym/MassiveMIMO-v0"), 2000
+    for size, calls in (1, 500), (64, 100):
+        timed[f"60 links, B = {size}"] = team_step(CELLULAR, size), calls
+        timed[f"60 links in a city, B = {size}"] = team_step(CITY, size), calls
+        timed[f"60 links with difference rewards, B = {size}"] = team_step(CELLULAR, size, credit="difference"), calls
     mimo, relay = feasible("MassiveMIMO", 400), feasible("Relay", 40)
     return timed | {
         "Algorithm 1, MIMO": (partial(centralized, mimo), 3),

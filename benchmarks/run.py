@@ -10,6 +10,7 @@ PARTS = (
     "envs",
     "traffic",
     "options",
+    "large_steps",
     "torchrl_rollout",
     "scaling",
     "optimality_gap",

@@ -10,15 +10,17 @@ import numpy as np
 Work = Callable[[], Any]
 
 
-def best_seconds(works: Sequence[Work], *, calls: int = 1, rounds: int = 5) -> list[float]:
+def best_seconds(
+    works: Sequence[Work], *, calls: int = 1, rounds: int = 5, clock: Work = time.process_time
+) -> list[float]:
     """CPU seconds a call. The works take turns, so that all meet the same load, and each keeps its best round."""
     best = [np.inf] * len(works)
     for _ in range(rounds):
         for place, work in enumerate(works):
-            start = time.process_time()
+            start = clock()
             for _ in range(calls):
                 work()
-            best[place] = min(best[place], (time.process_time() - start) / calls)
+            best[place] = min(best[place], (clock() - start) / calls)
     return best
 
 

@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 from ee_gym.errors import InputError
 from ee_gym.network import Network
+from ee_gym.objectives import Objective
+from ee_gym.power.custom import PowerModel
 from ee_gym.registration import BUILT_IN, env_ids, register_scenario
-from ee_gym.scenario import Layout, Levels, Scenario
+from ee_gym.scenario import Layout, Levels, Scenario, Walk
 from ee_gym.traffic import Traffic
 
 if TYPE_CHECKING:
@@ -22,9 +24,12 @@ __all__ = [
     "Levels",
     "LocalView",
     "Network",
+    "Objective",
+    "PowerModel",
     "Scenario",
     "Simulator",
     "Traffic",
+    "Walk",
     "aec_env",
     "env_ids",
     "make_simulator",

@@ -7,26 +7,24 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from numpy.typing import ArrayLike, NDArray
 
-from ee_gym import observations
-from ee_gym.actions import (
-    OFF_WITH_TRAFFIC,
-    Floats,
-    action_for_level,
-    action_for_share,
-    check_finite,
-    level_for_share,
-    real_array,
-    share_for_action,
-)
+from ee_gym.arrays import Floats, check_finite, real_array
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
 from ee_gym.limits import check_entries
 from ee_gym.neighbours import News, NewsCode
 from ee_gym.network import Network
-from ee_gym.observations import MAX_BLOCK_RATE, SETTING_CODES, fill_agents, fill_central
+from ee_gym.observations.codes import MAX_BLOCK_RATE, SETTING_CODES, link_codes
+from ee_gym.observations.links import fill_agents, fill_central
 from ee_gym.packing import Slices, lay_out, pack, row_slices, split, unpack, width
 from ee_gym.scenario import Levels
 from ee_gym.traffic.observed import QueueCode, QueueView
+from ee_gym.transmitters.actions import (
+    OFF_WITH_TRAFFIC,
+    action_for_level,
+    action_for_share,
+    level_for_share,
+    share_for_action,
+)
 
 _TINY = 1e-30  # stands in for a positive number that is too small for its code
 
@@ -88,9 +86,8 @@ class Interface:
         self.n_users, self.n_blocks, self.objective = len(full_power_w), n_blocks, objective
         self.full_power_w, self.power_range_db = full_power_w, power_range_db
         self._fixed_settings = fixed_settings
-        link_codes = observations.link_codes(levels, power_range_db)
-        self._code_table = np.array(link_codes)
-        gain, leak, mu, power, sinr = link_codes
+        gain, leak, mu, power, sinr = codes = link_codes(levels, power_range_db)
+        self._code_table = np.array(codes)
         self._codes = {"gain": gain, "leak": leak, "self_leak": leak, "mu": mu, "last_power": power, "last_sinr": sinr}
         self._codes |= SETTING_CODES
 
@@ -128,6 +125,16 @@ class Interface:
         self.agent_action_space: Any = (
             Discrete(power_levels) if power_levels and n_blocks == 1 else self._action_space(n_blocks)
         )
+
+    @property
+    def n_agents(self) -> int:
+        """The number of transmitters that act: here one for each user."""
+        return self.n_users
+
+    @property
+    def agent_names(self) -> list[str]:
+        """Their names in the multi-agent forms."""
+        return [f"user_{k}" for k in range(self.n_users)]
 
     def spaces(self, central: bool) -> tuple[Any, Any]:
         """The observation space and the action space: the controller's, or one agent's."""
@@ -214,20 +221,20 @@ class Interface:
             raise InputError("There is no news to view: the environment was made without neighbours=.")
         return self.news_code.view(self._part(observation, "news"))
 
-    def encode_central(self, rows: Array, powers_w: Array) -> Floats:
+    def encode_central(self, rows: Array, powers_w: Array, out: Floats | None = None) -> Floats:
         """The simulator's side: packed networks and last powers (B, K, N) to observations (B, D).
 
-        It leaves the `added_parts`, of traffic, arrears and neighbours, for the simulator to fill.
+        It leaves the `added_parts`, of traffic, virtual queues and neighbours, for the components to fill.
         """
-        out = np.empty((len(rows), self._central_width), np.float32)
+        out = np.empty((len(rows), self._central_width), np.float32) if out is None else out
         fill_central(out, rows, powers_w, self.full_power_w, self._code_table)
         if not self._fixed_settings:
             self._fill_settings(out, self.central_slices, rows)
         return out
 
-    def encode_agents(self, rows: Array, powers_w: Array) -> Floats:
+    def encode_agents(self, rows: Array, powers_w: Array, out: Floats | None = None) -> Floats:
         """The same for the agents' observations (B, K, d)."""
-        out = np.empty((len(rows), self.n_users, self._agent_width), np.float32)
+        out = np.empty((len(rows), self.n_users, self._agent_width), np.float32) if out is None else out
         fill_agents(out, rows, powers_w, self.full_power_w, self._code_table)
         if not self._fixed_settings:
             self._fill_settings(out, self.agent_slices, rows)

@@ -11,8 +11,9 @@ from ee_gym import formulas
 from ee_gym.errors import InputError, check_choice
 from ee_gym.formulas import Array
 from ee_gym.limits import check_size
+from ee_gym.objectives import Performance, find_objective
 
-OBJECTIVES = ("gee", "min_ee", "sum_rate", "min_rate")
+OBJECTIVES = ("gee", "min_ee", "sum_rate", "min_rate")  # those that the paper's algorithms solve
 RATE_TOLERANCE = 1e-3  # bit/s/Hz by which a rate may fall short and still meet its target
 
 # Each field's own axes, after any batch axes.
@@ -118,6 +119,14 @@ class Network:
             check_choice("Network field", name, FIELD_AXES)
         return type(self)(**(self.fields() | changes))
 
+    def broadcast_to(self, batch_shape: tuple[int, ...]) -> Self:
+        """Return a view that repeats the networks over more batch axes."""
+        if batch_shape == self.batch_shape:
+            return self
+        first_own_axis = len(self.batch_shape)
+        shapes = {name: batch_shape + values.shape[first_own_axis:] for name, values in self.fields().items()}
+        return self.unchecked(**{name: np.broadcast_to(getattr(self, name), shape) for name, shape in shapes.items()})
+
     @property
     def n_users(self) -> int:
         """K."""
@@ -164,27 +173,30 @@ class Network:
         radiated_w = self.check_powers(powers).sum(axis=-1)
         return formulas.consumed_power(radiated_w, self.circuit_power, self.amplifier_efficiency)
 
+    def performance(self, powers: ArrayLike) -> Performance:
+        """The rates and the consumed powers together, which is what the built-in objectives depend on."""
+        rates, consumed_w = self.rates(powers), self.consumed_power(powers)
+        return Performance(rates, consumed_w, self.weights, self.rate_weights, self.bandwidth)
+
     def ee(self, powers: ArrayLike) -> Array:
         """Each user's energy efficiency (2), shape (K,), bit/J."""
-        return formulas.energy_efficiency(self.rates(powers), self.consumed_power(powers), self.bandwidth[..., None])
+        return self.performance(powers).ee
 
     def gee(self, powers: ArrayLike) -> Array:
         """The global energy efficiency (6), bit/J."""
-        return formulas.energy_efficiency(self.sum_rate(powers), self.consumed_power(powers).sum(-1), self.bandwidth)
+        return self.performance(powers).gee
 
     def min_ee(self, powers: ArrayLike) -> Array:
         """The least weighted energy efficiency (7), bit/J."""
-        return (self.weights * self.ee(powers)).min(axis=-1)
+        return self.objective("min_ee", powers)
 
     def sum_rate(self, powers: ArrayLike) -> Array:
         """The sum of the rates, weighted by `rate_weights`, bit/s/Hz."""
-        return (self.rate_weights * self.rates(powers)).sum(axis=-1)
+        return self.objective("sum_rate", powers)
 
-    def objective(self, name: str, powers: ArrayLike) -> Array:
-        """The value of `gee`, `min_ee`, `sum_rate` or `min_rate` (the least rate, unweighted)."""
-        if check_choice("objective", name, OBJECTIVES) == "min_rate":
-            return self.rates(powers).min(axis=-1)
-        return getattr(self, name)(powers)
+    def objective(self, name: Any, powers: ArrayLike) -> Array:
+        """The value of a built-in objective, given by its name, or of an `ee_gym.Objective`."""
+        return find_objective(name)(self, powers)
 
     def meets_targets(self, powers: ArrayLike, tolerance: float = RATE_TOLERANCE) -> NDArray[np.bool_]:
         """Whether each user meets its target (4) within `tolerance` bit/s/Hz, shape (K,)."""

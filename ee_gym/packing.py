@@ -16,9 +16,10 @@ from ee_gym.formulas import Array
 from ee_gym.network import FIELD_AXES, Network
 
 _LINK_FIELDS = ("alpha", "phi", "noise")
-_USER_FIELDS = ("min_rate", "max_power", "circuit_power", "amplifier_efficiency", "weights", "rate_weights")
+USER_FIELDS = ("min_rate", "max_power", "circuit_power", "amplifier_efficiency", "weights", "rate_weights")
 ALPHA, PHI, NOISE = range(len(_LINK_FIELDS))
-MIN_RATE, MAX_POWER, CIRCUIT_POWER, AMPLIFIER_EFFICIENCY, WEIGHTS, RATE_WEIGHTS = range(len(_USER_FIELDS))
+MIN_RATE, MAX_POWER, CIRCUIT_POWER, AMPLIFIER_EFFICIENCY, WEIGHTS, RATE_WEIGHTS = range(len(USER_FIELDS))
+_N_USER_FIELDS = len(USER_FIELDS)
 
 Slices = dict[str, tuple[slice, tuple[int, ...]]]
 
@@ -46,7 +47,7 @@ def split(rows: Array, slices: Slices) -> dict[str, Array]:
 def row_slices(n_users: int, n_blocks: int) -> Slices:
     """Where each field of a `Network` lies in a row."""
     sizes = {"K": n_users, "N": n_blocks}
-    names = (*_LINK_FIELDS, "omega", *_USER_FIELDS, "bandwidth")
+    names = (*_LINK_FIELDS, "omega", *USER_FIELDS, "bandwidth")
     return lay_out({name: tuple(sizes[axis] for axis in FIELD_AXES[name]) for name in names})
 
 
@@ -81,3 +82,24 @@ def omega_at(n_users: int, n_blocks: int, user: int, other: int, block: int) -> 
 def user_at(field: int, n_users: int, n_blocks: int, user: int) -> np.uint64:
     """The column of a per-user field such as `MIN_RATE`."""
     return np.uint64(((3 + n_users) * n_blocks + field) * n_users + user)
+
+
+@compiled
+def user_field_at(field: int, row_width: int, n_users: int) -> np.uint64:
+    """The first user's column of such a field, counted from the row's end, where base stations' rows have it too."""
+    return np.uint64(row_width - 1 - (_N_USER_FIELDS - field) * n_users)
+
+
+def user_columns(field: int, n_users: int) -> slice:
+    """All the columns of such a field."""
+    return slice(start := -1 - (_N_USER_FIELDS - field) * n_users, start + n_users)
+
+
+@compiled(forceinline=True)
+def heard_at(row: Array, powers_w: Array, user: int, block: int) -> float:
+    """The noise and interference at one user on one block, for powers (K, N)."""
+    n_users, n_blocks = powers_w.shape
+    heard = row[link_at(NOISE, n_users, n_blocks, user, block)]
+    for other in range(n_users):
+        heard += row[omega_at(n_users, n_blocks, user, other, block)] * powers_w[other, block]
+    return heard

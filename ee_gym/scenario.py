@@ -15,6 +15,8 @@ from ee_gym.limits import check_size
 from ee_gym.network import Network
 
 if TYPE_CHECKING:
+    from ee_gym.assembly import Components
+    from ee_gym.settings import Settings
     from ee_gym.streams import Streams
 
 Drop = dict[str, NDArray[Any]]
@@ -36,6 +38,18 @@ class Backdrop(NamedTuple):
     points_m: Array
     gain_db: Array
     credit: str = ""
+
+
+class Walk(NamedTuple):
+    """What moves when a scenario's users do.
+
+    Attributes:
+        positions: the name of the drop's array (B, K, 2) that holds where they stand, in metres.
+        shadowing_db: the standard deviation of the drop's array `shadowing_db`; None if it has none.
+    """
+
+    positions: str = "users_m"
+    shadowing_db: float | None = None
 
 
 class Levels(NamedTuple):
@@ -81,6 +95,7 @@ class Scenario:
     power_range_db: float | None = None
 
     levels: ClassVar[Levels] = Levels()
+    no_fast_fading: ClassVar[str] = ""  # why `fading` is no channel coefficient, if it is none
     unused_parameters: ClassVar[tuple[str, ...]] = ()  # inherited ones that would have no effect
     target_parameters: ClassVar[tuple[str, ...]] = ("min_rate", "rate_fraction")  # they contradict traffic
 
@@ -125,6 +140,43 @@ class Scenario:
             )
         return pack(network.fields(), *shape)
 
+    def row_width(self, n_copies: int) -> int:
+        """The length of those rows. It refuses a batch of `n_copies` that would be too large."""
+        from ee_gym.packing import row_slices, width
+
+        check_size(self.n_users, self.n_blocks, n_copies)
+        return width(row_slices(self.n_users, self.n_blocks))
+
+    def completed(self, settings: "Settings") -> "Settings":
+        """Return an environment's other keywords with any defaults that this scenario has for them."""
+        return settings
+
+    def assemble(self, n_copies: int, settings: "Settings") -> "Components":
+        """Build the components of the step. By default every user is a link with its own transmitter."""
+        from ee_gym.assembly import assemble_links
+
+        return assemble_links(self, n_copies, settings)
+
+    def walk(self) -> Walk:
+        """Say what moves under `speed_m_s`. A scenario that does so also writes `may_stand` and `large_scale`."""
+        raise InputError(
+            f"speed_m_s has no meaning for {type(self).__name__}: it does not say where its users stand, and how their "
+            "gains follow."
+        )
+
+    def may_stand(self, drop: Drop, users_m: Array) -> NDArray[np.bool_]:
+        """Whether each user (B, K) may move to `users_m` (B, K, 2). One that may not turns back."""
+        return np.ones(users_m.shape[:2], bool)
+
+    def large_scale(self, drop: Drop) -> Drop:
+        """Return the arrays of the drop that follow from its positions and its shadowing, such as mean gains."""
+        raise NotImplementedError(f"{type(self).__name__} must define large_scale(drop), since it defines walk().")
+
+    def require_fast_fading(self, setting: str) -> None:
+        """Refuse a setting that acts on fast fading, if there is none."""
+        if reason := self.no_fast_fading or ("" if math.prod(self.fading_shape) else "it has no fading"):
+            raise InputError(f"{setting} has no meaning for {type(self).__name__}: {reason}.")
+
     def fixed_hardware(self) -> dict[str, float] | None:
         """The settings, if all users always have the same; observations then leave them out.
 
@@ -139,6 +191,10 @@ class Scenario:
     def has_targets(self) -> bool | None:
         """Whether any user has a rate target; None if that shows only in the networks."""
         return None
+
+    def serving_station(self, drop: Drop) -> NDArray[np.int64]:
+        """Return the number of each user's base station, (…, K), in a downlink."""
+        raise AttributeError(f"{type(self).__name__} has no serving_station: that is for the cellular downlinks.")
 
     def layout(self, drop: Drop, slot: int) -> Layout | None:
         """Return the positions of one copy, whose `drop` has no leading axis; None if there are none."""

@@ -5,7 +5,7 @@ A stream is SplitMix64, whose whole state is one 64-bit word. Normals come from 
 
 import hashlib
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,6 +17,25 @@ Words = NDArray[np.uint64]
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _TAIL_START = 3.6541528853610088  # the one edge at which 256 layers of equal area close at the top
+
+
+class EpisodeStreams(NamedTuple):
+    """The states (B,) of an episode's independent streams. New ones go last, so that released episodes stay."""
+
+    drop: Words
+    fading: Words
+    past_fading: Words
+    arrivals: Words
+    csi_error: Words
+    past_csi_error: Words
+    walk: Words
+    past_walk: Words
+    load: Words
+
+    @classmethod
+    def of(cls, keys: Words, episodes: Words) -> "EpisodeStreams":
+        """Return the streams of episode `episodes[i]` under seed key `keys[i]`."""
+        return cls._make(_branches(keys, episodes, len(cls._fields)))
 
 
 class Streams:
@@ -50,11 +69,6 @@ def seed_key(seed: int) -> int:
     return int.from_bytes(hashlib.blake2b(b"%x" % seed, digest_size=8).digest(), "little")
 
 
-def branch(keys: Words, index: Words) -> Words:
-    """Return the state of sub-stream `index` of each key."""
-    return _scramble(_scramble(keys + _STRIDE * index))
-
-
 def _scramble(word: Any) -> Any:
     word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -80,6 +94,16 @@ def _ziggurat_edges() -> Array:
 _EDGES = _ziggurat_edges()
 _HEIGHTS = np.exp(-(_EDGES**2) / 2)
 _scramble_one, _unit_one = compiled(_scramble), compiled(_unit)
+
+
+@compiled
+def _branches(keys: Words, episodes: Words, count: int) -> Words:
+    states = np.empty((count, len(keys)), np.uint64)
+    for copy in range(len(keys)):
+        episode = _scramble_one(_scramble_one(keys[copy] + _STRIDE * episodes[copy]))
+        for index in range(count):
+            states[index, copy] = _scramble_one(_scramble_one(episode + _STRIDE * np.uint64(index)))
+    return states
 
 
 @compiled

@@ -12,12 +12,13 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
-from ee_gym.actions import Floats, real_array
-from ee_gym.envs.view import RENDER_FPS, SimulatorView, added_info
+from ee_gym.arrays import Floats, real_array
+from ee_gym.envs.view import RENDER_FPS, SimulatorView
 from ee_gym.errors import InputError, check_choice
 from ee_gym.formulas import Array
 from ee_gym.interface import Interface
 from ee_gym.rendering.viewer import RENDER_MODES
+from ee_gym.rewards.outcome import added_info
 
 Infos = dict[str, dict[str, Any]]
 

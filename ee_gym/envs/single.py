@@ -6,10 +6,11 @@ from typing import Any
 import gymnasium
 from numpy.typing import ArrayLike
 
-from ee_gym.actions import Floats, real_array
+from ee_gym.arrays import Floats, real_array
 from ee_gym.envs.view import RENDER_FPS, SimulatorView
 from ee_gym.errors import check_integer
 from ee_gym.rendering.viewer import RENDER_MODES
+from ee_gym.rewards.outcome import added_info
 
 
 class PowerControlEnv(SimulatorView, gymnasium.Env[Any, Any]):
@@ -51,13 +52,10 @@ class PowerControlEnv(SimulatorView, gymnasium.Env[Any, Any]):
             "objective": outcome.objective.item(),
             "cost": outcome.cost.item(),
         }
-        if served := outcome.traffic:
-            info["arrived_bits"], info["delivered_bits"] = served.arrived_bits[0], served.delivered_bits[0]
-            info["lost_bits"], info["energy_j"] = served.lost_bits[0], served.energy_j[0]
+        for key, values in added_info(outcome).items():
+            info[key] = values[0]
         if self.simulator.credit != "team":
             info["agent_rewards"] = outcome.agent_rewards[0]
-        if (arrears := outcome.arrears) is not None:
-            info["arrears"] = arrears[0]
         return self.simulator.observe()[0], outcome.reward.item(), False, outcome.truncated.item(), info
 
 

@@ -10,12 +10,13 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import ArrayLike, NDArray
 
-from ee_gym.actions import Floats, real_array
-from ee_gym.envs.view import RENDER_FPS, SimulatorView, added_info
+from ee_gym.arrays import Floats, real_array
+from ee_gym.envs.view import RENDER_FPS, SimulatorView
 from ee_gym.errors import check_choice, check_integer
 from ee_gym.formulas import Array
 from ee_gym.network import Network
 from ee_gym.rendering.viewer import RENDER_MODES
+from ee_gym.rewards.outcome import added_info
 
 Flags = NDArray[np.bool_]
 _INFO_KEYS = ("powers", "rates", "ee", "gee", "objective", "cost")
@@ -64,6 +65,11 @@ class PowerControlVectorEnv(SimulatorView, VectorEnv):
     def network(self) -> Network:
         """The true networks, batch (num_envs,), that the next step will be played on."""
         return self.simulator.network
+
+    @property
+    def serving_station(self) -> Any:
+        """In a cellular downlink, the number of each user's base station, (num_envs, K)."""
+        return self.simulator.serving_station
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None

@@ -20,15 +20,7 @@ from ee_gym.rewards import Outcome
 from ee_gym.simulator import Simulator, check_keywords, make_scenario
 
 RENDER_FPS = 10
-TRAFFIC_KEYS = ("arrived_bits", "delivered_bits", "lost_bits", "energy_j")  # of an info: the first of `Served`
 _HISTORY_SLOTS = 10_000
-
-
-def added_info(outcome: Outcome) -> dict[str, Array]:
-    """What traffic or a grace adds to an info, each (B, K)."""
-    if (arrears := outcome.arrears) is not None:
-        return {"arrears": arrears}
-    return dict(zip(TRAFFIC_KEYS, outcome.traffic or (), strict=False))
 
 
 class Display:
@@ -150,6 +142,11 @@ class SimulatorView(Prices):
     def network(self) -> Network:
         """The true network that the next step will be played on."""
         return self.simulator.network_of(0)
+
+    @property
+    def serving_station(self) -> Any:
+        """In a cellular downlink, the number of each user's base station in this episode, (K,)."""
+        return self.simulator.serving_station[0]
 
     def action_for(self, powers: ArrayLike) -> Any:
         """Turn powers (…, K, N) in W into the action that plays them."""

@@ -1,18 +1,19 @@
-"""Choosing each link's neighbours, and writing their news."""
+"""Choosing each link's neighbours, and writing their reports."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ee_gym import formulas
-from ee_gym.actions import Floats
-from ee_gym.compiling import compiled
+from ee_gym.arrays import Floats, Indices
+from ee_gym.compiling import compiled, lean_kernel
 from ee_gym.formulas import Array
-from ee_gym.observations import code_at, encode_one
-from ee_gym.packing import ALPHA, NOISE, PHI, link_at, omega_at
+from ee_gym.observations.codes import code_at, encode_one
+from ee_gym.packing import ALPHA, NOISE, PHI, heard_at, link_at, omega_at
+from ee_gym.streams import Words
 
 LINK_PARTS, QUEUE_PARTS = 6, 3
 _GAIN, _MU, _POWER, _SINR, _LEAK_IN, _LEAK_OUT = range(LINK_PARTS)
 _SILENT = 1e-100  # the weight of a silent link: after all that sent, and among its like by the gain between the two
+_ONE = np.uint64(1)  # unsigned places skip the test for a negative index
 _sinr = compiled(formulas.sinr)
 
 
@@ -23,93 +24,136 @@ def fill_news(
     user_step: int,
     rows: Array,
     powers: Array,
-    slot: NDArray[np.int64],
+    slot: Indices,
+    qos_reports: Array,
     full_power_w: Array,
-    queued_bits: Array,
-    arrears_slots: Array,
     n_neighbours: int,
     codes: Array,
     blank: Floats,
-    unit_bits: float,
-    grace_slots: float,
 ) -> None:
-    """`rows` and `powers` are the last slot's. Of `queued_bits` it reads only what was there before this slot."""
+    """`rows` and `powers` are the last slot's, and `qos_reports` (B, K, F) are added to each link's report."""
     n_copies, n_users, n_blocks = powers.shape
-    size, leak_code = len(blank), code_at(codes, _LEAK_IN)
-    reports = np.empty((n_users, size))
-    weights, ranks = np.empty((2, n_users, n_blocks)), np.empty((2 * n_neighbours,))
-    chosen = np.empty(2 * n_neighbours, np.int64)
+    reports, chosen = np.empty((n_users + 1, len(blank)), np.float32), np.empty((n_users, 2 * n_neighbours), np.int64)
+    for part in range(len(blank)):
+        reports[-1, part] = blank[part]  # what the link −1 reports
     for copy in range(n_copies):
         if slot[copy] > 0:
-            _report_links(reports, weights, rows[copy], powers[copy], full_power_w, codes)
-            if unit_bits:
-                _report_queues(reports, queued_bits[copy], powers[copy], unit_bits)
-            for k in range(n_users if grace_slots else 0):
-                reports[k, -1] = arrears_slots[copy, k] / grace_slots
+            heard = choose_neighbours(chosen, rows[copy], powers[copy], full_power_w)
+            _report_links(reports, rows[copy], powers[copy], heard, qos_reports[copy], full_power_w, codes)
+        else:
+            chosen.fill(-1)
+        _hand_out(out[copy, first_column:], user_step, chosen, reports, rows[copy], n_blocks, full_power_w, codes)
+
+
+@lean_kernel
+def _hand_out(
+    out: Floats,
+    user_step: int,
+    chosen: Indices,
+    reports: Floats,
+    row: Array,
+    n_blocks: int,
+    full_power_w: Array,
+    codes: Array,
+) -> None:
+    """Give each link its neighbours' reports, and add the cross gains between the two."""
+    (n_users, n_places), size, leak_code = chosen.shape, reports.shape[1], code_at(codes, _LEAK_IN)
+    for k in range(n_users):
+        for place in range(n_places):
+            report, at = reports[chosen[k, place]], k * user_step + place * size
+            for part in range(size):
+                out[np.uint64(at + part)] = report[part]
+    for n in range(n_blocks):
         for k in range(n_users):
-            for place in range(2 * n_neighbours):
-                chosen[place], ranks[place] = -1, -1.0
-            for j in range(n_users if slot[copy] > 0 else 0):
-                heard = harm = 0.0
-                for n in range(n_blocks):
-                    heard += rows[copy, omega_at(n_users, n_blocks, k, j, n)] * weights[0, j, n]
-                    harm += rows[copy, omega_at(n_users, n_blocks, j, k, n)] * weights[1, j, n]
-                if j != k and heard > ranks[n_neighbours - 1]:
-                    _insert(chosen, ranks, 0, n_neighbours - 1, j, heard)
-                if j != k and harm > ranks[2 * n_neighbours - 1]:
-                    _insert(chosen, ranks, n_neighbours, 2 * n_neighbours - 1, j, harm)
-            for place in range(2 * n_neighbours):
-                j, at = chosen[place], first_column + k * user_step + place * size
-                for part in range(size):
-                    out[copy, at + part] = blank[part] if j < 0 else reports[j, part]
-                for n in range(0 if j < 0 else n_blocks):
-                    here = rows[copy, omega_at(n_users, n_blocks, k, j, n)] * full_power_w[j]
-                    there = rows[copy, omega_at(n_users, n_blocks, j, k, n)] * full_power_w[k]
-                    here /= rows[copy, link_at(NOISE, n_users, n_blocks, k, n)]
-                    there /= rows[copy, link_at(NOISE, n_users, n_blocks, j, n)]
-                    out[copy, at + _LEAK_IN * n_blocks + n] = encode_one(here, *leak_code)
-                    out[copy, at + _LEAK_OUT * n_blocks + n] = encode_one(there, *leak_code)
+            noise_here = row[link_at(NOISE, n_users, n_blocks, k, n)]
+            for place in range(n_places):
+                j, at = chosen[k, place], k * user_step + place * size + n
+                if j >= 0:
+                    here = row[omega_at(n_users, n_blocks, k, j, n)] * full_power_w[j] / noise_here
+                    there = row[omega_at(n_users, n_blocks, j, k, n)] * full_power_w[k]
+                    there /= row[link_at(NOISE, n_users, n_blocks, j, n)]
+                    out[np.uint64(at + _LEAK_IN * n_blocks)] = encode_one(here, *leak_code)
+                    out[np.uint64(at + _LEAK_OUT * n_blocks)] = encode_one(there, *leak_code)
 
 
 @compiled
-def _report_links(reports: Array, weights: Array, row: Array, powers: Array, full_power_w: Array, codes: Array) -> None:
-    """Encode what each link tells of itself. `weights` turn a gain into interference made, and into harm suffered."""
+def choose_neighbours(chosen: Indices, row: Array, powers: Array, full_power_w: Array) -> Array:
+    """Write into `chosen` (K, 2n) the n links that disturb each link most, then the n that it disturbs most.
+
+    A place without a link gets −1. Return the noise and interference (N, K) at each link.
+    """
+    (n_users, n_blocks), n_neighbours = powers.shape, chosen.shape[1] // 2
+    heard, made, suffered = np.empty((n_blocks, n_users)), np.empty((n_blocks, n_users)), np.empty((n_blocks, n_users))
+    for k in range(n_users):
+        for n in range(n_blocks):
+            heard[n, k] = heard_at(row, powers, k, n)
+            made[n, k] = powers[k, n] if powers[k, n] > 0 else _SILENT * full_power_w[k]
+            suffered[n, k] = (1.0 if powers[k, n] > 0 else _SILENT) / heard[n, k]
+    _choose(chosen, row, made, suffered, np.empty(n_users), np.empty(n_neighbours), np.empty(n_users + 1, np.uint64))
+    return heard
+
+
+@lean_kernel
+def _choose(
+    chosen: Indices, row: Array, made: Array, suffered: Array, merits: Array, ranks: Array, shortlist: Words
+) -> None:
+    """`made` and `suffered` (N, K) turn a cross gain into the interference that a link makes, and the harm it takes."""
+    n_blocks, n_users = made.shape
+    for k in range(n_users):
+        merits.fill(0.0)
+        for n in range(n_blocks):
+            for j in range(n_users):
+                merits[j] += row[omega_at(n_users, n_blocks, k, j, n)] * made[n, j]
+        merits[k] = -1.0
+        _greatest(chosen[k], ranks, shortlist, merits)
+        merits.fill(0.0)
+        for n in range(n_blocks):
+            for j in range(n_users):
+                merits[j] += row[omega_at(n_users, n_blocks, j, k, n)] * suffered[n, j]
+        merits[k] = -1.0
+        _greatest(chosen[k, len(ranks) :], ranks, shortlist, merits)
+
+
+@lean_kernel
+def _greatest(chosen: Indices, ranks: Array, shortlist: Words, merits: Array) -> None:
+    """Write the places of the n greatest merits that are not negative, in falling order. Among equals the first wins.
+
+    Sorting costs a mispredicted branch for each entry. So it only gets those that reach the least of the maxima of n
+    groups, which is a floor under the n-th greatest.
+    """
+    n, floor, count = len(ranks), np.inf, np.uint64(0)
+    group_size = len(merits) // n
+    for group in range(n):
+        chosen[group], ranks[group], top = -1, -1.0, 0.0
+        for j in range(group * group_size, (group + 1) * group_size):
+            top = max(top, merits[np.uint64(j)])
+        floor = min(floor, top)
+    for j in range(len(merits)):
+        shortlist[count] = j
+        count += np.uint64(merits[j] >= floor)
+    for entry in range(count):
+        link, place = shortlist[entry], np.uint64(n - 1)
+        merit = merits[link]
+        if merit > ranks[place]:
+            while place > 0 and merit > ranks[place - _ONE]:
+                chosen[place], ranks[place] = chosen[place - _ONE], ranks[place - _ONE]
+                place -= _ONE
+            chosen[place], ranks[place] = link, merit
+
+
+@lean_kernel
+def _report_links(
+    reports: Floats, row: Array, powers: Array, heard: Array, qos_reports: Array, full_power_w: Array, codes: Array
+) -> None:
+    """Encode what each link tells of itself."""
     n_users, n_blocks = powers.shape
     for k in range(n_users):
         for n in range(n_blocks):
             alpha, phi = row[link_at(ALPHA, n_users, n_blocks, k, n)], row[link_at(PHI, n_users, n_blocks, k, n)]
-            heard = noise = row[link_at(NOISE, n_users, n_blocks, k, n)]
-            for j in range(n_users):
-                heard += row[omega_at(n_users, n_blocks, k, j, n)] * powers[j, n]
-            full_w, power_w = full_power_w[k], powers[k, n]
-            ratios = (
-                alpha / noise * full_w,
-                alpha / heard * full_w,
-                power_w / full_w,
-                _sinr(alpha, phi, power_w, heard),
-            )
+            noise, full_w, power_w = row[link_at(NOISE, n_users, n_blocks, k, n)], full_power_w[k], powers[k, n]
+            sinr = _sinr(alpha, phi, power_w, heard[n, k])
+            ratios = alpha / noise * full_w, alpha / heard[n, k] * full_w, power_w / full_w, sinr
             for part in range(_LEAK_IN):
                 reports[k, part * n_blocks + n] = encode_one(ratios[part], *code_at(codes, part))
-            weights[0, k, n] = power_w if power_w > 0 else _SILENT * full_w
-            weights[1, k, n] = (1.0 if power_w > 0 else _SILENT) / heard
-
-
-@compiled
-def _report_queues(reports: Array, queued_bits: Array, powers: Array, unit_bits: float) -> None:
-    for k in range(len(powers)):
-        backlog = pace = awake = 0.0
-        for left in range(queued_bits.shape[1] - 1):  # the last entry is this slot's arrivals
-            backlog += queued_bits[k, left] / unit_bits
-            pace = max(pace, backlog / (left + 1))
-        for n in range(powers.shape[1]):
-            awake = 1.0 if powers[k, n] > 0 else awake
-        reports[k, -3], reports[k, -2], reports[k, -1] = backlog, pace, awake
-
-
-@compiled
-def _insert(chosen: NDArray[np.int64], ranks: Array, first: int, place: int, link: int, rank: float) -> None:
-    """Put a link into a list in falling order that runs from `first` to `place`, whose last entry drops out."""
-    while place > first and rank > ranks[place - 1]:
-        chosen[place], ranks[place] = chosen[place - 1], ranks[place - 1]
-        place -= 1
-    chosen[place], ranks[place] = link, rank
+        for part in range(qos_reports.shape[1]):
+            reports[k, LINK_PARTS * n_blocks + part] = qos_reports[k, part]

@@ -4,15 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ee_gym.actions import Floats
+from ee_gym.arrays import Floats
 from ee_gym.formulas import Array
 from ee_gym.neighbours.gathering import LINK_PARTS, QUEUE_PARTS, fill_news
-from ee_gym.observations import Code
+from ee_gym.observations.codes import Code
 from ee_gym.traffic.observed import QueueCode
 from ee_gym.tuples import KeepsAttributes
 
 _CODE_NAMES = ("gain", "mu", "last_power", "last_sinr", "leak", "leak")  # of LINK_PARTS
-_NO_QUEUES = np.zeros((0, 0, 0))
 
 
 class News(NamedTuple):
@@ -70,7 +69,7 @@ class NewsCode:
         queue_code: QueueCode | None,
         grace_slots: int = 0,
     ) -> None:
-        self.n_neighbours, self._n_blocks, self._grace_slots = n_neighbours, n_blocks, float(grace_slots)
+        self.n_neighbours, self._n_blocks, self._grace_slots = n_neighbours, n_blocks, grace_slots
         self._codes = [codes[name] for name in _CODE_NAMES]
         self._code_table = np.array(self._codes)
         low, high = (np.repeat([getattr(code, end) for code in self._codes], n_blocks) for end in ("low", "high"))
@@ -91,17 +90,15 @@ class NewsCode:
         self,
         out: Floats,
         place: tuple[int, int],
+        full_power_w: Array,
         last_rows: Array,
         last_powers: Array,
         slot: np.ndarray,
-        full_power_w: Array,
-        queued_bits: Array | None,
-        arrears_slots: Array,
+        qos_reports: Array,
     ) -> None:
         """Write into `out` (B, width). `place` is the first user's column, and the step to the next user's."""
-        queued = _NO_QUEUES if queued_bits is None else queued_bits
-        codes: tuple[Any, ...] = (self.n_neighbours, self._code_table, self._blank, self._unit_bits, self._grace_slots)
-        fill_news(out, *place, last_rows, last_powers, slot, full_power_w, queued, arrears_slots, *codes)
+        codes: tuple[Any, ...] = (self.n_neighbours, self._code_table, self._blank)
+        fill_news(out, *place, last_rows, last_powers, slot, qos_reports, full_power_w, *codes)
 
     def view(self, news: Array) -> News:
         """Turn the part (…, 2n, F) back into ratios and bits."""

@@ -7,7 +7,7 @@ import numpy as np
 from ee_gym import formulas
 from ee_gym.errors import InputError, check_integer, check_number
 from ee_gym.formulas import Array
-from ee_gym.scenario import Drop, Fading, Layout, Levels, Slots
+from ee_gym.scenario import Drop, Fading, Layout, Levels, Slots, Walk
 from ee_gym.scenarios.radio import RadioScenario
 from ee_gym.streams import Streams
 
@@ -45,6 +45,7 @@ class CellFree(RadioScenario):
     shadowing_time_s: float = 10.0
 
     levels = Levels(gain_db=24.0, leak_db=-4.0, mu_db=12.0, spread_db=10.0, rate=1.0)
+    no_fast_fading = "its fast fading is averaged out, and its estimation error follows from pilot_power_dbm"
     unused_parameters = ("doppler_hz",)
     range_at_20_dbm = 60.0
 
@@ -73,11 +74,19 @@ class CellFree(RadioScenario):
 
     def drop(self, random: Streams) -> Drop:
         users_m, points_m = (random.uniform(0, self.side_m, (count, 2)) for count in self.fading_shape)
-        apart_m = np.abs(users_m[:, :, None] - points_m[:, None])
+        drop = {"users_m": users_m, "points_m": points_m}
+        return drop | self.large_scale(drop)
+
+    def walk(self) -> Walk:
+        return Walk()
+
+    def large_scale(self, drop: Drop) -> Drop:
+        users_m = drop["users_m"] % self.side_m
+        apart_m = np.abs(users_m[:, :, None] - drop["points_m"][:, None])
         distance_m = np.linalg.norm(np.minimum(apart_m, self.side_m - apart_m), axis=-1)
         loss_db = 140.7 + 20 * np.log10(np.maximum(distance_m, _NEAR_M) / 1000)
         loss_db += 15 * np.log10(np.maximum(distance_m, _FAR_M) / 1000)
-        return {"users_m": users_m, "points_m": points_m, "gain": 10 ** (-loss_db / 10), "far": distance_m > _FAR_M}
+        return {"users_m": users_m, "gain": 10 ** (-loss_db / 10), "far": distance_m > _FAR_M}
 
     def large_scale_gains(self, drop: Drop, fading: Fading) -> Array:
         """β, shape (B, K, M): path gain times shadowing."""

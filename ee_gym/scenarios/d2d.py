@@ -1,13 +1,14 @@
 """Device-to-device links: the plain interference channel."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ee_gym.compiling import compiled
 from ee_gym.errors import check_number
 from ee_gym.formulas import Array
 from ee_gym.packing import ALPHA, NOISE, link_at, omega_at
-from ee_gym.scenario import Drop, Fading, Layout, Levels, Slots
-from ee_gym.scenarios.radio import RadioScenario, check_span, grid, polar, power_of
+from ee_gym.scenario import Drop, Fading, Layout, Levels, Slots, Walk
+from ee_gym.scenarios.radio import RadioScenario, check_span, grid, in_ring, polar, power_of
 from ee_gym.streams import Streams
 
 _NEAREST_M = 5.0  # the far-field path loss stops here
@@ -51,10 +52,20 @@ class D2D(RadioScenario):
         transmitters_m = self._sites_m + self.scatter_m * random.uniform(-0.5, 0.5, (self.n_users, 2))
         length_m = random.uniform(self.min_distance_m, self.max_distance_m, self.n_users)
         receivers_m = transmitters_m + polar(length_m, random.uniform(0, 2 * np.pi, self.n_users))
-        distance_m = np.linalg.norm(receivers_m[:, :, None] - transmitters_m[:, None], axis=-1)
-        loss_db = 148 + 40 * np.log10(np.maximum(distance_m, _NEAREST_M) / 1000)
-        loss_db += random.normal(0, self.shadowing_db, (self.n_users, self.n_users))
-        return {"transmitters_m": transmitters_m, "receivers_m": receivers_m, "gain": 10 ** (-loss_db / 10)}
+        shadowing_db = random.normal(0, self.shadowing_db, (self.n_users, self.n_users))
+        drop = {"transmitters_m": transmitters_m, "receivers_m": receivers_m, "shadowing_db": shadowing_db}
+        return drop | self.large_scale(drop)
+
+    def large_scale(self, drop: Drop) -> Drop:
+        distance_m = np.linalg.norm(drop["receivers_m"][:, :, None] - drop["transmitters_m"][:, None], axis=-1)
+        loss_db = 148 + 40 * np.log10(np.maximum(distance_m, _NEAREST_M) / 1000) + drop["shadowing_db"]
+        return {"gain": 10 ** (-loss_db / 10)}
+
+    def walk(self) -> Walk:
+        return Walk("receivers_m", self.shadowing_db)
+
+    def may_stand(self, drop: Drop, users_m: Array) -> NDArray[np.bool_]:
+        return in_ring(users_m - drop["transmitters_m"], self.min_distance_m, self.max_distance_m)
 
     def fill(self, rows: Array, drop: Drop, fading: Fading, slot: Slots) -> None:
         _fill(rows, drop["gain"], fading, self.noise_w)

@@ -1,13 +1,14 @@
 """The massive-MIMO uplink of the paper's Section VII-A."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ee_gym.compiling import compiled
 from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.formulas import Array
 from ee_gym.packing import ALPHA, NOISE, PHI, link_at, omega_at, row_slices, split
-from ee_gym.scenario import Drop, Fading, Layout, Levels, Slots
-from ee_gym.scenarios.radio import NEAREST_M, RadioScenario, path_gain, polar, power_of
+from ee_gym.scenario import Drop, Fading, Layout, Levels, Slots, Walk
+from ee_gym.scenarios.radio import NEAREST_M, RadioScenario, in_ring, path_gain, polar, power_of
 from ee_gym.streams import Streams
 
 
@@ -49,6 +50,15 @@ class MassiveMIMO(RadioScenario):
         x_m, y_m = (random.uniform(-self.side_m / 2, self.side_m / 2, self.n_users) for _ in "xy")
         distance_m = np.maximum(np.hypot(x_m, y_m), NEAREST_M)
         return {"users_m": polar(distance_m, np.arctan2(y_m, x_m)), "path_gain": path_gain(distance_m)}
+
+    def large_scale(self, drop: Drop) -> Drop:
+        return {"path_gain": path_gain(np.linalg.norm(drop["users_m"], axis=-1))}
+
+    def walk(self) -> Walk:
+        return Walk()
+
+    def may_stand(self, drop: Drop, users_m: Array) -> NDArray[np.bool_]:
+        return in_ring(users_m, NEAREST_M, np.inf) & (np.abs(users_m) <= self.side_m / 2).all(axis=-1)
 
     def fill(self, rows: Array, drop: Drop, fading: Fading, slot: Slots) -> None:
         fill = _fill_mrc if self.receiver == "mrc" else _fill_zero_forcing

@@ -53,6 +53,7 @@ class MultiCell(RadioScenario):
     decorrelation_m: float = 50.0
 
     levels = Levels(gain_db=47.0, leak_db=14.0, mu_db=40.0, spread_db=12.0, rate=4.0)
+    no_fast_fading = "its fast fading is averaged out, and its estimation error follows from pilot_power_dbm"
     unused_parameters = ("doppler_hz",)
     range_at_20_dbm = 90.0
 

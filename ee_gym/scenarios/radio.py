@@ -4,6 +4,7 @@ import math
 from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ee_gym import formulas
 from ee_gym.compiling import compiled
@@ -34,6 +35,12 @@ def grid(count: int, spacing_m: float) -> Array:
     """The first `count` points (count, 2) of the smallest square grid that holds them, row by row."""
     row, column = np.divmod(np.arange(count), math.ceil(math.sqrt(count)))
     return spacing_m * np.stack([column, row], axis=-1)
+
+
+def in_ring(offsets_m: Array, inner_m: float, outer_m: float) -> NDArray[np.bool_]:
+    """Whether points (…, 2) lie between two distances from the origin."""
+    distance_m = np.linalg.norm(offsets_m, axis=-1)
+    return (inner_m <= distance_m) & (distance_m <= outer_m)
 
 
 def check_span(low_name: str, low_m: float, high_name: str, high_m: float) -> None:
@@ -94,11 +101,12 @@ class RadioScenario(Scenario):
         """Views into `rows`, with the names and shapes of a batched `Network`'s fields."""
         return split(rows, row_slices(self.n_users, self.n_blocks))
 
-    def rows(self, drop: Drop, fading: Fading, slot: Slots) -> Array:
-        """`network`, packed."""
+    def rows(self, drop: Drop, fading: Fading, slot: Slots, out: Array | None = None) -> Array:
+        """`network`, packed, in `out` or a new array."""
         if self._blank_row is None:
             self._blank_row = pack(self.settings | {"min_rate": self.min_rate or 0.0}, 1, self.n_users, self.n_blocks)
-        rows = self._blank_row.repeat(len(slot), axis=0)
+        rows = np.empty((len(slot), self._blank_row.shape[1])) if out is None else out
+        rows[...] = self._blank_row
         self.fill(rows, drop, fading, slot)
         if self.min_rate is None and self.rate_fraction:
             _fill_targets(rows, self.n_users, self.n_blocks, float(self.rate_fraction))

@@ -1,6 +1,7 @@
 """The relay-assisted OFDMA network of the paper's Sections II-C2 and VII-B."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ee_gym import formulas
 from ee_gym.compiling import compiled
@@ -8,8 +9,8 @@ from ee_gym.errors import check_integer, check_number
 from ee_gym.formulas import Array
 from ee_gym.limits import MAX_USERS
 from ee_gym.packing import ALPHA, NOISE, PHI, link_at, omega_at
-from ee_gym.scenario import Drop, Fading, Layout, Levels, Slots
-from ee_gym.scenarios.radio import RadioScenario, check_span, path_gain, polar, power_of
+from ee_gym.scenario import Drop, Fading, Layout, Levels, Slots, Walk
+from ee_gym.scenarios.radio import RadioScenario, check_span, in_ring, path_gain, polar, power_of
 from ee_gym.streams import Streams
 
 
@@ -58,6 +59,15 @@ class Relay(RadioScenario):
         distance_m = random.uniform(self.min_distance_m, self.max_distance_m, self.n_users)
         users_m = polar(distance_m, random.uniform(0, 2 * np.pi, self.n_users))
         return {"users_m": users_m, "path_gain": path_gain(distance_m)}
+
+    def large_scale(self, drop: Drop) -> Drop:
+        return {"path_gain": path_gain(np.linalg.norm(drop["users_m"], axis=-1))}
+
+    def walk(self) -> Walk:
+        return Walk()
+
+    def may_stand(self, drop: Drop, users_m: Array) -> NDArray[np.bool_]:
+        return in_ring(users_m, self.min_distance_m, self.max_distance_m)
 
     def fill(self, rows: Array, drop: Drop, fading: Fading, slot: Slots) -> None:
         _fill(rows, drop["path_gain"], fading, self.n_stations, self.n_antennas, self._forwarded_w, self.noise_w)

@@ -25,6 +25,7 @@ class Replay(Scenario):
     networks: Any = None
     random_start: bool = True
 
+    no_fast_fading = "a recording holds gains, and not the fading apart from them"
     unused_parameters = ("n_users", "n_blocks", "doppler_hz", "correlation")
     _length_is_default = False
 

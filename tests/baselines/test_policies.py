@@ -188,13 +188,13 @@ def test_every_free_number_of_a_named_task_is_tuned_and_inside_its_grid(name):
                 assert value in (*number.grid[1:-1], number.low, number.high), (name, key)
 
 
-def test_tuning_again_gives_the_stored_numbers_and_a_changed_task_does_not_inherit_them():
+def test_tuning_again_gives_the_stored_numbers_and_a_changed_task_inherits_them():
     task, stored = TASKS["mimo-team-v0"], read_tuned()["mimo-team-v0"]["fractional"]
     again = tune(task, ["fractional"], episodes=stored["episodes"])["fractional"]
     assert again.parameters == stored["parameters"]
     assert evaluate("fractional", task, stored["episodes"], split="tune").score == pytest.approx(again.score, abs=1e-4)
     changed = task.replace(task.name, n_users=4)
-    assert make_policy("fractional", changed).exponent == free_numbers("fractional", changed)["exponent"].default
+    assert make_policy("fractional", changed).exponent == stored["parameters"]["exponent"]
 
 
 def test_the_search_follows_a_skewed_ridge_and_leaves_a_plateau():

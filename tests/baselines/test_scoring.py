@@ -125,7 +125,7 @@ def test_another_process_gives_the_same_record():
 
 def test_large_networks_are_played_in_smaller_groups(monkeypatch):
     whole, sizes = play("random", SHORT, 30), []
-    monkeypatch.setattr(playing, "_GAINS_AT_ONCE", 200)
+    monkeypatch.setattr(playing, "_GROUP", playing._GROUP._replace(gains=8 * 1024))
     assert untimed(play("random", SHORT, 30, progress=lambda done, total: sizes.append(done))) == untimed(whole)
     assert sizes == [5, 10, 15, 20, 25, 30]
 
@@ -182,8 +182,8 @@ def test_a_recurrent_policy_gets_its_state_back_and_learns_of_each_start():
             seen.append((state, episode_start.tolist(), deterministic))
             return np.zeros((len(observation), 1)), (state or 0) + 1
 
-    play(Counter(), TASKS["mimo-team-v0"].replace("short", episode_length=2), range(24, 26))
-    assert seen == [(None, [True] * 5, True), (1, [False] * 5, True)] * 2
+    play(Counter(), TASKS["mimo-team-v0"].replace("short", episode_length=2), range(24, 26), probe=False)
+    assert seen == [(None, [True] * 10, True), (1, [False] * 10, True)] * 2  # the second time to see if it repeats
 
 
 class NoState:
@@ -261,7 +261,7 @@ def test_records_survive_json_and_a_stored_one_still_opens():
     assert Record.from_dict(json.loads(json.dumps(record.to_dict()))).to_dict() == record.to_dict()
     stored = json.loads(STORED.read_text())
     assert summarize(Record.from_dict(stored)).score == pytest.approx(sum(stored["earned"]) / sum(stored["reference"]))
-    for changes, message in (({"format_version": 4}, "upgrade"), ({"earned": [1.0]}, "one finite number an episode")):
+    for changes, message in (({"format_version": 5}, "upgrade"), ({"earned": [1.0]}, "one finite number an episode")):
         with pytest.raises(InputError, match=message):
             Record.from_dict(stored | changes)
     with pytest.raises(InputError, match="overlap"):

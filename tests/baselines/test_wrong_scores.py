@@ -3,7 +3,6 @@
 import collections
 import itertools
 import os
-import warnings
 
 import gymnasium
 import numpy as np

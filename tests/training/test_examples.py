@@ -29,3 +29,10 @@ def test_difference_rewards_beat_full_power_at_once(tmp_path):
 def test_the_penalty_rises_while_the_cost_is_above_its_limit(tmp_path):
     pytest.importorskip("stable_baselines3")
     assert float(re.search(r"penalty (\S+)", printed_by("lagrangian", 8192, tmp_path))[1]) > 0.3
+
+
+@pytest.mark.parametrize("name", ["own_objective", "own_power_model"])
+def test_a_component_from_outside_takes_under_30_lines_and_its_solver_leads(name, tmp_path):
+    assert len((EXAMPLES / f"{name}.py").read_text().splitlines()) < 30
+    informed, other = map(float, re.findall(r"scores (\d\.\d+)", printed_by(name, "", tmp_path)))
+    assert other < 0.99 < informed

@@ -10,6 +10,7 @@ from world.cases import IDS
 import ee_gym
 from ee_baselines import centralized
 from ee_gym import scenarios
+from ee_gym.settings import Settings
 
 
 @pytest.mark.parametrize("env_id", IDS[:4])
@@ -42,4 +43,4 @@ def documented_defaults(name):
 def test_the_docs_give_every_keyword_with_its_default(name):
     scenario = getattr(scenarios, name)
     expected = {key: getattr(scenario, key) for key in scenario.parameter_names()}
-    assert documented_defaults(name) == expected | ee_gym.Simulator.__init__.__kwdefaults__ | {"render_mode": None}
+    assert documented_defaults(name) == vars(Settings()) | expected | {"render_mode": None}

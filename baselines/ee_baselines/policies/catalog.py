@@ -12,6 +12,7 @@ from ee_baselines.policies.traffic import numbers as traffic
 from ee_baselines.policies.tuned import tuned_parameters, tuning_task
 from ee_baselines.tasks import Task, get_task
 from ee_gym.errors import InputError, check_choice, check_number
+from ee_gym.network import OBJECTIVES
 
 UNTUNED = "defaults"
 MAX_OPTIMUM_USERS = 6  # branch and bound grows exponentially, and a score needs thousands of solves
@@ -266,18 +267,20 @@ def _own_name(name: str, task: Task) -> str:
 
 
 def _refusal(name: str, task: Task) -> str | None:
-    entry = POLICIES[name]
+    entry, objective = POLICIES[name], task.solver_objective
     for need in entry.needs:
         if not getattr(task, f"has_{need}"):
             return f"it needs {_NEEDS[need]}"
-    if name == GRACE_REFERENCE and task.objective not in ("gee", "sum_rate"):
-        return f"it weighs the rates in the objectives gee and sum_rate, and this task's is {task.objective}"
+    if name == GRACE_REFERENCE and objective.name not in ("gee", "sum_rate"):
+        return f"it weighs the rates in the objectives gee and sum_rate, and this task's is {objective.name}"
     if entry.central and task.control != "central" and name not in kind_of(task).yardsticks:
         return "it needs the whole network, and on this task each user sees only its own link"
     if entry.many_blocks_form and task.n_blocks > 1:
         return f"it is for one block, and this task has {task.n_blocks}; use {entry.many_blocks_form}"
-    if name == "optimum" and task.objective == "own_ee":
+    if name == "optimum" and objective.is_selfish:
         return "the game has no common objective to maximize"
+    if name == "optimum" and objective.name not in OBJECTIVES:
+        return f"it has bounds for {', '.join(OBJECTIVES)} only, and this task's objective is {objective.name}"
     if name == "optimum" and task.n_users > MAX_OPTIMUM_USERS:
         return (
             f"a certificate in every slot is too slow for {task.n_users} users (the limit is {MAX_OPTIMUM_USERS}); "

@@ -14,6 +14,7 @@ from ee_baselines.solvers.solution import Status
 from ee_baselines.tasks import Task
 from ee_gym.formulas import Array
 from ee_gym.network import Network
+from ee_gym.objectives import find_objective
 
 _MARGIN_SHARES = (1.0, 0.75, 0.5, 0.25)
 
@@ -24,7 +25,7 @@ class CentralPolicy(BuiltInPolicy):
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         self.central = True  # a yardstick is, even on a per-user task
-        self.objective = "gee" if task.objective == "own_ee" else task.objective
+        self.objective = find_objective("gee") if task.solver_objective.is_selfish else task.solver_objective
 
     def act(self, observations: Rows) -> Rows:
         return self.interface.action_for(self.powers_w(self.interface.network_from(observations)))

@@ -67,7 +67,7 @@ class Pricing(BuiltInPolicy):
     def __init__(self, task: Task, **numbers: float) -> None:
         super().__init__(task)
         self.numbers = _PricingNumbers(**numbers)
-        self.counts_energy = not task.objective.endswith("_rate")
+        self.counts_energy = task.solver_objective.counts_energy
 
     def act(self, observations: Rows) -> Rows:
         observations = self.agent_rows(observations)

@@ -12,10 +12,10 @@ from ee_baselines.policies.memory import RememberingPolicy
 from ee_baselines.policies.pricing import Contest, expected_interference, giving_way, victims
 from ee_baselines.tasks import Task
 from ee_gym import formulas
-from ee_gym.actions import knock_share
 from ee_gym.formulas import Array
 from ee_gym.interface import LocalView
 from ee_gym.neighbours import News
+from ee_gym.transmitters.actions import knock_share
 
 _TRIED_SHARES = (10 ** (-np.array([0, 6, 12, 18, 24, 30, 38]) / 10)).astype(np.float32).reshape(-1, 1, 1)
 _PIVOT_SNR = 10**4.5
@@ -72,7 +72,7 @@ class PricingArrears(RememberingPolicy):
     def __init__(self, task: Task, **numbers: float) -> None:
         super().__init__(task)
         self.numbers, self.episode_length = _Numbers(**numbers), task.episode_length
-        self.counts_energy = not task.objective.endswith("_rate")
+        self.counts_energy = task.solver_objective.counts_energy
         self.knock_share = knock_share(self.interface.power_range_db)
 
     def act(self, observations: Rows, memory: Any = None) -> Rows:

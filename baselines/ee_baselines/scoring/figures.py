@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 SERVED_RATE = 0.01  # bit/s/Hz
+_TAKE_PREFIXES = ("bit/J", "bit/s", "J", "W", "s", "")
 UNBOUNDED = (-math.inf, math.inf)  # the interval from one episode, which shows nothing of the others
 
 
@@ -18,7 +19,7 @@ def with_prefix(value: float, unit: str) -> str:
     """Three digits and an SI prefix, as in `1.25 Mbit/J`."""
     rounded = float(f"{value:.3g}")
     for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n")):
-        if abs(rounded) >= scale and unit != "bit/s/Hz":
+        if abs(rounded) >= scale and unit in _TAKE_PREFIXES:
             return f"{rounded / scale:.3g} {prefix}{unit}"
     return f"{rounded:g} {unit}"
 

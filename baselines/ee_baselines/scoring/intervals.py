@@ -71,6 +71,10 @@ def score_of(record: Record) -> float:
         cause = "nothing that happened has a cost. Raise the packet rate, or the price of a lost bit"
     elif record.has_grace:
         cause = "the reference's own penalties outweigh what it earns. Lower the targets, or lengthen the grace"
+    elif record.scored_slots.any():
+        cause = (
+            "the reference's objective is not positive, and a score is a share of it. Add a constant to the objective"
+        )
     else:
         cause = (
             f"the reference met the rate targets in none of the {record.slots.sum():.0f} slots. Lower the targets or "

@@ -23,6 +23,7 @@ from ee_baselines.tasks import Task, get_task
 from ee_gym.errors import InputError, check_integer
 from ee_gym.formulas import Array
 from ee_gym.limits import MAX_BATCH
+from ee_gym.objectives import Objective, find_objective
 from ee_gym.simulator import Simulator
 
 Progress = Callable[[int, int], object]
@@ -125,6 +126,7 @@ def play(
     as_one = group_size is None and player.may_remember and len(episodes) <= _ONE_BATCH.episodes(player)
     groups = [episodes] if as_one else parts
     probed = max(groups, key=len) if probe and not player.central else None
+    objective = find_objective(task.objective)
     stretch: list[Turn] = []
     first_powers_w: list[Array] = []
 
@@ -141,7 +143,7 @@ def play(
         slots = watched(player.slots(simulator, seeds, stretch, STRETCH_SLOTS if group is probed else 0), group)
         places = [slice(part.start - group.start, part.stop - group.start) for part in (parts if as_one else [group])]
         sums = episode_sums(slots, task, simulator, seeds, places, references)
-        records.append(Record(task.name, task.objective, split, int(seed), np.array(group), **sums))
+        records.append(Record(task.name, objective.name, split, int(seed), np.array(group), **sums))
         if progress is not None:
             progress(group.stop - episodes.start, len(episodes))
     local, cautions = False if player.central and task.control != "central" else None, player.cautions
@@ -158,7 +160,8 @@ def play(
                 False,
                 (*cautions, f"The policy counts as not local, since it cannot be replayed. {error}"),
             )
-    return dataclasses.replace(record, local=local, cautions=cautions, tuned_on=player.tuned_on)
+    unit = objective.unit if isinstance(objective, Objective) else None
+    return dataclasses.replace(record, local=local, cautions=cautions, tuned_on=player.tuned_on, unit=unit)
 
 
 def played_slots(policy: Any, task: Task, simulator: Simulator, seeds: list[int]) -> Iterator[Slot]:

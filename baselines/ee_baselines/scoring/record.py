@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
+from ee_gym.objectives import find_objective
 
 # Version 1 has no extras, local or cautions, version 2 no cost or GRACE_SUMS, and version 3 none of `_ADDED_IN_4`.
 FORMAT_VERSION = 4
@@ -27,7 +28,8 @@ SUMS = (
 TRAFFIC_SUMS = ("arrived_bits", "delivered_bits", "lost_bits", "energy_j", "delay_bit_s")
 LINK_SUMS = ("link_rate", "served_share")
 GRACE_SUMS = ("reference_objective", "never_served", "user_rates", "at_target")
-_ADDED_IN_4 = ("objective_all_slots", "tuned_on", "at_target")
+_ADDED_IN_4 = ("objective_all_slots", "tuned_on", "unit")
+_TEXTS = ("tuned_on", "unit")
 _LATER_SUMS = ("cost", "objective_all_slots")
 _LABELS = ("task", "objective_name", "split", "seed")
 
@@ -55,6 +57,7 @@ class Record:
         cost: the environment's, over all slots; None in a record of format version 1 or 2.
         objective_all_slots: the policy's objective over all slots in which it met every target; None before version 4.
         tuned_on: as in `Result`.
+        unit: that of a user's objective; None for a built-in one.
     """
 
     task: str
@@ -78,6 +81,7 @@ class Record:
     cost: Array | None = None
     objective_all_slots: Array | None = None
     tuned_on: str | None = None
+    unit: str | None = None
 
     @property
     def has_traffic(self) -> bool:
@@ -89,6 +93,13 @@ class Record:
         """Whether the score is a ratio of rewards."""
         return GRACE_SUMS[0] in self.extras
 
+    @property
+    def objective_unit(self) -> str:
+        """The unit of `objective`."""
+        if self.unit is not None:
+            return self.unit
+        return "J" if self.has_traffic else find_objective(self.objective_name).unit
+
     def labels(self) -> dict[str, Any]:
         """The task, objective, split and seed, which two records must share to be joined or compared."""
         return {name: getattr(self, name) for name in _LABELS}
@@ -97,7 +108,12 @@ class Record:
         """Return plain values that survive JSON unchanged."""
         columns = {name: getattr(self, name).tolist() for name in ("episodes", *SUMS)}
         extras = {name: values.tolist() for name, values in self.extras.items()}
-        findings = {"extras": extras, "local": self.local, "cautions": list(self.cautions), "tuned_on": self.tuned_on}
+        findings = {
+            "extras": extras,
+            "local": self.local,
+            "cautions": list(self.cautions),
+            **{name: getattr(self, name) for name in _TEXTS},
+        }
         findings |= {name: None if (sums := getattr(self, name)) is None else sums.tolist() for name in _LATER_SUMS}
         return {"format_version": FORMAT_VERSION, **self.labels(), **columns, **findings}
 
@@ -127,7 +143,7 @@ class Record:
                 if not (fits and np.isfinite(values).all()):
                     raise InputError(f"{name} must hold one finite number an episode")
             sums |= {"extras": extras, "local": local, "cautions": tuple(map(str, cautions))}
-            sums["tuned_on"] = stored["tuned_on"] and str(stored["tuned_on"])
+            sums |= {name: stored[name] and str(stored[name]) for name in _TEXTS}
             return cls(**{name: stored[name] for name in _LABELS}, episodes=episodes, **sums)
         except (KeyError, TypeError, ValueError) as error:
             cause = f"{error} is missing" if isinstance(error, KeyError) else error
@@ -149,6 +165,6 @@ class Record:
         sums["extras"] = {name: np.concatenate([each.extras[name] for each in pieces])[order] for name in shared}
         probed = [each.local for each in pieces if each.local is not None]
         cautions = tuple(dict.fromkeys(caution for each in pieces for caution in each.cautions))
-        sums["tuned_on"] = pieces[0].tuned_on
+        sums |= {name: getattr(pieces[0], name) for name in _TEXTS}
         local = all(probed) if probed else None
         return cls(**pieces[0].labels(), episodes=episodes, local=local, cautions=cautions, **sums)

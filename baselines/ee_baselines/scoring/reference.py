@@ -21,6 +21,7 @@ from ee_baselines.tasks import Task
 from ee_gym import InputError, Traffic
 from ee_gym.formulas import Array
 from ee_gym.network import Network
+from ee_gym.objectives import AnyObjective, Objective, find_objective
 
 _CACHED_BATCHES = 16_384  # about 15 MB at the usual group size
 
@@ -39,15 +40,19 @@ _cache_lock = threading.Lock()
 References = MutableMapping[str, Reference]
 
 
-def reference_for(net: Network, objective: str, key: str | None = None, known: References | None = None) -> Reference:
-    """Run Algorithm 1 or 3, or for `own_ee` find the equilibrium. Many policies on one task cost one solve.
+def reference_for(net: Network, objective: Any, key: str | None = None, known: References | None = None) -> Reference:
+    """Run `centralized`, or for `own_ee` find the equilibrium. Many policies on one task cost one solve.
+
+    A user's objective is solved each time, since what its function reads cannot be known.
 
     Args:
         key: names these networks and this objective. By default it is a digest of them, so that a user's scenario
             that changes between calls cannot fool a cache; a frozen task can spare that cost.
         known: references from elsewhere, which gains this one.
     """
-    return _cached(key or digest_of(objective, net.fields().values()), known, lambda: _solve(net, objective))
+    if isinstance(objective := find_objective(objective), Objective):
+        return _solve(net, objective)
+    return _cached(key or digest_of(objective.name, net.fields().values()), known, lambda: _solve(net, objective))
 
 
 def links_alone(net: Network) -> dict[str, Array]:
@@ -86,15 +91,15 @@ def check_has_reference(task: Task) -> None:
 def scheduler_for(
     task: Task, seeds: list[int], key: str | None, networks_digest: str, known: References | None = None
 ) -> Reference:
-    """Play `algorithm1-weighted` on the episodes of `seeds`, with its own arrears, no delay and any power."""
+    """Play `algorithm1-weighted` on the episodes of `seeds`, with its own virtual queues, perfect CSI and any power."""
     simulator = task.simulator()
     range_db = max(simulator.interface.power_range_db, simulator.scenario.default_power_range_db())
     settings = task.objective, simulator.grace_slots, simulator.penalty, simulator.reward_scale, range_db
 
     def solve() -> Reference:
-        true = task.replace(
-            task.name, csi_delay=0, neighbours=0, power_levels=None, power_range_db=range_db, credit="team"
-        )
+        ideal = {"csi_delay": 0, "csi_error": 0.0, "neighbours": 0, "power_levels": None, "credit": "team"}
+        changes = {name: value for name, value in ideal.items() if getattr(task.settings, name) != value}
+        true = task.replace(task.name, power_range_db=range_db, **changes)
         policy, played = WeightedCentralized(true), true.simulator(len(seeds))
         played.reset(seeds)
         totals = np.zeros((3, len(seeds)))
@@ -139,8 +144,8 @@ def _cached(key: str, known: References | None, solve: Callable[[], Reference]) 
     return reference
 
 
-def _solve(net: Network, objective: str) -> Reference:
-    solution = equilibrium(net) if objective == "own_ee" else centralized(net, objective)
-    value = net.ee(solution.powers).mean(axis=-1) if objective == "own_ee" else solution.value
+def _solve(net: Network, objective: AnyObjective) -> Reference:
+    solution = equilibrium(net) if objective.is_selfish else centralized(net, objective)
+    value = objective(net, solution.powers) if objective.is_selfish else solution.value
     feasible = solution.targets_met
     return Reference(np.where(feasible, value, 0.0), feasible, solution.status == Status.NOT_CONVERGED)

@@ -9,6 +9,7 @@ from ee_baselines.scoring.figures import Figures, plain_interval
 from ee_baselines.scoring.intervals import mean_over_seeds
 from ee_baselines.scoring.record import Record
 from ee_gym.formulas import Array
+from ee_gym.objectives import find_objective
 
 _MOST_LEFT_OUT = 0.1  # of the slots, without a caution
 
@@ -69,13 +70,13 @@ def figures_of(record: Record) -> dict[str, Any]:
     score, interval = mean_over_seeds(record)
     scored, played = record.scored_slots.sum(), record.slots.sum()
     left_out = float(1 - scored / played)
-    is_game = record.objective_name == "own_ee" and not record.has_traffic
+    is_game = record.unit is None and find_objective(record.objective_name).is_selfish and not record.has_traffic
     return {
         "score": score,
         "interval": interval,
         "objective": float(record.objective.sum() / scored),
         "reference": float(record.extras.get("reference_objective", record.reference).sum() / scored),
-        "unit": "J" if record.has_traffic else "bit/s/Hz" if record.objective_name.endswith("_rate") else "bit/J",
+        "unit": record.objective_unit,
         "min_rate": float(record.min_rate.sum() / scored),
         "outage": float(record.outage_slots.sum() / scored),
         "infeasible_share": left_out,

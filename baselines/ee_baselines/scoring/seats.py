@@ -14,10 +14,9 @@ from typing import Any, Literal
 import gymnasium
 
 from ee_baselines.policies.protocol import PolicyError
-from ee_gym.envs.view import added_info
 from ee_gym.errors import InputError
 from ee_gym.interface import Interface
-from ee_gym.rewards import Outcome
+from ee_gym.rewards.outcome import Outcome, added_info
 from ee_gym.simulator import Simulator
 
 Wrapper = Callable[[gymnasium.Env[Any, Any]], gymnasium.Env[Any, Any]]

@@ -23,12 +23,18 @@ from ee_baselines.scoring.reference import (
 )
 from ee_baselines.solvers.game.analysis import deviation_gain
 from ee_baselines.tasks import Task, is_preset
+from ee_gym.errors import InputError
 from ee_gym.network import RATE_TOLERANCE, Network
+from ee_gym.objectives import find_objective
 from ee_gym.rewards import Outcome
 from ee_gym.simulator import Simulator
 
 MAX_DEVIATION_GAIN = 100.0  # a silent user's gain is infinite, and would be the whole mean
 _SILENCE_SCORE = 0.5
+_NEGATIVE = (
+    "The objective is negative in some episodes, so the score, a ratio that counts an outage as 0, may mislead. "
+    "Compare Result.objective with Result.reference, or add a constant to the objective."
+)
 
 Slots = Iterator[tuple[Network, Outcome]]
 
@@ -88,6 +94,8 @@ def task_cautions(record: Record, simulator: Simulator) -> tuple[str, ...]:
         earnings = record.extras["reference_objective"].sum() / record.slots.sum() / simulator.reward_scale
         if simulator.penalty < _SILENCE_SCORE * earnings:
             return (f"The penalty is so low that the score hardly minds users that are never served. {advice}",)
+    elif min(record.reference.min(), record.earned.min()) < 0:
+        return (_NEGATIVE,)
     return ()
 
 
@@ -97,7 +105,9 @@ def _add(totals: Any, **amounts: Any) -> None:
 
 
 def _add_slot_by_slot(totals: Any, slots: Slots, group: _Group) -> None:
-    objective, has_targets, links = group.task.objective, False, Counter[str]()
+    objective, has_targets, links = group.task.solver_objective, False, Counter[str]()
+    if find_objective(group.task.objective).is_selfish and not objective.is_selfish:
+        raise InputError("The game has no reference under a power_model of your own: the equilibrium is the paper's.")
 
     def solve(net: Network, part: slice, key: str | None) -> Reference:
         return reference_for(net if len(group.parts) == 1 else net[part], objective, key, group.known)
@@ -116,7 +126,7 @@ def _add_slot_by_slot(totals: Any, slots: Slots, group: _Group) -> None:
             objective_all_slots=outcome.objective * met,
             min_rate=outcome.rates.min(axis=-1) * scored,
         )
-        if objective == "own_ee":
+        if objective.is_selfish:
             gains = np.minimum(deviation_gain(net, outcome.powers), MAX_DEVIATION_GAIN)
             _add(totals, deviation_gain=gains.mean(axis=-1) * scored)
         has_targets = has_targets or bool(net.min_rate.any())

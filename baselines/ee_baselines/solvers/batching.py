@@ -4,24 +4,13 @@ The kernels release the GIL and treat each network alone, so results do not depe
 Threads live for one call only, which keeps forked workers safe.
 """
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-from ee_gym.errors import InputError
+from ee_gym.threads import thread_count
 
 Piece = TypeVar("Piece")
-
-
-def thread_count() -> int:
-    """Return `EE_GYM_THREADS`, or else the number of cores this process may use."""
-    setting = os.environ.get("EE_GYM_THREADS")
-    if not setting:
-        return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    if not setting.isdecimal() or int(setting) < 1:
-        raise InputError(f"EE_GYM_THREADS must be a whole number of at least 1, got {setting!r}.")
-    return int(setting)
 
 
 def map_chunks(solve: Callable[[slice], Piece], size: int, chunk_size: int) -> list[Piece]:

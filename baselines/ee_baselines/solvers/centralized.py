@@ -1,6 +1,6 @@
 """Algorithms 1 and 3: network-centric power control."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -13,7 +13,7 @@ from ee_baselines.solvers.sequential.driver import solve_batch
 from ee_baselines.solvers.solution import INFEASIBLE, Solution, assemble
 from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.formulas import Array
-from ee_gym.network import OBJECTIVES, Network
+from ee_gym.network import Network
 
 TOLERANCE = 1e-8
 _LEAST_START = 1e-30  # of the budget: the algorithms work on log powers
@@ -32,7 +32,7 @@ class Runs(NamedTuple):
 
 def centralized(
     net: Network,
-    objective: str = "gee",
+    objective: Any = "gee",
     *,
     drop_infeasible_targets: bool = False,
     start: ArrayLike | None = None,
@@ -75,7 +75,7 @@ def centralized(
         max_iterations: after this many, the best point so far is returned as `not_converged`.
     """
     check_network(net)
-    problems = problems_of(net, check_choice("objective", objective, OBJECTIVES))
+    problems = problems_of(net, objective)
     settings = Settings(
         check_number("tolerance", tolerance, 1e-10, 0.1),
         check_integer("max_iterations", max_iterations, 1, 100_000),

@@ -4,7 +4,7 @@ Powers are shares of the budget and gains are multiples of the noise, so no resu
 Blocks come first in every array, because the Newton system is block-diagonal in them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from ee_gym.compiling import by_reference, inner_kernel
 from ee_gym.errors import InputError
 from ee_gym.formulas import Array
 from ee_gym.network import Network
+from ee_gym.objectives import BUILT_IN_OBJECTIVES, find_objective
 
 rate_of = inner_kernel(formulas.rate)
 sinr_for_rate = inner_kernel(formulas.sinr_for_rate)
@@ -35,6 +36,30 @@ class Problem(NamedTuple):
     worst: bool
 
 
+class PaperForm(NamedTuple):
+    """How one of the paper's objectives is posed: the `Network` field that weighs the rates, and `Problem.worst`."""
+
+    weights: str | None
+    worst: bool
+
+
+PAPER_FORMS = {
+    BUILT_IN_OBJECTIVES["gee"]: PaperForm("rate_weights", worst=False),
+    BUILT_IN_OBJECTIVES["min_ee"]: PaperForm("weights", worst=True),
+    BUILT_IN_OBJECTIVES["sum_rate"]: PaperForm("rate_weights", worst=False),
+    BUILT_IN_OBJECTIVES["min_rate"]: PaperForm(None, worst=True),
+}
+
+
+def paper_form(objective: Any, solver: str = "This solver") -> PaperForm:
+    """Return the form of one of the paper's objectives, and refuse any other."""
+    if (objective := find_objective(objective)) not in PAPER_FORMS:
+        known = ", ".join(each.name for each in PAPER_FORMS)
+        advice = "equilibrium solves the game" if objective.is_selfish else "centralized solves any other"
+        raise InputError(f"{solver} knows the objectives {known}, and not {objective.name!r}; {advice}.")
+    return PAPER_FORMS[objective]
+
+
 def check_network(net: object) -> None:
     """Refuse anything but a `Network`."""
     if not isinstance(net, Network):
@@ -47,9 +72,9 @@ def check_one_block(net: Network, what: str) -> None:
         raise InputError(f"{what} needs a network with one block, but this one has N = {net.n_blocks}.")
 
 
-def problems_of(net: Network, objective: str) -> Problem:
+def problems_of(net: Network, objective: Any) -> Problem:
     """Return the problems of a network or a batch, with one flat batch axis before every array."""
-    n_users, n_blocks = net.n_users, net.n_blocks
+    form, n_users, n_blocks = paper_form(objective), net.n_users, net.n_blocks
     budget_w = net.max_power.reshape(-1, 1, n_users)
     alpha, phi, noise = (part.reshape(-1, n_users, n_blocks).swapaxes(1, 2) for part in (net.alpha, net.phi, net.noise))
     omega = net.omega.reshape(-1, n_users, n_users, n_blocks).transpose(0, 3, 1, 2)
@@ -59,17 +84,17 @@ def problems_of(net: Network, objective: str) -> Problem:
 
     per_user = np.zeros((4, *net.max_power.shape))
     weight, circuit, draw, target = per_user
-    weight[...] = {"gee": net.rate_weights, "sum_rate": net.rate_weights, "min_ee": net.weights}.get(objective, 1.0)
+    weight[...] = getattr(net, form.weights) if form.weights else 1.0
     target[...] = net.min_rate
-    if objective in ("gee", "min_ee"):
+    if find_objective(objective).counts_energy:
         weight *= net.bandwidth[..., None]
         circuit[...] = net.circuit_power
         draw[...] = formulas.consumed_power(net.max_power, 0.0, net.amplifier_efficiency)
     else:
-        circuit[...] = 1.0 if objective == "min_rate" else 1.0 / n_users
+        circuit[...] = 1.0 if form.worst else 1.0 / n_users
     weight, circuit, draw, target = per_user.reshape(4, -1, n_users)
     signal = np.multiply(alpha / noise, budget_w, order="C")
-    return Problem(signal, leak, weight, circuit, draw, target, objective.startswith("min_"))
+    return Problem(signal, leak, weight, circuit, draw, target, form.worst)
 
 
 def pick(problems: Problem, index: int | slice | NDArray[np.bool_]) -> Problem:

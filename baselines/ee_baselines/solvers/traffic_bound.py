@@ -12,7 +12,7 @@ from ee_baselines.solvers.batching import map_chunks
 from ee_baselines.solvers.problem import check_network, rate_of, sinr_of
 from ee_baselines.solvers.water_filling import power_at_depth
 from ee_gym import Network, Traffic, formulas
-from ee_gym.actions import check_finite, real_array
+from ee_gym.arrays import check_finite, real_array
 from ee_gym.compiling import compiled, inner_kernel
 from ee_gym.errors import InputError, check_integer, check_number
 from ee_gym.formulas import LN2, Array

@@ -10,8 +10,9 @@ import gymnasium
 import ee_gym
 from ee_gym.errors import InputError, check_choice, check_number
 from ee_gym.keywords import merged
-from ee_gym.network import OBJECTIVES
+from ee_gym.objectives import AnyObjective, find_objective
 from ee_gym.registration import spec_for
+from ee_gym.settings import Settings
 
 if TYPE_CHECKING:
     from ee_gym.envs.multi_agent import PowerControlParallelEnv
@@ -38,7 +39,7 @@ class Task:
         env: an environment id or a scenario.
         env_kwargs: the environment's keywords, except the objective.
         control: `central` for one decision from the whole network, `per_user` for one from each user's own view.
-        objective: `gee`, `min_ee`, `sum_rate`, `min_rate`, or `own_ee` for the game.
+        objective: a built-in objective's name, such as `gee`, or `own_ee` for the game; or an `ee_gym.Objective`.
         description: one line on what makes it hard.
         training_kwargs: the keywords that differ in training and tuning, for a task that tests transfer.
         episode_share: the share of a leaderboard's episodes that it plays; a large network needs fewer.
@@ -50,7 +51,7 @@ class Task:
     env: Any = field(hash=False)
     env_kwargs: Mapping[str, Any] = field(default_factory=dict, hash=False)
     control: str = "central"
-    objective: str = "gee"
+    objective: Any = "gee"
     description: str = field(default="", compare=False)
     training_kwargs: Mapping[str, Any] = field(default_factory=dict, hash=False)
     episode_share: float = field(default=1.0, compare=False)
@@ -59,7 +60,7 @@ class Task:
 
     def __post_init__(self) -> None:
         check_choice("control", self.control, ("central", "per_user"))
-        check_choice("objective", self.objective, (*OBJECTIVES, "own_ee"))
+        find_objective(self.objective)
         if "objective" in self.env_kwargs:
             raise InputError("Give a task's objective as Task(..., objective=...), not in env_kwargs.")
         check_number("episode_share", self.episode_share, 0, 1, above=True)
@@ -73,13 +74,15 @@ class Task:
         """Return a task of another name with some environment keywords changed.
 
         Traffic replaces its rate targets, and a dict of traffic settings changes only those that it names.
+        `objective` and `control` change the task's own fields.
         """
+        fields = {key: env_kwargs.pop(key) for key in ("objective", "control") if key in env_kwargs}
         of_targets = ("penalty", "grace_slots", *ee_gym.Scenario.target_parameters)
         replaced = of_targets if env_kwargs.get("traffic") is not None else ()
         kept = {key: value for key, value in self.env_kwargs.items() if key not in replaced}
         in_training = {key: value for key, value in self.training_kwargs.items() if key not in env_kwargs}
         return replace(
-            self, name=name, env_kwargs=merged(kept, env_kwargs), description="", training_kwargs=in_training
+            self, name=name, env_kwargs=merged(kept, env_kwargs), description="", training_kwargs=in_training, **fields
         )
 
     def training_task(self) -> "Task":
@@ -132,47 +135,64 @@ class Task:
         return self.simulator().interface
 
     @functools.cached_property
-    def _outline(self) -> tuple["ee_gym.Scenario", dict[str, Any]]:
+    def _outline(self) -> tuple["ee_gym.Scenario", Settings]:
         """The scenario and the simulator's keywords. Planning a leaderboard must not wait for anything to compile."""
         from ee_gym.simulator import make_scenario
 
-        return make_scenario(self.env, **self.env_kwargs)
+        scenario, keywords = make_scenario(self.env, **self.env_kwargs)
+        return scenario, scenario.completed(Settings(**keywords | {"objective": self.objective}))
+
+    @property
+    def scenario(self) -> "ee_gym.Scenario":
+        """The scenario with the task's parameters."""
+        return self._outline[0]
+
+    @property
+    def settings(self) -> Settings:
+        """The environment's other keywords, with their defaults."""
+        return self._outline[1]
+
+    @property
+    def solver_objective(self) -> AnyObjective:
+        """The objective as a function of a `Network` and its powers, under the task's power model."""
+        objective, model = find_objective(self.objective), self.settings.power_model
+        return model.applied_to(objective) if isinstance(model, ee_gym.PowerModel) else objective
 
     @property
     def has_traffic(self) -> bool:
         """Whether users have packet queues."""
-        return self._outline[1].get("traffic") is not None
+        return self.settings.traffic is not None
 
     @property
     def has_neighbours(self) -> bool:
         """Whether users get neighbour reports."""
-        return bool(self._outline[1].get("neighbours"))
+        return bool(self.settings.neighbours)
 
     @property
     def has_grace(self) -> bool:
         """Whether the rate targets hold on average, over `grace_slots`."""
-        return bool(self._outline[1].get("grace_slots"))
+        return bool(self.settings.grace_slots)
 
     @functools.cached_property
     def has_targets(self) -> bool:
         """Whether any user has a rate target."""
-        stated = self._outline[0].has_targets()
+        stated = self.scenario.has_targets()
         return not self.has_traffic and (self.simulator().has_targets if stated is None else stated)
 
     @property
     def n_users(self) -> int:
         """K."""
-        return self._outline[0].n_users
+        return self.scenario.n_users
 
     @property
     def n_blocks(self) -> int:
         """N."""
-        return self._outline[0].n_blocks
+        return self.scenario.n_blocks
 
     @property
     def episode_length(self) -> int:
         """In slots."""
-        return self._outline[0].episode_length
+        return self.scenario.episode_length
 
     def __getstate__(self) -> dict[str, Any]:
         # Equal tasks must pickle alike, whether or not their interface has been built.

@@ -8,8 +8,8 @@ from torch import Tensor
 
 from ee_baselines.solvers.problem import check_network
 from ee_gym import Network, formulas
-from ee_gym.errors import InputError, check_choice
-from ee_gym.network import OBJECTIVES
+from ee_gym.errors import InputError
+from ee_gym.objectives import BuiltInObjective, Performance, find_objective
 
 _rate = types.FunctionType(formulas.rate.__code__, vars(formulas) | {"np": torch})  # the same code, on PyTorch's log1p
 
@@ -50,29 +50,32 @@ class TorchNetwork:
         self._check(powers)
         return formulas.consumed_power(powers.sum(-1), *self._like(powers, "circuit_power", "amplifier_efficiency"))
 
+    def performance(self, powers: Tensor) -> Performance:
+        """What the built-in objectives depend on."""
+        rates, consumed_w = self.rates(powers), self.consumed_power(powers)
+        return Performance(rates, consumed_w, *self._like(powers, "weights", "rate_weights", "bandwidth"))
+
     def ee(self, powers: Tensor) -> Tensor:
         """(…, K), bit/J."""
-        rates, (bandwidth,) = self.rates(powers), self._like(powers, "bandwidth")
-        return formulas.energy_efficiency(rates, self.consumed_power(powers), bandwidth[..., None])
+        return self.performance(powers).ee
 
     def gee(self, powers: Tensor) -> Tensor:
         """(…,), bit/J."""
-        sum_rate, consumed_w = self.sum_rate(powers), self.consumed_power(powers).sum(-1)
-        return formulas.energy_efficiency(sum_rate, consumed_w, *self._like(powers, "bandwidth"))
+        return self.performance(powers).gee
 
     def min_ee(self, powers: Tensor) -> Tensor:
         """(…,), bit/J."""
-        return (self.ee(powers) * self._like(powers, "weights")[0]).amin(-1)
+        return self.objective("min_ee", powers)
 
     def sum_rate(self, powers: Tensor) -> Tensor:
         """(…,), bit/s/Hz."""
-        return (self.rates(powers) * self._like(powers, "rate_weights")[0]).sum(-1)
+        return self.objective("sum_rate", powers)
 
-    def objective(self, name: str, powers: Tensor) -> Tensor:
-        """The value of `gee`, `min_ee`, `sum_rate` or `min_rate`."""
-        if check_choice("objective", name, OBJECTIVES) == "min_rate":
-            return self.rates(powers).amin(-1)
-        return getattr(self, name)(powers)
+    def objective(self, name: Any, powers: Tensor) -> Tensor:
+        """The value of a built-in objective."""
+        if not isinstance(objective := find_objective(name), BuiltInObjective):
+            raise InputError(f"{objective!r} works on NumPy arrays. For gradients, write it with this class's methods.")
+        return objective.formula(self.performance(powers))
 
     def _like(self, powers: Tensor, *names: str) -> list[Tensor]:
         return [self._fields[name].to(powers) for name in names]

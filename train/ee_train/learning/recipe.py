@@ -166,7 +166,7 @@ class Recipe:
             "difference_rewards are for per-user tasks": self.difference_rewards and not per_user,
             'without traffic, the network "gated" needs gamma = 0': by_contribution and self.gamma,
             'without traffic, the network "gated" is for gee and sum_rate without rate targets only': by_contribution
-            and (task.objective not in ("gee", "sum_rate") or _has_targets(task)),
+            and (task.objective not in ("gee", "sum_rate") or task.has_targets),
         }
         for reason, holds in refusals.items():
             if holds:
@@ -231,12 +231,6 @@ class Recipe:
 def _suits_arrears(task: Task) -> bool:
     is_team = task.control == "per_user" and task.objective != "own_ee"
     return is_team and task.has_grace and task.has_neighbours and task.n_blocks == 1
-
-
-def _has_targets(task: Task) -> bool:
-    simulator = task.simulator()
-    simulator.reset([0])
-    return bool(simulator.network.min_rate.any())
 
 
 _CHOICES = {
@@ -329,7 +323,7 @@ def kinds_of(task: Task) -> list[str]:
     if task.has_grace:
         return ["grace", *(["grace-neighbours"] if _suits_arrears(task) else [])]
     by_contribution = task.control == "per_user" and task.objective in ("gee", "sum_rate")
-    return ["neighbours"] if task.interface.neighbours and by_contribution and not _has_targets(task) else []
+    return ["neighbours"] if task.interface.neighbours and by_contribution and not task.has_targets else []
 
 
 def read_settings(path: Path, algo: str) -> dict[str, Any]:

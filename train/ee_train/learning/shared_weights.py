@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from ee_gym.observations import DB_PER_NEPER
+from ee_gym.observations.codes import DB_PER_NEPER
 from ee_train.learning.links import TINY, Links, Response, central_links, local_links, needed_step, respond
 
 LOWEST_LOG_POWER = -25.0

@@ -17,6 +17,7 @@ from ee_baselines import Result, Task, get_task, make_policy, play, policy_names
 from ee_baselines.seeds import MAX_SEED
 from ee_gym import __version__
 from ee_gym.errors import InputError, check_integer
+from ee_gym.settings import Settings
 from ee_train.extras import require
 from ee_train.learning.agent import Agent
 from ee_train.learning.arrears.learner import ArrearsLearner
@@ -40,6 +41,7 @@ from ee_train.learning.stages import Stages
 from ee_train.running.progress import Progress
 
 _PACKAGES = ("numpy", "torch", "stable-baselines3", "gymnasium")
+_LATER_SETTINGS = ("csi_error", "fading_model", "speed_m_s", "decorrelation_m", "power_model")
 _FINAL_EPISODES_FACTOR = 8  # the final score ranks training seeds, so it needs more episodes than the curve
 _NOT_ON_THE_CURVE = ("optimum",)  # slow, and all but equal to Algorithm 1
 
@@ -81,6 +83,11 @@ def plan_run(
     environment = f"{simulator.scenario!r}, objective={task.objective}, csi_delay={simulator.csi_delay}"
     environment += "".join(
         f", {name}={value}" for name in ("traffic", "neighbours", "grace_slots") if (value := getattr(face, name))
+    )
+    environment += "".join(
+        f", {name}={value!r}"
+        for name in _LATER_SETTINGS
+        if (value := getattr(task.settings, name)) != getattr(Settings, name)
     )
     if (folder / RECORD).exists():
         if not resume:

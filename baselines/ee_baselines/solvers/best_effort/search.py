@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from ee_baselines.solvers.best_effort.small import certify_small
 from ee_baselines.solvers.centralized import centralized
 from ee_baselines.solvers.optimum import global_optimum
-from ee_baselines.solvers.problem import check_network, pick, problems_of, to_watts
+from ee_baselines.solvers.problem import check_network, paper_form, pick, problems_of, to_watts
 from ee_baselines.solvers.solution import Solution, Status, assemble
-from ee_gym.errors import check_choice, check_number
+from ee_gym.errors import check_number
 from ee_gym.formulas import Array
-from ee_gym.network import OBJECTIVES, Network
+from ee_gym.network import Network
 
 MAX_SMALL_USERS, MAX_SMALL_NETWORKS = 4, 16  # up to here, solving without kernels beats compiling them
 MAX_SEARCH_USERS = 16  # beyond, a second of branch and bound leaves a bound too loose to tell anything
@@ -65,7 +65,7 @@ def best_effort(
         progress: called with the networks done and their total.
     """
     check_network(net)
-    check_choice("objective", objective, OBJECTIVES)
+    paper_form(objective, "best_effort")
     check_number("time_limit_s", time_limit_s, 0.0)
     check_number("budget_s", budget_s, 0.0)
     search = _Search(net, objective, check_number("rtol", rtol, 1e-9, 1.0))
@@ -84,7 +84,7 @@ class _Search:
 
     def __init__(self, net: Network, objective: str, rtol: float) -> None:
         self._net, self._objective, self._rtol = net, objective, rtol
-        count, self._max_min = math.prod(net.batch_shape), objective.startswith("min_")
+        count, self._max_min = math.prod(net.batch_shape), paper_form(objective).worst
         self._is_small = net.n_blocks == 1 and net.n_users <= MAX_SMALL_USERS and count <= MAX_SMALL_NETWORKS
         self._can_prove = net.n_blocks == 1 and (self._max_min or net.n_users <= MAX_SEARCH_USERS)
         self._compiled: set[Any] = set()

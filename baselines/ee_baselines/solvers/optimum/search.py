@@ -2,7 +2,7 @@
 
 import math
 import time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from ee_baselines.solvers.centralized import centralized
 from ee_baselines.solvers.optimum.boxes import BoxSearch
 from ee_baselines.solvers.optimum.corner import CornerSearch
 from ee_baselines.solvers.optimum.relaxation import BOX_ROWS
-from ee_baselines.solvers.problem import check_network, check_one_block, pick, problems_of, to_watts
+from ee_baselines.solvers.problem import check_network, check_one_block, paper_form, pick, problems_of, to_watts
 from ee_baselines.solvers.solution import CONVERGED, INFEASIBLE, NOT_CONVERGED, Solution, assemble
 from ee_gym.errors import check_integer, check_number
 from ee_gym.formulas import Array
@@ -31,7 +31,7 @@ class Certificate(NamedTuple):
 
 def global_optimum(
     net: Network,
-    objective: str = "gee",
+    objective: Any = "gee",
     rtol: float = 1e-4,
     *,
     max_boxes: int = 2_000_000,
@@ -61,6 +61,7 @@ def global_optimum(
     rtol = check_number("rtol", rtol, 1e-9, 1.0)
     max_boxes = min(check_integer("max_boxes", max_boxes, 1), MAX_ENTRIES // (BOX_ROWS * net.n_users))
     seconds = math.inf if time_limit_s is None else check_number("time_limit_s", time_limit_s, 0.0)
+    paper_form(objective, "global_optimum")
     local = centralized(net, objective, drop_infeasible_targets=drop_infeasible_targets)
     dropped = np.asarray(local.targets_dropped)
     posed = net.replace(min_rate=np.where(dropped[..., None], 0.0, net.min_rate)) if dropped.any() else net
@@ -93,7 +94,7 @@ def global_optimum(
     )
 
 
-def _certify(net: Network, objective: str, powers_w: Array, rtol: float, max_boxes: int, seconds: float) -> Certificate:
+def _certify(net: Network, objective: Any, powers_w: Array, rtol: float, max_boxes: int, seconds: float) -> Certificate:
     problem = pick(problems_of(net, objective), 0)
     search = CornerSearch(problem) if problem.worst else BoxSearch(problem)
     shares, history, boxes = np.empty_like(problem.signal), [float(net.objective(objective, powers_w))], 0

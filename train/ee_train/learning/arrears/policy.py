@@ -9,8 +9,8 @@ from torch import Tensor, nn
 from ee_baselines import Task
 from ee_baselines.policies.memory import Memory
 from ee_gym import LocalView
-from ee_gym.actions import knock_share
 from ee_gym.formulas import Array
+from ee_gym.transmitters.actions import knock_share
 from ee_train.learning.arrears.critic import Critic
 from ee_train.learning.per_link.sight import tensor
 from ee_train.learning.recipe import ARREARS_LEVELS_DB, Recipe

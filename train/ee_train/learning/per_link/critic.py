@@ -12,8 +12,8 @@ from torch import Tensor, nn
 
 from ee_gym import Network, Traffic, formulas
 from ee_gym.formulas import Array
+from ee_gym.rewards.energy_cost import slot_costs_j
 from ee_gym.traffic.observed import QueueView
-from ee_gym.traffic.queues import slot_costs_j
 from ee_train.learning.per_link.graph import LinkNetwork
 from ee_train.learning.per_link.sight import queue_inputs, rate_at, tensor
 

@@ -6,7 +6,7 @@ from stable_baselines3.common.utils import set_random_seed
 
 from ee_baselines import Task, make_policy
 from ee_gym.limits import check_entries
-from ee_gym.observations import DB_PER_NEPER
+from ee_gym.observations.codes import DB_PER_NEPER
 from ee_train.learning.per_link.ppo import LinkPPO
 from ee_train.learning.recipe import Recipe
 from ee_train.learning.run_folder import Run

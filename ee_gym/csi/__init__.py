@@ -1,0 +1,1 @@
+"""Channel state information (CSI): from the true gains to the observed ones."""

@@ -1,0 +1,1 @@
+"""Power models: from the transmit powers to the power that is consumed."""

@@ -1,0 +1,1 @@
+"""Quality of service (QoS): from the rates to a cost."""

@@ -1,0 +1,1 @@
+"""From actions to powers within the budgets, and from powers to rates."""
