@@ -14,6 +14,7 @@ PARTS = (
     "torchrl_rollout",
     "scaling",
     "optimality_gap",
+    "general_solver",
     "reading",
     "default_solve",
 )

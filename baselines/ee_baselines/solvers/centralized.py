@@ -1,4 +1,4 @@
-"""Algorithms 1 and 3: network-centric power control."""
+"""Network-centric power control: Algorithms 1 and 3, and the way in to the general solver."""
 
 from typing import Any, NamedTuple
 
@@ -6,18 +6,21 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ee_baselines.solvers.batching import map_chunks
+from ee_baselines.solvers.general.search import MAX_POWERS, search
 from ee_baselines.solvers.large.ascent import solve_large, suits
-from ee_baselines.solvers.problem import Problem, check_network, pick, problems_of, to_shares, to_watts
+from ee_baselines.solvers.problem import PAPER_FORMS, Problem, check_network, pick, problems_of, to_shares, to_watts
 from ee_baselines.solvers.sequential.ascent import Settings
 from ee_baselines.solvers.sequential.driver import solve_batch
-from ee_baselines.solvers.solution import INFEASIBLE, Solution, assemble
+from ee_baselines.solvers.solution import CONVERGED, INFEASIBLE, NOT_CONVERGED, Solution, assemble
 from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.formulas import Array
 from ee_gym.network import Network
+from ee_gym.objectives import AnyObjective, find_objective
 
 TOLERANCE = 1e-8
 _LEAST_START = 1e-30  # of the budget: the algorithms work on log powers
 _RESTART_RANGE_DB = 40.0
+_ROUGHLY = Settings(1e-3, 10, False)  # enough for a start of the general solver
 
 
 class Runs(NamedTuple):
@@ -42,13 +45,14 @@ def centralized(
     tolerance: float = TOLERANCE,
     max_iterations: int = 1000,
 ) -> Solution:
-    """Maximize an objective under the budgets and rate targets: Algorithm 1 for N = 1, Algorithm 3 otherwise.
+    """Maximize an objective under the budgets and rate targets.
 
-    The answer is a KKT point, and the objective never falls on the way. For N = 1, `infeasible` is exact
-    (Lemma 1); for N > 1 it means that no feasible point was found.
+    The answer is a local optimum, and `history` never falls. For N = 1, `infeasible` is exact (Lemma 1); for N > 1 it
+    means that no feasible point was found.
 
-    Each iteration bounds the rates from below by (37), and maximizes the bounded ratio by Dinkelbach's method
-    (Algorithm 5 or 6). The convex problems go to a warm-started interior-point method whose Newton system is
+    The paper's objectives, `gee`, `min_ee`, `sum_rate` and `min_rate`, go to Algorithm 1 for N = 1 and to Algorithm 3
+    otherwise. Each iteration bounds the rates from below by (37), and maximizes the bounded ratio by Dinkelbach's
+    method (Algorithm 5 or 6). The convex problems go to a warm-started interior-point method whose Newton system is
     block-diagonal but for at most 3K rows, so a step costs O(N K³). Three things are added to the printed algorithms:
 
     - A feasible start. On one block it comes from Lemma 1. On several it leans towards each user's best blocks, and the
@@ -62,27 +66,38 @@ def centralized(
     against the harm that it does, a Newton step follows, and at the end a link that is off may replace the one that it
     hears loudest. Links that are off get a power of exactly zero.
 
+    Any other objective goes to the general solver, which runs BFGS on an augmented Lagrangian from `start`, from the
+    answers of the paper's algorithms and from random starts. An iteration there is one evaluation of the objective and
+    its gradient, and `history` holds the best feasible value so far, in the round of starts that found the answer.
+
     Args:
         net: one network or a batch.
-        objective: `gee`, `min_ee`, `sum_rate` or `min_rate`.
+        objective: the name of a built-in objective other than `own_ee`, or an `ee_gym.Objective`.
         drop_infeasible_targets: the paper's fallback; solve an infeasible network without its targets.
         start: powers (K, N) in W to start from; by default each budget spread evenly. If they miss a target,
             a feasibility phase moves them first.
         restarts: how many more runs to make from random starts. The best run is returned.
         seed: of the random starts, which are the same for every network of a batch.
-        stopping: `tight`, or `paper` for the iteration as printed with the loose rule of Table II.
+        stopping: `tight`, or `paper` for the iteration as printed with the loose rule of Table II, which only the
+            paper's objectives have.
         tolerance: the relative gain, made and still in sight, at which to stop.
         max_iterations: after this many, the best point so far is returned as `not_converged`.
     """
     check_network(net)
-    problems = problems_of(net, objective)
+    if (objective := find_objective(objective)).is_selfish:
+        raise InputError(
+            f"centralized needs an objective that all users share, not {objective.name!r}; equilibrium solves the game."
+        )
     settings = Settings(
         check_number("tolerance", tolerance, 1e-10, 0.1),
         check_integer("max_iterations", max_iterations, 1, 100_000),
         check_choice("stopping rule", stopping, ("tight", "paper")) == "paper",
     )
     starts = [np.maximum(start_shares(net, start), _LEAST_START), *_random_starts(net, restarts, seed)]
-    runs = run_chunks(net, problems, settings, starts, drop=drop_infeasible_targets)
+    if objective in PAPER_FORMS:
+        runs = run_chunks(net, problems_of(net, objective), settings, starts, drop=drop_infeasible_targets)
+    else:
+        runs = _run_general(net, objective, settings, starts, seed, drop=drop_infeasible_targets)
     return assemble(
         net.batch_shape,
         runs.status,
@@ -127,6 +142,34 @@ def run_chunks(net: Network, problems: Problem, settings: Settings, starts: list
     width = max(piece.history.shape[1] for piece in pieces)
     pieces = [piece._replace(history=piece.history.take(np.arange(width), axis=1, mode="clip")) for piece in pieces]
     return Runs(*(np.concatenate(field) for field in zip(*pieces, strict=True)))
+
+
+def _run_general(
+    net: Network, objective: AnyObjective, settings: Settings, starts: list[Array], seed: int, *, drop: bool
+) -> Runs:
+    """Let the paper's algorithms settle feasibility, and give their answers to the general solver as starts."""
+    if settings.as_printed:
+        raise InputError(f"stopping='paper' is for the paper's objectives, and {objective.name!r} is not one of them.")
+    if (size := net.n_users * net.n_blocks) > MAX_POWERS:
+        raise InputError(f"{objective.name!r} can be solved for at most {MAX_POWERS} users × sub-bands, got {size}.")
+    gee = run_chunks(net, problems_of(net, "gee"), Settings(TOLERANCE, 30, False), starts, drop=drop)
+    shares, status, iterations = gee.shares, gee.status, np.zeros_like(gee.iterations)
+    if not (rows := status != INFEASIBLE).any():
+        return Runs(shares, np.full((len(shares), 1), np.nan), status, iterations, gee.dropped)
+
+    batch_axes = len(net.batch_shape)
+    fields = {name: part.reshape(len(rows), *part.shape[batch_axes:])[rows] for name, part in net.fields().items()}
+    fields["min_rate"] *= ~gee.dropped[rows, None]
+    flat, first = Network.unchecked(**fields), np.broadcast_to(starts[0], shares.shape)[rows]
+    given = [first * (first > _LEAST_START), shares[rows]]
+    for name in ("sum_rate", "min_ee"):
+        given.append(run_chunks(flat, problems_of(flat, name), _ROUGHLY, [first], drop=False).shares)
+    found = search(flat, objective, np.stack(given, axis=1), len(starts) - 1, seed, settings)
+
+    history = np.full((len(shares), found.iterations.max() + 1), np.nan)
+    shares[rows], history[rows], iterations[rows] = found.shares, found.history[:, : history.shape[1]], found.iterations
+    status[rows] = np.where(found.converged, CONVERGED, NOT_CONVERGED)
+    return Runs(shares, history, status, iterations, gee.dropped)
 
 
 def _best_run(problems: Problem, settings: Settings, budget_w: Array, starts: list[Array]) -> Runs:

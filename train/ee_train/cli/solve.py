@@ -46,7 +46,8 @@ def solve(
         str,
         typer.Option(
             help="What to maximize: gee (global energy efficiency), min_ee (the lowest energy efficiency of any user), "
-            "sum_rate or min_rate."
+            "sum_rate, min_rate, sum_ee (weighted sum of the energy efficiencies), product_ee (their geometric mean) "
+            "or proportional_fair (geometric mean of the rates). The last three get no proof of optimality."
         ),
     ] = "gee",
     method: Annotated[
@@ -54,8 +55,8 @@ def solve(
         typer.Option(
             show_default="auto",
             help="auto proves the global optimum if time allows, and otherwise gives the best of several local optima. "
-            "centralized runs the paper's sequential fractional programming, and equilibrium its best-response "
-            "dynamics. optimum searches for the global optimum, on one sub-band only.",
+            "centralized finds a local optimum, by sequential fractional programming for the paper's objectives. "
+            "equilibrium runs best-response dynamics. optimum searches for the global optimum, on one sub-band only.",
         ),
     ] = None,
     as_json: Json = False,
@@ -141,16 +142,17 @@ def solve(
         str | None, _field("The bandwidth of one sub-band, the same for all users. The default is 1.", "HZ")
     ] = None,
     rate_weights: Annotated[
-        str | None, _field("The weights of the users' rates in gee and sum_rate. The default is 1.", "WEIGHTS")
+        str | None,
+        _field("The weights of the users' rates in gee, sum_rate and proportional_fair. The default is 1.", "WEIGHTS"),
     ] = None,
 ) -> None:
     """Optimize the transmit powers of the network in a file, or of each network in a recorded sequence."""
     from ee_gym.files import read_network, save_network
     from ee_gym.files.questions import Question
-    from ee_gym.network import OBJECTIVES
+    from ee_gym.objectives import BUILT_IN_OBJECTIVES
     from ee_train.cli.solve_report import answer_for, print_answer, print_reading, strict, weights_note
 
-    check_choice("objective", objective, OBJECTIVES)
+    check_choice("objective", objective, [name for name, each in BUILT_IN_OBJECTIVES.items() if not each.is_selfish])
     method = check_choice("method", method or ("auto" if restarts is None else "centralized"), METHODS)
     settings = _settings(method, restarts=restarts, rtol=rtol, time_limit_s=time_limit_s, budget_s=budget_s)
     for file in files:

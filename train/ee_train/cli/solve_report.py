@@ -13,6 +13,7 @@ from ee_gym import Network
 from ee_gym.files import Reading
 from ee_gym.files.questions import listing
 from ee_gym.formulas import Array
+from ee_gym.objectives import find_objective
 from ee_gym.rendering.frame import ee_unit, watts_to_dbm
 from ee_train.running.progress import progress_bar
 from ee_train.terminal import text_table
@@ -20,6 +21,10 @@ from ee_train.terminal import text_table
 Answer = dict[str, Any]
 
 _BOUND_KEYS = {"optimum": ("upper_bound",), "auto": ("upper_bound", "gap", "optimality")}
+_WEIGHTED_OBJECTIVES = {
+    "weights": ("min_ee", "sum_ee", "product_ee"),
+    "rate_weights": ("gee", "sum_rate", "proportional_fair"),
+}
 _NETWORKS_AT_ONCE = 256
 _MAX_BLOCK_ROWS = 32
 _MAX_SLOT_ROWS = 20
@@ -27,7 +32,7 @@ _MAX_SLOT_ROWS = 20
 
 def answer_for(net: Network, objective: str, method: str, drop_targets: bool, settings: dict[str, Any]) -> Answer:
     """Solve, and return the keys of the JSON. For a batch, each figure has the batch's axes first."""
-    heading = {"method": method, "objective": objective, "unit": "bit/s/Hz" if "rate" in objective else "bit/J"}
+    heading = {"method": method, "objective": objective, "unit": find_objective(objective).unit}
     settings = settings | {"drop_infeasible_targets": drop_targets}
     if not net.batch_shape:
         return heading | _solve(net, objective, method, settings)
@@ -52,13 +57,13 @@ def strict(value: Any) -> Any:
 
 def weights_note(net: Network, objective: str) -> list[str]:
     """Say so if the network has weights, but not the ones that the objective uses."""
-    used = {"min_ee": "weights", "gee": "rate_weights", "sum_rate": "rate_weights"}.get(objective)
-    given = [name for name in ("weights", "rate_weights") if (getattr(net, name) != 1).any()]
-    if not given or used in given:
+    given = [name for name in _WEIGHTED_OBJECTIVES if (getattr(net, name) != 1).any()]
+    if not given or any(objective in _WEIGHTED_OBJECTIVES[name] for name in given):
         return []
+    of_ee, of_rates = (", ".join(names) for names in _WEIGHTED_OBJECTIVES.values())
     return [
-        f"{given[0]} has no effect on {objective}: weights is for min_ee, and rate_weights (--rate-weights) weighs "
-        "the rates in gee and sum_rate. Rename it if the other is meant."
+        f"{given[0]} has no effect on {objective}: weights is for {of_ee}, and rate_weights (--rate-weights) is for "
+        f"{of_rates}. Rename it if you meant the other."
     ]
 
 
@@ -80,8 +85,8 @@ def print_answer(net: Network, answer: Answer) -> None:
     """Print one network's answer by user, or a batch's by network."""
     console = Console(markup=False, highlight=False, emoji=False)
     print(
-        f"{_count(net.n_users, 'user')}, {_count(net.n_blocks, 'block')} of {_span(net.bandwidth)} Hz; budget "
-        f"{_span(watts_to_dbm(net.max_power))} dBm, circuit power {_span(watts_to_dbm(net.circuit_power))} dBm"
+        f"{_count(net.n_users, 'user')}, {_count(net.n_blocks, 'sub-band')} of {_span(net.bandwidth)} Hz; "
+        f"maximum power {_span(watts_to_dbm(net.max_power))} dBm, circuit power {_span(watts_to_dbm(net.circuit_power))} dBm"
     )
     if net.batch_shape:
         _print_batch(console, answer)
@@ -167,10 +172,10 @@ def _print_users(console: Console, net: Network, answer: Answer) -> None:
     headings = ("user", "power W", "dBm", "rate bit/s/Hz", "target", "met", f"EE {unit}")
     console.print("", text_table(headings, rows, figures=True))
     if net.n_blocks > _MAX_BLOCK_ROWS or (net.n_blocks > 1 and 9 * (net.n_users + 1) > console.width):
-        print("\n--json gives the power on each block.")
+        print("\n--json gives the power on each sub-band.")
     elif net.n_blocks > 1:
         blocks = [(str(block), *map(_dbm, powers_w[:, block])) for block in range(net.n_blocks)]
-        headings_by_user = ("block", *(f"user {user}" for user in range(net.n_users)))
+        headings_by_user = ("sub-band", *(f"user {user}" for user in range(net.n_users)))
         console.print("", text_table(headings_by_user, blocks, title="Power, dBm", figures=True))
 
 
@@ -183,13 +188,13 @@ def _print_batch(console: Console, answer: Answer) -> None:
     tally = ", ".join(f"{count} {name}" for name, count in Counter(verdicts).items())
     print(f"{answer['method']} on {_count(len(status), 'network')}: {tally}")
     if len(gaps := answer.get("gap", values).ravel()[kinds == "bounded"]):
-        print(f"The bounded ones are not proven: their optima are at most {gaps.max():.2%} higher.")
+        print(f"Where the status is bounded, the global optimum is not proven, but is at most {gaps.max():.2%} higher.")
     if (kinds == "local").any():
-        print("The local ones are the best of the starts tried; better ones may exist.")
+        print("Where the status is local, the answer is the best local optimum found, and a better one may exist.")
     if dropped := answer["targets_dropped"].sum():
         print(f"{dropped} solved without their targets.")
     if len(solved := values[status != "infeasible"]):
-        print(f"mean {answer['objective']}, infeasible ones aside: {_with_unit(solved.mean(), answer['unit'])}")
+        print(f"mean {answer['objective']} over the feasible networks: {_with_unit(solved.mean(), answer['unit'])}")
     met = answer["targets_met"].all(axis=-1).ravel()
     rows = [
         (
@@ -201,9 +206,9 @@ def _print_batch(console: Console, answer: Answer) -> None:
         )
         for index in range(min(len(status), _MAX_SLOT_ROWS))
     ]
-    headings = ("network", "status", answer["objective"], "targets met", "feasible share")
+    headings = ("network", "status", answer["objective"], "targets met", "feasible target scale")
     console.print("", text_table(headings, rows, figures=True))
-    print(f"\n--json gives the powers, rates and reasons of all {len(status)}.")
+    print(f"\n--json gives the powers and rates of all {len(status)} networks, and why any is infeasible.")
 
 
 def _with_unit(value: float, unit: str) -> str:

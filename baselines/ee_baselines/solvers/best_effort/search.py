@@ -1,4 +1,4 @@
-"""Algorithm 1 or 3 from several starts, and a proof where one is within reach."""
+"""`centralized` from several starts, and a proof where one is within reach."""
 
 import math
 import time
@@ -12,15 +12,17 @@ from numpy.typing import NDArray
 from ee_baselines.solvers.best_effort.small import certify_small
 from ee_baselines.solvers.centralized import centralized
 from ee_baselines.solvers.optimum import global_optimum
-from ee_baselines.solvers.problem import check_network, paper_form, pick, problems_of, to_watts
+from ee_baselines.solvers.problem import PAPER_FORMS, check_network, pick, problems_of, to_watts
 from ee_baselines.solvers.solution import Solution, Status, assemble
 from ee_gym.errors import check_number
 from ee_gym.formulas import Array
 from ee_gym.network import Network
+from ee_gym.objectives import AnyObjective, find_objective
 
 MAX_SMALL_USERS, MAX_SMALL_NETWORKS = 4, 16  # up to here, solving without kernels beats compiling them
 MAX_SEARCH_USERS = 16  # beyond, a second of branch and bound leaves a bound too loose to tell anything
 _STARTS_BEFORE_SEARCH, _MAX_STARTS = 16, 256
+_MAX_SEEDS = 8  # of the general solver, which makes some dozens of starts from each
 _LEAST_SEARCH_S = 0.02
 _MAX_ENTRIES_AT_ONCE = 2**22
 _PROGRESS_STEPS = 50
@@ -43,7 +45,7 @@ class BestEffort(Solution):
 
 def best_effort(
     net: Network,
-    objective: str = "gee",
+    objective: Any = "gee",
     *,
     rtol: float = 1e-4,
     time_limit_s: float = 1.0,
@@ -57,7 +59,7 @@ def best_effort(
 
     Args:
         net: one network or a batch.
-        objective: `gee`, `min_ee`, `sum_rate` or `min_rate`.
+        objective: any that `centralized` takes. Only `gee`, `min_ee`, `sum_rate` and `min_rate` can get a proof.
         rtol: the relative gap that counts as proof.
         time_limit_s: about the most seconds to spend on a network, on average over a batch.
         budget_s: about the most seconds to spend on the whole batch.
@@ -65,10 +67,9 @@ def best_effort(
         progress: called with the networks done and their total.
     """
     check_network(net)
-    paper_form(objective, "best_effort")
     check_number("time_limit_s", time_limit_s, 0.0)
     check_number("budget_s", budget_s, 0.0)
-    search = _Search(net, objective, check_number("rtol", rtol, 1e-9, 1.0))
+    search = _Search(net, find_objective(objective), check_number("rtol", rtol, 1e-9, 1.0))
     count, left_s = len(search.value), budget_s
     step = max(1, min(count // _PROGRESS_STEPS, _MAX_ENTRIES_AT_ONCE // (net.n_users**2 * net.n_blocks), 256))
     for first in range(0, count, step):
@@ -82,11 +83,13 @@ def best_effort(
 class _Search:
     """The best answers so far, with one flat batch axis."""
 
-    def __init__(self, net: Network, objective: str, rtol: float) -> None:
+    def __init__(self, net: Network, objective: AnyObjective, rtol: float) -> None:
         self._net, self._objective, self._rtol = net, objective, rtol
-        count, self._max_min = math.prod(net.batch_shape), paper_form(objective).worst
-        self._is_small = net.n_blocks == 1 and net.n_users <= MAX_SMALL_USERS and count <= MAX_SMALL_NETWORKS
-        self._can_prove = net.n_blocks == 1 and (self._max_min or net.n_users <= MAX_SEARCH_USERS)
+        count, self._is_general = math.prod(net.batch_shape), objective not in PAPER_FORMS
+        self._max_min = not self._is_general and PAPER_FORMS[objective].worst
+        has_bounds = net.n_blocks == 1 and not self._is_general
+        self._is_small = has_bounds and net.n_users <= MAX_SMALL_USERS and count <= MAX_SMALL_NETWORKS
+        self._can_prove = has_bounds and (self._max_min or net.n_users <= MAX_SEARCH_USERS)
         self._compiled: set[Any] = set()
         self._compiling_s = 0.0
         self.value, self._bound = np.full(count, np.nan), np.full(count, np.inf)
@@ -105,7 +108,10 @@ class _Search:
         if self._can_prove:
             self._restart(rows, range(0 if self._max_min else _STARTS_BEFORE_SEARCH), start + 0.25 * seconds)
             self._prove(self._unsettled(rows), start + 0.85 * seconds)
-        self._restart(rows, range(_STARTS_BEFORE_SEARCH * self._can_prove, _MAX_STARTS), start + seconds)
+        if self._is_general:
+            self._reseed(rows, self._clock() - start, start + seconds)
+        else:
+            self._restart(rows, range(_STARTS_BEFORE_SEARCH * self._can_prove, _MAX_STARTS), start + seconds)
         if drop and len(lost := rows[np.isnan(self.value[rows]) & ~self._dropped[rows]]):
             self._dropped[lost] = True
             self.solve(lost, max(start + seconds - self._clock(), seconds / 2), False)
@@ -116,7 +122,7 @@ class _Search:
         solved = ~np.isnan(self.value)
         bound = np.where(solved, np.maximum(self._bound, self.value), np.nan)
         with np.errstate(divide="ignore", invalid="ignore"):
-            gap = bound / self.value - 1
+            gap = np.where(np.isinf(bound), np.inf, bound / self.value - 1)  # a custom objective may be negative
         optimality = np.where(gap <= self._rtol, "proven", np.where(np.isinf(bound), "local", "bounded")).astype(object)
         optimality[~solved] = None
         met = self._net.meets_targets(self._powers_w.reshape(self._net.alpha.shape)).all(axis=-1).ravel()
@@ -156,6 +162,13 @@ class _Search:
             done, now = done + len(shares), self._clock()
             size = int(min(2 * size, most, len(shares) * (deadline - now) / max(now - before, 1e-9)))
 
+    def _reseed(self, rows: Rows, seconds_a_run: float, deadline: float) -> None:
+        """Run the general solver from other random starts, for as long as a run fits in the time left."""
+        rows = self._unsettled(rows, or_infeasible=self._net.n_blocks > 1)
+        for seed in range(1, _MAX_SEEDS):
+            if len(rows) and self._clock() + seconds_a_run < deadline:
+                self._keep(rows, self._run(centralized, rows, seed=seed, restarts=4))  # these also seek feasibility
+
     def _prove(self, rows: Rows, deadline: float) -> None:
         for done, row in enumerate(rows[:, None]):
             if (left_s := deadline - self._clock()) <= 0:
@@ -170,7 +183,8 @@ class _Search:
     def _keep(self, rows: Rows, found: Solution, *, converged: bool = False) -> None:
         for place, row in enumerate(rows):
             # A later run must win by more than the solver's tolerance, so that ties do not turn on rounding.
-            if not (np.isnan(found.value[place]) or found.value[place] <= self.value[row] * (1 + 1e-7)):
+            to_beat = self.value[row] * (1 + np.copysign(1e-7, self.value[row]))
+            if not (np.isnan(found.value[place]) or found.value[place] <= to_beat):
                 self.value[row], self._powers_w[row] = found.value[place], found.powers[place]
                 self._iterations[row] = found.iterations[place]
                 self._status[row] = Status.CONVERGED if converged else found.status[place]
