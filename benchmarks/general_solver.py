@@ -1,4 +1,4 @@
-"""The general solver's value over that of SLSQP from 30 random starts, and its time in batches of 25 networks."""
+"""The general solver's value over that of SLSQP from 30 random starts, and its time for a network in a batch."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -30,6 +30,9 @@ COMPARED: list[tuple[str, str, dict[str, Any]]] = [
     ("MassiveMIMO, K = 5, R = 20%", "MassiveMIMO", {"rate_fraction": 0.2}),
     ("Relay, K = 3, N = 2, no targets", "Relay", {"n_blocks": 2, "rate_fraction": 0.0}),
     ("Relay, K = 3, N = 4, R = 20%", "Relay", {"n_blocks": 4, "rate_fraction": 0.2}),
+    ("D2D, K = 4, N = 3, 1 bit/s/Hz", "D2D", {"n_users": 4, "n_blocks": 3, "min_rate": 1.0}),
+    ("Relay, K = 5, N = 3, R = 3%", "Relay", {"n_users": 5, "n_blocks": 3, "rate_fraction": 0.03}),
+    ("Cellular, K = 5, 0.1 bit/s/Hz", "Cellular", {"n_cells": 4, "n_users": 5, "min_rate": 0.1}),
     ("Cellular, K = 4, no targets", "Cellular", {"n_cells": 4, "n_users": 4, "min_rate": 0.0}),
 ]
 TIMED: list[tuple[str, str, dict[str, Any]]] = [
@@ -86,10 +89,11 @@ def measure() -> Iterator[tuple[str, ...]]:
     """Yield rows under `COLUMNS`."""
     for case in COMPARED + TIMED:
         label, scenario, settings = case
-        net = weighted(feasible(scenario, 40, **settings)[:25])
+        drawn = weighted(feasible(scenario, 40, **settings)[:25])
         for kind, objectives in OBJECTIVES.items():
-            if kind == "custom" and net.alpha[0].size > 20:
+            if kind == "custom" and drawn.alpha[0].size > 20:
                 continue
+            net = drawn[:6] if kind == "custom" and case in COMPARED else drawn  # SLSQP is slow at a minimum's kinks
             solutions = [centralized(net, objective) for objective in objectives]
             works = [lambda net=net, each=each: centralized(net, each) for each in objectives]
             milliseconds = 1e3 * np.mean(best_seconds(works, rounds=1)) / len(net.alpha)

@@ -86,7 +86,8 @@ def print_answer(net: Network, answer: Answer) -> None:
     console = Console(markup=False, highlight=False, emoji=False)
     print(
         f"{_count(net.n_users, 'user')}, {_count(net.n_blocks, 'sub-band')} of {_span(net.bandwidth)} Hz; "
-        f"maximum power {_span(watts_to_dbm(net.max_power))} dBm, circuit power {_span(watts_to_dbm(net.circuit_power))} dBm"
+        f"maximum power {_span(watts_to_dbm(net.max_power))} dBm, "
+        f"circuit power {_span(watts_to_dbm(net.circuit_power))} dBm"
     )
     if net.batch_shape:
         _print_batch(console, answer)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ee_baselines.solvers.best_effort.small import certify_small
 from ee_baselines.solvers.centralized import centralized
 from ee_baselines.solvers.optimum import global_optimum
-from ee_baselines.solvers.problem import PAPER_FORMS, check_network, pick, problems_of, to_watts
+from ee_baselines.solvers.problem import PAPER_FORMS, check_network, paper_form, pick, problems_of, to_watts
 from ee_baselines.solvers.solution import Solution, Status, assemble
 from ee_gym.errors import check_number
 from ee_gym.formulas import Array
@@ -86,7 +86,7 @@ class _Search:
     def __init__(self, net: Network, objective: AnyObjective, rtol: float) -> None:
         self._net, self._objective, self._rtol = net, objective, rtol
         count, self._is_general = math.prod(net.batch_shape), objective not in PAPER_FORMS
-        self._max_min = not self._is_general and PAPER_FORMS[objective].worst
+        self._max_min = not self._is_general and paper_form(objective).worst
         has_bounds = net.n_blocks == 1 and not self._is_general
         self._is_small = has_bounds and net.n_users <= MAX_SMALL_USERS and count <= MAX_SMALL_NETWORKS
         self._can_prove = has_bounds and (self._max_min or net.n_users <= MAX_SEARCH_USERS)

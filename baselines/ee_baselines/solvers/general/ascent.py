@@ -56,8 +56,8 @@ class Multipliers:
         vars(self).update({name: values[rows] for name, values in vars(self).items()})
 
 
-def ascend(model: Model, networks: Indices, starts: Array, scales: Array, settings: Settings) -> Found:
-    """Ascend from `starts` (networks, starts, N, K), and give up the poorer half of the runs at intervals.
+def ascend(model: Model, networks: Indices, starts: Array, scales: Array, settings: Settings, interval: int) -> Found:
+    """Ascend from `starts` (networks, starts, N, K), and halve the runs every `interval` iterations.
 
     `scales` holds a typical size of each network's objective, to which the tolerance and the penalty refer.
     """
@@ -71,7 +71,7 @@ def ascend(model: Model, networks: Indices, starts: Array, scales: Array, settin
     history, iterations = [best.reshape(count, -1).max(axis=1)], np.zeros(count, np.int64)
 
     bfgs = Bfgs(point_near(best_shares, model.knees[owners]).reshape(-1, size), inverse_curvature=size)
-    multipliers, interval = Multipliers(model.targets[owners], margin), 6 + size // 3
+    multipliers = Multipliers(model.targets[owners], margin)
     while len(runs) and len(history) <= settings.max_iterations:
         points, scale = bfgs.trial().reshape(-1, *shape), scales[runs // n_starts]
         links = model.links(owners[runs], shares_at(points, model.knees[owners[runs]]))

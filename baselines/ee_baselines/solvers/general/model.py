@@ -45,11 +45,12 @@ class Model:
 
     def meets_targets(self, links: Links) -> NDArray[np.bool_]:
         """Whether each row meets all its targets, up to rounding."""
-        return (links.rates >= self.targets[links.owners] * (1 - ROUNDING)).all(axis=-1)
+        return np.asarray((links.rates >= self.targets[links.owners] * (1 - ROUNDING)).all(axis=-1))
 
     def value(self, links: Links) -> Array:
         """The objective of each row."""
-        return self._values(links.owners, links.shares[:, None])[:, 0]
+        pieces = _pieces(len(links.owners), self.net.omega[0].size)
+        return np.concatenate([self._values(links.owners[rows], links.shares[rows, None])[:, 0] for rows in pieces])
 
     def value_and_gradient(self, links: Links, points: Array, rate_prices: Array) -> tuple[Array, Array]:
         """The objective, and the gradient by the coordinates of the objective + Σ `rate_prices` · rates."""
@@ -91,10 +92,8 @@ class Model:
         size, gains = points[0].size, self.net.omega[0].size
         steps = 10 * _DIFFERENCE * np.eye(size + 1, size, -1).reshape(-1, *points.shape[1:])
         values = np.empty((len(points), size + 1))
-        n_steps = max(1, min(size + 1, _MOST_GAINS_A_CALL // gains))
-        n_rows = max(1, _MOST_GAINS_A_CALL // (gains * n_steps))
-        for rows in (slice(first, first + n_rows) for first in range(0, len(points), n_rows)):
-            for some in (slice(first, first + n_steps) for first in range(0, size + 1, n_steps)):
+        for rows in _pieces(len(points), gains * len(steps)):
+            for some in _pieces(len(steps), gains):
                 shares = shares_at(points[rows, None] + steps[some], self.knees[owners[rows], None])
                 values[rows, some] = self._values(owners[rows], shares)
         return values[:, 0], (values[:, 1:] - values[:, :1]).reshape(points.shape) / (10 * _DIFFERENCE)
@@ -104,3 +103,9 @@ class Model:
         net = self.net[owners[:, None]]
         powers_w = np.multiply(np.minimum(shares, 1.0).swapaxes(-1, -2), net.max_power[..., None], order="C")
         return self._objective(net, powers_w)
+
+
+def _pieces(count: int, gains_each: int) -> list[slice]:
+    """Cut `range(count)` into pieces that are small enough for one call of the objective."""
+    step = max(1, _MOST_GAINS_A_CALL // gains_each)
+    return [slice(first, first + step) for first in range(0, count, step)]
