@@ -16,7 +16,7 @@ def team_step(task, n_copies: int, **overrides: object) -> Work:
     """A step in which every link sends, with the agents' observations and the resets that its episodes need."""
     simulator = task.simulator(n_copies, **overrides)
     simulator.reset(range(n_copies))
-    actions = np.random.default_rng(0).uniform(-0.9, 1, (n_copies, task.n_users))
+    actions = np.random.default_rng(0).uniform(-0.9, 1, (n_copies, *simulator.interface.action_space.shape))
 
     def step() -> None:
         if simulator.step(actions).truncated[0]:

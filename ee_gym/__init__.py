@@ -7,6 +7,7 @@ from ee_gym.errors import InputError
 from ee_gym.network import Network
 from ee_gym.objectives import Objective
 from ee_gym.power.custom import PowerModel
+from ee_gym.power.station_models import SleepMode, StationPower
 from ee_gym.registration import BUILT_IN, env_ids, register_scenario
 from ee_gym.scenario import Layout, Levels, Scenario, Walk
 from ee_gym.traffic import Traffic
@@ -28,6 +29,8 @@ __all__ = [
     "PowerModel",
     "Scenario",
     "Simulator",
+    "SleepMode",
+    "StationPower",
     "Traffic",
     "Walk",
     "aec_env",

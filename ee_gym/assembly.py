@@ -1,14 +1,15 @@
 """From an environment's keywords to the components of its step."""
 
 import dataclasses
+import functools
 from typing import Any, Protocol
 
 import numpy as np
 
 from ee_gym.arrays import Floats
-from ee_gym.channel.channel import Channel
+from ee_gym.channel.channel import Channel, NewEpisodes
 from ee_gym.csi.knowledge import ChannelKnowledge
-from ee_gym.errors import InputError, check_choice, check_integer
+from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.fused import FusedPackets, FusedTargets, fused_step
 from ee_gym.interface import Interface
 from ee_gym.limits import MAX_GRACE_SLOTS, MAX_NEIGHBOURS, MAX_POWER_LEVELS, check_entries
@@ -24,7 +25,14 @@ from ee_gym.qos.base import QoS
 from ee_gym.qos.packets import PacketQueues
 from ee_gym.qos.slot_targets import SlotTargets
 from ee_gym.rewards.base import Reward
-from ee_gym.rewards.credit import CREDITS, Credit, OwnCredit
+from ee_gym.rewards.credit import (
+    CREDITS_WITH_PACKETS,
+    CREDITS_WITH_TARGETS,
+    Credit,
+    InterferenceCredit,
+    OwnCredit,
+    OwnShortfallCredit,
+)
 from ee_gym.rewards.energy_cost import EnergyCost
 from ee_gym.rewards.penalized import PenalizedObjective
 from ee_gym.scenario import Scenario
@@ -36,12 +44,14 @@ from ee_gym.transmitters.base import Transmitters
 from ee_gym.transmitters.per_user import PerUserBudgets
 
 _SAMPLE_DROPS = 64
+_INTERFERENCE_SHARE = 1 / 12  # of a lost bit's price: a bit that interference takes is mostly late, and not lost
 _WITH_TRAFFIC = BUILT_IN_OBJECTIVES["gee"], BUILT_IN_OBJECTIVES["own_ee"]
 
 
 class Observer(Protocol):
     """Writes the observations, from the channel knowledge and the components' state."""
 
+    def reset(self, new: NewEpisodes) -> None: ...
     def central(self) -> Floats: ...
     def agents(self) -> Floats: ...
 
@@ -92,8 +102,8 @@ def assemble_links(scenario: Scenario, n_copies: int, settings: Settings) -> Com
         reward = EnergyCost(qos, sample.circuit_power.mean(), scenario.n_users, objective.is_selfish)
     else:
         usual = usual_performance(scenario, sample.circuit_power.mean(), sample.bandwidth.mean())
-        reward = PenalizedObjective(objective, transmitters, sample, usual)
-    credit = credit_for(settings, objective)(transmitters, (power_model, qos, reward), reward)
+        reward = PenalizedObjective(objective, transmitters, functools.partial(_sample_networks, scenario), usual)
+    credit = credit_for(settings, transmitters, (power_model, qos, reward), reward)
     observer = LinkObserver(interface, channel, csi, transmitters, power_model, qos)
     parts = Components(channel, csi, transmitters, power_model, qos, reward, credit, observer, interface, has_targets)
     parts.fused = fused_step(parts)
@@ -109,13 +119,23 @@ def qos_for(scenario: Scenario, n_copies: int, settings: Settings, has_targets: 
         return PacketQueues(traffic, scenario, n_copies)
     if slots and not has_targets:
         raise InputError(f"grace_slots={slots} needs rate targets, and there are none: give min_rate in bit/s/Hz.")
-    return AverageRateTargets(slots, n_copies, scenario.n_users) if slots else SlotTargets()
+    return AverageRateTargets(slots, n_copies, scenario.n_users) if slots else SlotTargets(scenario.n_users)
 
 
-def credit_for(settings: Settings, objective: AnyObjective) -> type[Credit]:
-    """Selfish agents have no team's reward to share."""
-    credit = CREDITS[check_choice("credit", settings.credit, CREDITS)]
-    return OwnCredit if objective.is_selfish and credit is Credit else credit
+def credit_for(settings: Settings, transmitters: Transmitters, stages: tuple[Component, ...], reward: Reward) -> Credit:
+    """Choose how the agents are paid. Selfish ones have no team's reward to share."""
+    credits = CREDITS_WITH_TARGETS if settings.traffic is None else CREDITS_WITH_PACKETS
+    if check_choice("credit", settings.credit, CREDITS_WITH_PACKETS) not in credits:
+        raise InputError(f"credit={settings.credit!r} prices bits, and needs traffic. With rate targets, use 'own'.")
+    kind, price = credits[settings.credit], settings.interference_price_j_per_bit
+    is_selfish = find_objective(settings.objective).is_selfish and kind in (Credit, OwnShortfallCredit)
+    credit = (OwnCredit if is_selfish else kind)(transmitters, stages, reward)
+    if isinstance(credit, InterferenceCredit):
+        price = Traffic.of(settings.traffic).loss_price_j_per_bit * _INTERFERENCE_SHARE if price is None else price
+        credit.price_j_per_bit = check_number("interference_price_j_per_bit", price, 0, 1e9)
+    elif price is not None:
+        raise InputError("interference_price_j_per_bit has no effect without credit='interference'.")
+    return credit
 
 
 def checked_levels(settings: Settings) -> int | None:
@@ -125,8 +145,8 @@ def checked_levels(settings: Settings) -> int | None:
 
 
 def usual_performance(scenario: Scenario, idle_w: float, bandwidth_hz: float) -> Performance:
-    """Every user at the scenario's usual rate on every block, and spending only `idle_w`."""
-    ones = np.ones(scenario.n_users)
+    """Every transmitter at the scenario's usual rate on every block, and spending only `idle_w`."""
+    ones = np.ones(scenario.count_agents())
     return Performance(
         scenario.levels.rate * scenario.n_blocks * ones, idle_w * ones, ones, ones, np.array(bandwidth_hz)
     )

@@ -136,6 +136,15 @@ class Interface:
         """Their names in the multi-agent forms."""
         return [f"user_{k}" for k in range(self.n_users)]
 
+    @property
+    def n_choices(self) -> int | None:
+        """How many values an entry of a discrete action takes."""
+        return self.power_levels
+
+    def levels_for(self, n_choices: int) -> int:
+        """The `power_levels` under which an entry takes so many values."""
+        return n_choices
+
     def spaces(self, central: bool) -> tuple[Any, Any]:
         """The observation space and the action space: the controller's, or one agent's."""
         if central:

@@ -21,17 +21,12 @@ def merged(defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, A
     for first, second in ALTERNATIVES.items():
         if given.get(first) is not None and second not in given:
             keywords.pop(second, None)
-        elif second in given and first not in given and first in defaults and _chooses(second, given, defaults):
+        elif second in given and first not in given and first in defaults:
             keywords[first] = None
     before, traffic = defaults.get("traffic"), given.get("traffic")
     if isinstance(traffic, Mapping) and isinstance(before, Mapping | Traffic):
         keywords["traffic"] = {**(before if isinstance(before, Mapping) else dataclasses.asdict(before)), **traffic}
     return keywords
-
-
-def _chooses(name: str, given: Mapping[str, Any], defaults: Mapping[str, Any]) -> bool:
-    """Repeating a default of zero, as in `rate_fraction=0` beside an absolute target, asks for nothing."""
-    return bool(np.any(given[name]) or np.any(defaults.get(name, 1)))
 
 
 def with_registered(defaults: Mapping[str, Any]) -> dict[str, Any]:

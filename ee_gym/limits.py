@@ -10,6 +10,7 @@ MAX_PACKETS_PER_SLOT = 1e9  # a user's mean
 MAX_GRACE_SLOTS = 100_000  # a slot more still shows in a float32 observation
 MAX_NEIGHBOURS = 256
 MAX_STATIONS = 2_048
+MAX_CANDIDATES = 256
 MAX_POWER_LEVELS = 4_096
 MAX_ENTRIES = 2**28  # of one array: 2 GiB of float64
 MAX_FILE_BYTES = 2**31

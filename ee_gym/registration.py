@@ -11,7 +11,7 @@ from ee_gym.errors import InputError, check_choice
 from ee_gym.keywords import REGISTERED, merged, with_registered
 from ee_gym.scenario import Scenario
 
-BUILT_IN = ("MassiveMIMO", "MultiCell", "Relay", "D2D", "Replay", "Cellular", "CellFree", "RadioMap")
+BUILT_IN = ("MassiveMIMO", "MultiCell", "Relay", "D2D", "Replay", "Cellular", "CellFree", "RadioMap", "BaseStations")
 _SINGLE_ENV = "ee_gym.envs.single:PowerControlEnv"
 _VECTOR_ENV = "ee_gym.envs.vector:PowerControlVectorEnv"
 

@@ -1,6 +1,7 @@
 """What a scenario is: a rule that turns a drop of users and their fading into a `Network`."""
 
 import copy
+import dataclasses
 import inspect
 import math
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
@@ -95,6 +96,7 @@ class Scenario:
     power_range_db: float | None = None
 
     levels: ClassVar[Levels] = Levels()
+    has_stations: ClassVar[bool] = False  # whether the agents are base stations, and not the users
     no_fast_fading: ClassVar[str] = ""  # why `fading` is no channel coefficient, if it is none
     unused_parameters: ClassVar[tuple[str, ...]] = ()  # inherited ones that would have no effect
     target_parameters: ClassVar[tuple[str, ...]] = ("min_rate", "rate_fraction")  # they contradict traffic
@@ -109,6 +111,10 @@ class Scenario:
     def fading_shape(self) -> tuple[int, ...]:
         """The shape of one copy's fading; by default (K, K, N), from each transmitter to each receiver."""
         return (self.n_users, self.n_users, self.n_blocks)
+
+    def count_agents(self) -> int:
+        """The number of transmitters that act; by default one for each user."""
+        return self.n_users
 
     def drop(self, random: "Streams") -> Drop:
         """Draw what stays fixed for an episode, as arrays with a leading axis of B copies."""
@@ -140,24 +146,24 @@ class Scenario:
             )
         return pack(network.fields(), *shape)
 
-    def row_width(self, n_copies: int) -> int:
+    def packed_width(self, n_copies: int) -> int:
         """The length of those rows. It refuses a batch of `n_copies` that would be too large."""
         from ee_gym.packing import row_slices, width
 
         check_size(self.n_users, self.n_blocks, n_copies)
         return width(row_slices(self.n_users, self.n_blocks))
 
-    def completed(self, settings: "Settings") -> "Settings":
+    def settings_with_defaults(self, settings: "Settings") -> "Settings":
         """Return an environment's other keywords with any defaults that this scenario has for them."""
-        return settings
+        return settings if settings.neighbours is not None else dataclasses.replace(settings, neighbours=0)
 
-    def assemble(self, n_copies: int, settings: "Settings") -> "Components":
+    def assemble_components(self, n_copies: int, settings: "Settings") -> "Components":
         """Build the components of the step. By default every user is a link with its own transmitter."""
         from ee_gym.assembly import assemble_links
 
         return assemble_links(self, n_copies, settings)
 
-    def walk(self) -> Walk:
+    def describe_walk(self) -> Walk:
         """Say what moves under `speed_m_s`. A scenario that does so also writes `may_stand` and `large_scale`."""
         raise InputError(
             f"speed_m_s has no meaning for {type(self).__name__}: it does not say where its users stand, and how their "
@@ -170,7 +176,9 @@ class Scenario:
 
     def large_scale(self, drop: Drop) -> Drop:
         """Return the arrays of the drop that follow from its positions and its shadowing, such as mean gains."""
-        raise NotImplementedError(f"{type(self).__name__} must define large_scale(drop), since it defines walk().")
+        raise NotImplementedError(
+            f"{type(self).__name__} must define large_scale(drop), since it defines describe_walk()."
+        )
 
     def require_fast_fading(self, setting: str) -> None:
         """Refuse a setting that acts on fast fading, if there is none."""
@@ -188,11 +196,11 @@ class Scenario:
         """A batch that shows the budgets, circuit powers and bandwidths; None has the simulator draw one."""
         return None
 
-    def has_targets(self) -> bool | None:
+    def sets_rate_targets(self) -> bool | None:
         """Whether any user has a rate target; None if that shows only in the networks."""
         return None
 
-    def serving_station(self, drop: Drop) -> NDArray[np.int64]:
+    def stations_of_users(self, drop: Drop) -> NDArray[np.int64]:
         """Return the number of each user's base station, (…, K), in a downlink."""
         raise AttributeError(f"{type(self).__name__} has no serving_station: that is for the cellular downlinks.")
 
@@ -228,7 +236,7 @@ class Scenario:
         changed._set(parameters)
         return changed
 
-    def frozen(self) -> Self:
+    def frozen_copy(self) -> Self:
         """Return a checked copy whose parameters refuse assignment, which a simulator would not notice."""
         fixed = self.replace()
         vars(fixed)["_is_frozen"] = True

@@ -25,9 +25,12 @@ class Settings:
         power_model: an `ee_gym.PowerModel` of your own; None is the scenario's.
         power_levels: makes actions whole numbers from 0, which is off, to this − 1, which is the budget.
         neighbours: n. Each agent gets reports, one slot late, of the n links that disturb it most and the n that it
-            disturbs most.
+            disturbs most. A base station gets those of n stations. None is 0 for links, and 3 for base stations.
         credit: how agents are paid. `team` gives all the team's reward, and `difference` gives each the team's
-            reward less what that would have been had the agent been silent.
+            reward less what that would have been had the agent been silent. `own` charges each for its own energy and
+            lost bits, or under rate targets pays what it adds to the objective less its own users' shortfall.
+            `interference` is `own` with traffic, plus a price on the bits that an agent's interference costs others.
+        interference_price_j_per_bit: that price; None is a twelfth of the price of a lost bit.
     """
 
     objective: Any = "gee"
@@ -42,8 +45,9 @@ class Settings:
     grace_slots: int = 0
     power_model: Any = None
     power_levels: int | None = None
-    neighbours: int = 0
+    neighbours: int | None = None
     credit: str = "team"
+    interference_price_j_per_bit: float | None = None
 
 
 KEYWORDS = tuple(field.name for field in dataclasses.fields(Settings))

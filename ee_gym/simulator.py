@@ -13,17 +13,20 @@ from ee_gym.channel.channel import Channel
 from ee_gym.envs.prices import PRICES
 from ee_gym.errors import InputError, check_choice, check_integer, fixed_setting
 from ee_gym.formulas import Array
-from ee_gym.keywords import merged
+from ee_gym.keywords import merged, split_registered
 from ee_gym.limits import MAX_BATCH
 from ee_gym.network import Network
+from ee_gym.packing import MIN_RATE, user_columns
 from ee_gym.qos.average_rate import AverageRateTargets
 from ee_gym.qos.packets import PacketQueues
 from ee_gym.registration import find_scenario
-from ee_gym.rewards.outcome import Outcome, outcome_of, with_batch
+from ee_gym.rewards.outcome import Outcome, added_info, outcome_of, with_batch
 from ee_gym.scenario import Layout, Scenario
 from ee_gym.settings import KEYWORDS, Settings
 from ee_gym.slot import Slot
 from ee_gym.traffic import Traffic
+
+_OF_TRANSMITTERS = ("energy_j", "station_energy_j")  # of an info; the others are the users'
 
 
 def make_simulator(env: Any, n_copies: int = 1, **kwargs: Any) -> "Simulator":
@@ -35,7 +38,8 @@ def make_simulator(env: Any, n_copies: int = 1, **kwargs: Any) -> "Simulator":
 def make_scenario(env: Any, **kwargs: Any) -> tuple[Scenario, dict[str, Any]]:
     """Build the scenario alone, which compiles nothing, and return it with the keywords that are the simulator's."""
     scenario, defaults = find_scenario(env)
-    kwargs = merged(defaults, kwargs)
+    registered, given = split_registered(kwargs)
+    kwargs = merged(defaults, merged(registered, given))
     check_keywords(scenario, kwargs)
     if "objective" in kwargs and "objective" in scenario.parameter_names():
         raise InputError("The scenario has a parameter named objective, which is the environment's keyword: rename it.")
@@ -64,9 +68,9 @@ class Simulator:
     def __init__(self, scenario: Scenario, n_copies: int = 1, **keywords: Any) -> None:
         for name in keywords:
             check_choice("keyword", name, KEYWORDS, keyword=True)
-        self.scenario, self.settings = scenario.frozen(), scenario.completed(Settings(**keywords))
+        self.scenario, self.settings = scenario.frozen_copy(), scenario.settings_with_defaults(Settings(**keywords))
         self.n_copies = check_integer("The number of copies", n_copies, 1, MAX_BATCH)
-        self.components = parts = self.scenario.assemble(self.n_copies, self.settings)
+        self.components = parts = self.scenario.assemble_components(self.n_copies, self.settings)
         self._stages = (parts.power_model, parts.qos, parts.reward, parts.credit)
         self._stateful = tuple(stage for stage in self._stages if stage.has_state)
         self.interface, self.has_targets = parts.interface, parts.has_targets
@@ -75,6 +79,7 @@ class Simulator:
         if self.settings.reward_scale is not None:
             self.reward_scale = self.settings.reward_scale
         self.credit, self.csi_delay = self.settings.credit, int(self.settings.csi_delay)
+        self._parameter_names = frozenset(self.scenario.parameter_names())
         self.grace_slots = int(self.settings.grace_slots)
         self._action_shape = (self.n_copies, *self.interface.action_space.shape)
 
@@ -129,7 +134,8 @@ class Simulator:
             new = parts.channel.draw(copies, chosen)
             parts.csi.begin(new)
             parts.channel.begin(new)
-            parts.transmitters.reset(copies)
+            parts.transmitters.reset(new)
+            parts.observer.reset(new)
             for stage in self._stateful:
                 stage.reset(copies, new.streams)
 
@@ -144,14 +150,22 @@ class Simulator:
         return self.components.observer.agents()
 
     def agent_costs(self, outcome: Outcome) -> Array:
-        """Return the QoS cost (B, agents) in each agent's reward: the team's, or under `own_ee` its own shortfall."""
-        if self.interface.objective == "own_ee":
-            return self.by_agent(outcome.shortfall)
+        """Return the QoS cost (B, agents) in each agent's reward: the team's, or that of its own users."""
+        if self.credit not in ("team", "difference") or self.interface.objective == "own_ee":
+            return self.components.transmitters.by_agent(outcome.shortfall)
         return outcome.cost[:, None].repeat(self.interface.n_agents, 1)
 
-    def by_agent(self, values: Array) -> Array:
-        """Sum the users' values (B, K, …) over each agent's users. Where the users are the agents, that is `values`."""
-        return self.components.transmitters.by_agent(values, self.require_reset().rows)
+    def agent_infos(self, outcome: Outcome) -> dict[str, Array]:
+        """What each agent's info has of its own, (B, agents, …). A base station gets the sums over its users."""
+        infos = {"powers": outcome.powers, "rates": outcome.rates, "ee": outcome.ee} | added_info(outcome)
+        if self.scenario.has_stations:
+            by_agent = self.components.transmitters.by_agent
+            infos = {key: values if key in _OF_TRANSMITTERS else by_agent(values) for key, values in infos.items()}
+        return infos | {"cost": self.agent_costs(outcome)}
+
+    def action_for(self, powers_w: ArrayLike) -> Any:
+        """Turn powers (…, K, N) in W into the central action that plays them in the next slot."""
+        return self.components.transmitters.action_for(powers_w, self.components.channel.rows)
 
     def rewards_alone(self, played_w: ArrayLike, tried_w: ArrayLike, debt: ArrayLike | None = None) -> Array:
         """Return the team's reward (B, agents, G) for the next slot if one agent alone sent its try g. Nothing changes.
@@ -237,12 +251,23 @@ class Simulator:
 
     def network_of(self, copy: int) -> Network:
         """`network[copy]`, faster."""
-        return self.components.transmitters.network(self.require_reset().rows[copy])
+        return self.components.transmitters.network(self.require_reset().rows, copy)
 
     @property
     def serving_station(self) -> Indices:
         """(B, K), in a cellular downlink: the number of each user's base station."""
-        return self.scenario.serving_station(self.require_reset().state.drop).copy()
+        return self.scenario.stations_of_users(self.require_reset().state.drop).copy()
+
+    @property
+    def candidates(self) -> Indices:
+        """(B, stations, C), with base stations: the users that an action's entries stand for; −1 is an empty place."""
+        stations: Any = self.components.transmitters
+        return stations.candidates(self.components.qos.demand(self.require_reset().rows))
+
+    @property
+    def targets(self) -> Array:
+        """(B, K), the rate targets of the next slot in bit/s/Hz, without building `network`."""
+        return self.require_reset().rows[:, user_columns(MIN_RATE, self.scenario.n_users)].copy()
 
     def layout(self, copy: int = 0) -> Layout | None:
         """The positions in one copy, if the scenario has any."""
@@ -264,7 +289,9 @@ class Simulator:
 
     def check_assignment(self, name: str, value: Any) -> None:
         """Refuse a new value for a setting that only takes effect when the simulator is built."""
-        for owner, names in (self.scenario, self.scenario.parameter_names()), (self.settings, KEYWORDS):
+        if name == "scenario" and value is not self.scenario:
+            raise InputError("The scenario is fixed when an environment is built: build another environment with it.")
+        for owner, names in (self.scenario, self._parameter_names), (self.settings, KEYWORDS):
             if name in names and not np.array_equal(value, getattr(owner, name)):
                 raise fixed_setting(name)
 

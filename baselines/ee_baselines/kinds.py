@@ -3,10 +3,18 @@
 from dataclasses import fields
 from typing import Any, NamedTuple
 
-from ee_baselines.scoring.figures import SERVED_RATE, GraceFigures, LinkFigures, TrafficFigures
+from ee_baselines.scoring.figures import (
+    SERVED_RATE,
+    GraceFigures,
+    LinkFigures,
+    SavingFigures,
+    StationFigures,
+    TrafficFigures,
+)
 from ee_baselines.tasks import Task
 
 GRACE_REFERENCE = "algorithm1-weighted"
+STATION_BASELINE = "earliest-deadline"
 
 
 class Kind(NamedTuple):
@@ -14,7 +22,8 @@ class Kind(NamedTuple):
 
     Attributes:
         title: of its tasks in an overview.
-        reference: `slot` for Algorithm 1 or 3 in each slot, `scheduler` for `GRACE_REFERENCE`, or `bound`.
+        reference: `slot` for Algorithm 1 or 3 in each slot, `scheduler` for the reward of a central scheduler, `bound`
+            for the bound on the cost, or `baseline` for the cost of `STATION_BASELINE`.
         scale: says that to a reader.
         figures: the dataclass of those that it adds, by which its results are told from those of other kinds.
         hidden: the common figures that say nothing here.
@@ -34,7 +43,7 @@ class Kind(NamedTuple):
 _LOCAL_OPTIMUM = (
     "Algorithm 1, or on several blocks Algorithm 3, on the true network. A score may pass that local optimum."
 )
-_PAPERS = tuple(f"algorithm{number}{form}" for number in range(1, 5) for form in ("", "-margin"))
+PAPERS = tuple(f"algorithm{number}{form}" for number in range(1, 5) for form in ("", "-margin"))
 _SUM_RATE = ("wmmse", "wmmse-late", "fp", "fp-late")
 _BLIND = ("max-power", "random")
 
@@ -45,7 +54,7 @@ PLAIN = Kind(
     figures=None,
     hidden=(),
     rows=(
-        *_PAPERS,
+        *PAPERS,
         "optimum",
         "equilibrium",
         "wmmse",
@@ -75,13 +84,13 @@ GRACE = Kind(
     hidden=("outage", "infeasible_share"),
     # A grace absorbs what a central margin would guard against.
     rows=(
-        *(name for name in _PAPERS if name not in ("algorithm1-margin", "algorithm3-margin")),
+        *(name for name in PAPERS if name not in ("algorithm1-margin", "algorithm3-margin")),
         GRACE_REFERENCE,
         "pricing",
         "pricing-arrears",
         *_BLIND,
     ),
-    yardsticks=(*_PAPERS, GRACE_REFERENCE, *_SUM_RATE),
+    yardsticks=(*PAPERS, GRACE_REFERENCE, *_SUM_RATE),
 )
 TRAFFIC = Kind(
     title="With traffic",
@@ -89,12 +98,32 @@ TRAFFIC = Kind(
     scale="a proven bound, each user alone and knowing the future, which no policy need reach.",
     figures=TrafficFigures,
     hidden=("objective", "outage", "infeasible_share"),  # the score restates the cost, and deadlines replace targets
-    rows=(*_PAPERS, "max-weight", "threshold", "eager", "lazy", *_BLIND),
+    rows=(*PAPERS, "max-weight", "threshold", "eager", "lazy", *_BLIND),
+)
+_STATION_ROWS = (*PAPERS, "max-weight", "threshold", "cell-dtx", STATION_BASELINE, "random")
+STATIONS = Kind(
+    title="Base stations with traffic",
+    reference="baseline",
+    scale=f"the share of the cost of {STATION_BASELINE} that a policy saves, where the cost is the energy plus a price "
+    "on lost bits. So that baseline scores 0, and no policy reaches 1.",
+    figures=SavingFigures,
+    hidden=TRAFFIC.hidden,
+    rows=_STATION_ROWS,
+    yardsticks=(*PAPERS, "max-weight"),
+)
+STATIONS_WITH_TARGETS = STATIONS._replace(
+    title="Base stations with rate targets",
+    reference="scheduler",
+    scale=GRACE.scale.replace(GRACE_REFERENCE, "max-weight"),
+    figures=StationFigures,
+    hidden=GRACE.hidden,
 )
 
 
 def kind_of(task: Task) -> Kind:
     """Return a task's kind."""
+    if task.has_stations:
+        return STATIONS if task.has_traffic else STATIONS_WITH_TARGETS
     if task.has_traffic:
         return TRAFFIC
     if task.has_grace:
@@ -107,7 +136,7 @@ def kind_of(task: Task) -> Kind:
 def kind_with(figures: Any) -> Kind:
     """Return the kind whose figures a result, a row or a dict has. Any task without targets has the neighbours'."""
     values = figures if isinstance(figures, dict) else vars(figures)
-    for kind in TRAFFIC, GRACE, NEIGHBOURS:
+    for kind in STATIONS, STATIONS_WITH_TARGETS, TRAFFIC, GRACE, NEIGHBOURS:
         if any(values.get(figure.name) is not None for figure in fields(kind.figures)):
             return kind
     return PLAIN

@@ -46,7 +46,7 @@ class Channel:
 
     def __init__(self, scenario: Scenario, n_copies: int, settings: Settings) -> None:
         self.scenario, self._fading_shape = scenario, tuple(scenario.fading_shape)
-        self.row_width, n_parts = scenario.row_width(n_copies), 2 * math.prod(self._fading_shape)
+        self.row_width, n_parts = scenario.packed_width(n_copies), 2 * math.prod(self._fading_shape)
         check_entries(f"The fading of {n_copies} copies, each {self._fading_shape},", n_copies * n_parts)
         check_entries(f"A batch of {n_copies} networks", n_copies * self.row_width)
         fading_model = FADING_MODELS[check_choice("fading_model", settings.fading_model, FADING_MODELS)]

@@ -20,7 +20,7 @@ class Mobility(Process):
     """
 
     def __init__(self, scenario: Scenario, speed_m_s: float, decorrelation_m: float | None) -> None:
-        self._scenario, self._walk = scenario, scenario.walk()
+        self._scenario, self._walk = scenario, scenario.describe_walk()
         if decorrelation_m is not None and self._walk.shadowing_db is None:
             raise InputError(f"decorrelation_m has no meaning for {type(scenario).__name__}: it has no such shadowing.")
         distance_m = _DECORRELATION_M if decorrelation_m is None else decorrelation_m
@@ -28,6 +28,12 @@ class Mobility(Process):
         self._keep = math.exp(-self._stride_m / check_number("decorrelation_m", distance_m, 0, above=True))
 
     def start(self, state: ChannelState, streams: EpisodeStreams) -> None:
+        for name, values in self._scenario.large_scale(state.drop).items():
+            if not np.allclose(values, state.drop[name], rtol=1e-9, atol=0):
+                raise InputError(
+                    f"With speed_m_s, {type(self._scenario).__name__}.large_scale must give the {name!r} that its drop "
+                    "does. If you changed drop, change large_scale in the same way."
+                )
         random = Streams(streams.walk)
         heading = random.uniform(0, 2 * np.pi, self._scenario.n_users)
         state.hidden["stride_m"] = self._stride_m * np.stack([np.cos(heading), np.sin(heading)], axis=-1)

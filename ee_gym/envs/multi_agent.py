@@ -1,4 +1,4 @@
-"""The PettingZoo environments: every user is an agent."""
+"""The PettingZoo environments: every user is an agent, or with base stations every station."""
 
 import copy
 from collections.abc import Mapping
@@ -18,7 +18,6 @@ from ee_gym.errors import InputError, check_choice
 from ee_gym.formulas import Array
 from ee_gym.interface import Interface
 from ee_gym.rendering.viewer import RENDER_MODES
-from ee_gym.rewards.outcome import added_info
 
 Infos = dict[str, dict[str, Any]]
 
@@ -58,7 +57,7 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
             raise InputError("max_cycles and episode_length are the same thing: give one of them.")
         self._attach(scenario, 1, render_mode, kwargs)
         face = self.interface
-        self.possible_agents = [f"user_{k}" for k in range(face.n_users)]
+        self.possible_agents = face.agent_names
         self.agents: list[str] = []
         self.state_space = face.observation_space
         # A space holds a random generator, so each agent needs its own.
@@ -76,7 +75,7 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
     def action_for(self, powers: ArrayLike) -> dict[str, Any]:
         """Turn powers (K, N) in W into every agent's action."""
         shape = (self.interface.n_users, self.interface.n_blocks)
-        actions = self.interface.action_for(real_array("powers", powers, shape))
+        actions = self.simulator.action_for(real_array("powers", powers, shape))
         return self._by_agent(actions.reshape(-1, *self.interface.agent_action_space.shape))
 
     def state(self) -> Floats:
@@ -98,16 +97,14 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
             raise ResetNeeded("No episode is running: call reset() first.")
         outcome, agents = self._play(self._joined(actions)), self.agents
         gee, objective, truncated = outcome.gee.item(), outcome.objective.item(), outcome.truncated.item()
-        costs = self.simulator.agent_costs(outcome)[0].tolist()
-        infos = {
-            agent: {"powers": powers, "rates": rate, "ee": ee, "gee": gee, "objective": objective, "cost": cost}
-            for agent, powers, rate, ee, cost in zip(
-                agents, outcome.powers[0], outcome.rates[0].tolist(), outcome.ee[0].tolist(), costs, strict=True
-            )
+        own = self.simulator.agent_infos(outcome)
+        infos: Infos = {
+            agent: {"powers": powers, "gee": gee, "objective": objective}
+            for agent, powers in zip(agents, own.pop("powers")[0], strict=True)
         }
-        for key, values in added_info(outcome).items():
-            for agent, value in zip(agents, values[0].tolist(), strict=True):
-                infos[agent][key] = value
+        for key, values in own.items():
+            for info, value in zip(infos.values(), values[0].tolist(), strict=True):
+                info[key] = value
         if truncated:
             self.agents = []
         observations = self._by_agent(self.simulator.observe_agents()[0])
@@ -127,7 +124,7 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
         face = self.interface
         joined = np.concatenate([_agent_action(face, agent, actions[agent]) for agent in self.agents])
         if face.power_levels or not np.isfinite(joined).all():  # to name the agent whose action is wrong
-            for agent, action in self._by_agent(joined.reshape(-1, face.n_blocks)).items():
+            for agent, action in self._by_agent(joined.reshape(face.n_agents, -1)).items():
                 face.continuous(f"{agent}'s action", action)
         return joined[None]
 
@@ -136,7 +133,7 @@ def _agent_action(interface: Interface, agent: str, action: Any) -> Array:
     """One entry a block. A `Discrete` action may come bare."""
     if interface.power_levels and (np.isscalar(action) or getattr(action, "ndim", None) == 0):
         action = [action]
-    return real_array(f"{agent}'s action", action, (interface.n_blocks,))
+    return real_array(f"{agent}'s action", action, interface.agent_action_space.shape or (1,))
 
 
 class _TakingTurns(parallel_to_aec_wrapper):

@@ -70,4 +70,4 @@ def _limit_given_to_make() -> Any:
         frame = frame.f_back if frame.f_code.co_name in ("__init__", _limit_given_to_make.__name__) else None
     if frame is None:
         return None
-    return frame.f_locals["max_episode_steps"] or getattr(frame.f_locals["id"], "max_episode_steps", None)
+    return frame.f_locals["max_episode_steps"] or getattr(frame.f_locals.get("env_spec"), "max_episode_steps", None)

@@ -71,6 +71,11 @@ class PowerControlVectorEnv(SimulatorView, VectorEnv):
         """In a cellular downlink, the number of each user's base station, (num_envs, K)."""
         return self.simulator.serving_station
 
+    @property
+    def candidates(self) -> Any:
+        """With base stations, the users (num_envs, stations, C) that the next actions' entries stand for."""
+        return self.simulator.candidates
+
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:

@@ -1,20 +1,19 @@
 """What the environment forms share: access to the simulator, and rendering."""
 
-import warnings
 from collections import deque
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ee_gym.envs.prices import PRICES, Prices
-from ee_gym.errors import InputError, check_choice, check_integer
+from ee_gym.envs.prices import Prices
+from ee_gym.errors import check_choice, check_integer
 from ee_gym.formulas import Array
 from ee_gym.interface import Interface
-from ee_gym.keywords import merged, split_registered
+from ee_gym.keywords import split_registered
 from ee_gym.network import Network
 from ee_gym.rendering import Frame, Viewer
-from ee_gym.rendering.frame import Arrears, Backlog
+from ee_gym.rendering.frame import Arrears, Backlog, Stations
 from ee_gym.rendering.viewer import RENDER_MODES
 from ee_gym.rewards import Outcome
 from ee_gym.simulator import Simulator, check_keywords, make_scenario
@@ -36,7 +35,7 @@ class Display:
         """Show the first network of a new episode, with no powers yet."""
         self._gee_history.clear()
         self._look_ahead()
-        self._show(self._next | {"powers": None})
+        self._show(self._next | {"powers": None} | self._stations())
 
     def record(self, outcome: Outcome) -> None:
         """Show the powers just played on the network that they were played on."""
@@ -46,7 +45,7 @@ class Display:
             played["backlog"] = self._next["backlog"]._replace(lost_bits=outcome.traffic.lost_bits[self._copy].copy())
         if (arrears := outcome.arrears) is not None:
             played["arrears"] = Arrears(arrears[self._copy].copy(), outcome.shortfall[self._copy].copy())
-        self._show(self._next | played)
+        self._show(self._next | played | self._stations())
         self._look_ahead()
 
     def render(self) -> Any:
@@ -70,6 +69,16 @@ class Display:
         if self._render_mode == "human":
             self.render()
 
+    def _stations(self) -> dict[str, Stations]:
+        """Their states are those of the slot just played."""
+        scenario: Any = self._simulator.scenario
+        if not scenario.has_stations:
+            return {}
+        sleep: Any = self._simulator.components.power_model
+        names = tuple(state.name for state in sleep.model.silent_states)
+        serving = self._simulator.serving_station[self._copy]
+        return {"stations": Stations(scenario.stations_m, serving, sleep.states(self._copy), names)}
+
     def _look_ahead(self) -> None:
         simulator, copy = self._simulator, self._copy
         self._next: dict[str, Any] = {
@@ -90,6 +99,7 @@ class Display:
 class SimulatorView(Prices):
     """The base of every environment form."""
 
+    simulator: Simulator
     render_mode: str | None
     _form_keywords: tuple[str, ...] = ("render_mode",)  # to suggest for a misspelt one
 
@@ -97,9 +107,9 @@ class SimulatorView(Prices):
         self, scenario: Any, n_copies: int, render_mode: str | None, kwargs: dict[str, Any], max_steps: Any = None
     ) -> None:
         """`max_steps` is Gymnasium's `max_episode_steps`. It lengthens an episode whose length the user left open."""
-        registered, given = split_registered(kwargs)
+        given = split_registered(kwargs)[1]
         check_keywords(scenario, given, also_valid=self._form_keywords)
-        built, own = make_scenario(scenario, **merged(registered, given))
+        built, own = make_scenario(scenario, **kwargs)
         is_open = max_steps not in (None, -1) and "episode_length" not in given
         if is_open and check_integer("max_episode_steps", max_steps, 1) > built.episode_length:
             built = built.replace(episode_length=max_steps)
@@ -111,11 +121,6 @@ class SimulatorView(Prices):
             n_shown = 1 if render_mode == "human" else simulator.n_copies
             self._displays = [Display(simulator, copy, render_mode) for copy in range(n_shown)]
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if name not in PRICES and name[0] != "_" and "simulator" in vars(self):
-            self.simulator.check_assignment(name, value)
-        super().__setattr__(name, value)
-
     def set_wrapper_attr(self, name: str, value: Any, *, force: bool = True) -> bool:
         """Gymnasium's method. A setting that is fixed is refused, where a wrapper would store it to no effect."""
         if not (force or hasattr(self, name)):
@@ -123,15 +128,6 @@ class SimulatorView(Prices):
             return False
         setattr(self, name, value)
         return True
-
-    def _check_options(self, options: Any, known: tuple[str, ...] = ()) -> None:
-        """A reset changes no setting. Other options may be meant for a wrapper, so they get only a warning."""
-        for name in options or ():
-            if name in PRICES:
-                raise InputError(f"{name} is no option of reset: use env.set_wrapper_attr({name!r}, ...).")
-            self.simulator.check_assignment(name, options[name])
-            if name not in (*known, "options"):  # PettingZoo's conformance test sends that one
-                warnings.warn(f"The environment does not read the option {name!r} of reset.", stacklevel=3)
 
     @property
     def interface(self) -> Interface:
@@ -148,9 +144,14 @@ class SimulatorView(Prices):
         """In a cellular downlink, the number of each user's base station in this episode, (K,)."""
         return self.simulator.serving_station[0]
 
+    @property
+    def candidates(self) -> Any:
+        """With base stations, the users (stations, C) that the next action's entries stand for; −1 is none."""
+        return self.simulator.candidates[0]
+
     def action_for(self, powers: ArrayLike) -> Any:
         """Turn powers (…, K, N) in W into the action that plays them."""
-        return self.interface.action_for(powers)
+        return self.simulator.action_for(powers)
 
     def render(self) -> Any:
         """Draw the slot just played: an image, text, or None for `human` and for no render mode."""

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ee_gym.arrays import Floats
-from ee_gym.channel.channel import Channel
+from ee_gym.channel.channel import Channel, NewEpisodes
 from ee_gym.csi.knowledge import ChannelKnowledge
 from ee_gym.formulas import Array
 from ee_gym.interface import Interface
@@ -45,6 +45,9 @@ class LinkObserver:
         )
         self._central = _Form(central, interface.central_places, most_threads(n_copies, math.prod(central[1:])))
         self._agents = _Form(agents, interface.agent_places, most_threads(n_copies, math.prod(agents[1:])))
+
+    def reset(self, new: NewEpisodes) -> None:
+        """Links choose their neighbours anew in each slot, so there is nothing to do."""
 
     def central(self) -> Floats:
         """(B, D)."""

@@ -7,7 +7,7 @@ from ee_gym.arrays import Floats, Indices
 from ee_gym.compiling import compiled, lean_kernel
 from ee_gym.formulas import Array
 from ee_gym.packing import MIN_RATE, user_field_at
-from ee_gym.qos.base import QoS
+from ee_gym.qos.base import URGENCY, QoS
 from ee_gym.slot import Places, Slot
 from ee_gym.streams import EpisodeStreams
 
@@ -26,6 +26,7 @@ class AverageRateTargets(QoS):
     has_state = True
 
     def __init__(self, grace_slots: int, n_copies: int, n_users: int) -> None:
+        super().__init__(n_users)
         self.grace_slots, self.arrears_slots = float(grace_slots), np.zeros((n_copies, n_users))
 
     def apply(self, slot: Slot) -> None:
@@ -44,6 +45,11 @@ class AverageRateTargets(QoS):
 
     def observe(self, out: Floats, places: Places) -> None:
         _observe(out, *places["arrears"], self.arrears_slots, self.grace_slots)
+
+    def demand(self, rows: Array) -> Array:
+        demand = super().demand(rows)
+        demand[:, URGENCY] = self.arrears_slots / self.grace_slots
+        return demand
 
     def reports(self, last_powers_w: Array) -> Array:
         return self.arrears_slots[..., None] / self.grace_slots

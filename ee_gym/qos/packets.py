@@ -9,11 +9,11 @@ from ee_gym.arrays import Floats, Indices
 from ee_gym.compiling import compiled, lean_kernel
 from ee_gym.formulas import Array
 from ee_gym.limits import check_entries
-from ee_gym.qos.base import QoS
+from ee_gym.qos.base import BACKLOG, LEFT_OVER, PACE, URGENCY, QoS
 from ee_gym.scenario import Scenario
 from ee_gym.slot import Places, Slot
-from ee_gym.streams import EpisodeStreams, Words, next_uniform
-from ee_gym.traffic.model import Traffic
+from ee_gym.streams import EpisodeStreams, Streams, Words, next_uniform
+from ee_gym.traffic.model import Traffic, poisson_distribution
 
 
 class Served(NamedTuple):
@@ -46,14 +46,17 @@ class PacketQueues(QoS):
     has_state = True
 
     def __init__(self, traffic: Traffic, scenario: Scenario, n_copies: int) -> None:
+        super().__init__(scenario.n_users)
         self.traffic, self.slot_s = traffic, float(scenario.slot_s)
         self.deadline_slots = traffic.deadline_slots(self.slot_s, scenario.episode_length)
         shape = (n_copies, scenario.n_users, self.deadline_slots)
         check_entries(f"Queues of copies × users × deadline slots = {shape}", math.prod(shape))
-        self._fewest_packets, distribution = traffic.arrival_table(self.slot_s)
-        self._distributions = distribution[None]  # one for all copies, or one for each
-        self.most_arriving_bits = (self._fewest_packets + len(distribution)) * traffic.packet_bits
-        self.unit_bits = traffic.packet_bits * max(1.0, traffic.packets_per_s * self.slot_s)
+        self._counts, (lowest, highest) = traffic.arrival_counts(self.slot_s), traffic.load_range
+        n_loads = 1 if lowest == highest else n_copies
+        check_entries("The distributions of the arrivals", n_loads * len(self._counts))
+        self._distributions = poisson_distribution(np.full(n_loads, lowest * self.slot_s), self._counts)
+        self.most_arriving_bits = self._counts.stop * traffic.packet_bits
+        self.unit_bits = traffic.packet_bits * max(1.0, highest * self.slot_s)
         self._last_arrival_slot = scenario.episode_length - self.deadline_slots  # later deadlines would pass the end
         self.bits, self._streams = np.zeros(shape), np.zeros(n_copies, dtype=np.uint64)
 
@@ -75,16 +78,25 @@ class PacketQueues(QoS):
 
     def move_on(self, rates: Array, rows: Array, slot_number: Indices) -> None:
         """Take out what was sent, let the rest age, and add the next slot's packets."""
-        arrivals = self._last_arrival_slot, self._fewest_packets, self._distributions, self.traffic.packet_bits
+        arrivals = self._last_arrival_slot, self._counts.start, self._distributions, self.traffic.packet_bits
         _move_on(self.bits, rates, rows, self.slot_s, self._streams, slot_number, *arrivals)
 
     def reset(self, copies: Indices, streams: EpisodeStreams) -> None:
         self.bits[copies], self._streams[copies] = 0.0, streams.arrivals
-        arrivals = self._fewest_packets, self._distributions, self.traffic.packet_bits
+        lowest, highest = self.traffic.load_range
+        if lowest < highest:
+            means = Streams(streams.load).uniform(lowest, highest) * self.slot_s
+            self._distributions[copies] = poisson_distribution(means, self._counts)
+        arrivals = self._counts.start, self._distributions, self.traffic.packet_bits
         _first_arrivals(self.bits, self._streams, copies, *arrivals)
 
     def observe(self, out: Floats, places: Places) -> None:
         _observe(out, self.bits, self.unit_bits, *places["queue"])
+
+    def demand(self, rows: Array) -> Array:
+        demand = np.zeros((len(self.bits), 4, self.bits.shape[1]))
+        _fill_demand(demand, self.bits, rows, self.slot_s, self.traffic.packet_bits)
+        return demand
 
     def reports(self, last_powers_w: Array) -> Array:
         return _reports(self.bits, last_powers_w, self.unit_bits)
@@ -200,3 +212,18 @@ def _reports(bits: Array, last_powers_w: Array, unit_bits: float) -> Array:
             reports[copy, k, 0], reports[copy, k, 1] = backlog, pace
             reports[copy, k, 2] = last_powers_w[copy, k].sum() > 0
     return reports
+
+
+@lean_kernel
+def _fill_demand(demand: Array, bits: Array, rows: Array, slot_s: float, packet_bits: float) -> None:
+    n_copies, n_users, n_slots = bits.shape
+    for copy in range(n_copies):
+        for k in range(n_users):
+            backlog = pace = urgency = left_over = 0.0
+            for left in range(n_slots):
+                if bits[copy, k, left] > 0:
+                    backlog, urgency = backlog + bits[copy, k, left], max(urgency, 1 - left / n_slots)
+                    pace, left_over = max(pace, backlog / (left + 1)), backlog if left < n_slots - 1 else left_over
+            if backlog > 0:
+                demand[copy, URGENCY, k], demand[copy, PACE, k] = urgency, pace / (rows[copy, -1] * slot_s)
+                demand[copy, BACKLOG, k], demand[copy, LEFT_OVER, k] = backlog / packet_bits, left_over / packet_bits

@@ -52,6 +52,31 @@ class Arrears(NamedTuple):
     shortfall: Array
 
 
+class Stations(NamedTuple):
+    """The base stations in one slot.
+
+    Attributes:
+        places_m: (S, 2), or None if the scenario has no geometry.
+        serving: (K,), each user's station.
+        states: (S,), −1 for a station that sends, and otherwise its place in `silent_states`.
+        silent_states: their names, from awake to the deepest sleep.
+    """
+
+    places_m: Array | None
+    serving: NDArray[np.int64]
+    states: NDArray[np.int64]
+    silent_states: tuple[str, ...]
+
+    @property
+    def labels(self) -> list[str]:
+        """Each station's state in words."""
+        return ["sending" if state < 0 else self.silent_states[state] for state in self.states]
+
+    def totals(self, values: Array) -> Array:
+        """Sum the users' values (K,) over each station's users."""
+        return np.bincount(self.serving, values, len(self.states)).astype(np.float64)
+
+
 @dataclass(frozen=True, eq=False)
 class Frame:
     """One slot of one episode.
@@ -65,6 +90,7 @@ class Frame:
         backlog: the queues, or None without traffic. With it, `gee_history` holds the bits delivered per Joule.
         arrears: None without a grace period.
         backdrop: the map under the layout, if there is one.
+        stations: None unless the agents are base stations.
     """
 
     network: Network
@@ -75,6 +101,7 @@ class Frame:
     backlog: Backlog | None = None
     arrears: Arrears | None = None
     backdrop: Backdrop | None = None
+    stations: Stations | None = None
 
     def __post_init__(self) -> None:
         if self.network.batch_shape:
@@ -98,8 +125,8 @@ class Frame:
 
     @property
     def asleep(self) -> NDArray[np.bool_]:
-        """(K,), the silent users, if there is traffic."""
-        return (self.powers_w.sum(axis=-1) == 0) & (self.backlog is not None)
+        """(K,), the silent users, if there is traffic or there are base stations."""
+        return (self.powers_w.sum(axis=-1) == 0) & bool(self.backlog or self.stations)
 
     @property
     def headline(self) -> str:
@@ -109,8 +136,10 @@ class Frame:
         if self.backlog:
             queued, lost = (bits.sum() / 1000 for bits in self.backlog)
             asleep = f"{self.asleep.sum()} of {self.network.n_users} asleep"
+            if self.stations:
+                asleep = f"{np.sum(self.stations.states < 0)} of {len(self.stations.states)} stations sending"
             return f"Slot {self.slot}: {asleep}, {queued:,.1f} kbit queued, {lost:,.1f} kbit lost"
-        gee = float(self.network.gee(self.powers_w))
+        gee = float(self.gee_history[-1] if self.stations else self.network.gee(self.powers_w))
         scale, unit = ee_unit(gee)
         targets = int((self.network.min_rate > 0).sum())
         met = f"{targets - self.missed.sum()} of {targets} targets met" if targets else "no rate targets"

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
-from matplotlib.colors import LinearSegmentedColormap, ListedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap, to_rgba
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
@@ -16,12 +16,23 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from ee_gym.formulas import Array
-from ee_gym.rendering.frame import POWER_RANGE_DB, Arrears, Backlog, Frame, Positions, ee_unit, user_ends, watts_to_dbm
+from ee_gym.rendering.frame import (
+    POWER_RANGE_DB,
+    Arrears,
+    Backlog,
+    Frame,
+    Positions,
+    Stations,
+    ee_unit,
+    user_ends,
+    watts_to_dbm,
+)
 from ee_gym.scenario import Backdrop
 
 WIDTH_PX, HEIGHT_PX = 960, 640  # multiples of 16, as video encoders want
 _DPI = 100
 _MET, _MISSED, _INK, _FAINT, _OFF = "#0072b2", "#d55e00", "#222222", "#b8b8b8", "#ececec"  # colour-blind safe
+_STATION_RANGE_DB = 36.0
 _MAX_NUMBERED_USERS = 16
 _MAX_GROUND_POINTS = 50_000
 _STYLE = {
@@ -49,7 +60,10 @@ def draw(frame: Frame) -> NDArray[np.uint8]:
             _coupling(figure.add_axes((0.075, 0.52, 0.37, 0.36)), frame)
         else:
             _layout(figure.add_axes((0.075, 0.52, 0.39, 0.36)), frame, frame.layout)
-        _powers(figure.add_axes((0.57, 0.52, 0.375, 0.36)), frame)
+        if frame.stations:
+            _station_powers(figure.add_axes((0.57, 0.52, 0.375, 0.36)), frame, frame.stations)
+        else:
+            _powers(figure.add_axes((0.57, 0.52, 0.375, 0.36)), frame)
         if frame.backlog:
             _queues(figure.add_axes((0.075, 0.075, 0.37, 0.31)), frame, frame.backlog)
         elif frame.arrears:
@@ -72,7 +86,14 @@ def _layout(axes: Axes, frame: Frame, layout: Positions) -> None:
     size = 36 if len(stations) <= _MAX_NUMBERED_USERS else 10
     handles = [_key("user", "o", _MET), _key("station" if downlink else "receiver", "^", _INK)]
     handles += [_key("asleep", "o", _FAINT), _key("lost bits", "o", _MISSED)] if frame.backlog else []
-    axes.scatter(stations[:, 0], stations[:, 1], s=size, marker="^", color=_INK, linewidths=0, zorder=2)
+    if frame.stations and frame.stations.places_m is not None:
+        x_m, y_m = frame.stations.places_m.T
+        colours = _state_colours(frame.stations)[frame.stations.states]
+        axes.scatter(x_m, y_m, s=70, marker="^", color=colours, edgecolors=_INK, linewidths=0.5, zorder=4)
+        axes.locator_params(nbins=5)
+        handles = [_key("served", "o", _MET), _key("not served", "o", _FAINT), _key("QoS missed", "o", _MISSED)]
+    else:
+        axes.scatter(stations[:, 0], stations[:, 1], s=size, marker="^", color=_INK, linewidths=0, zorder=2)
     if len(relays):
         axes.scatter(relays[:, 0], relays[:, 1], s=36, marker="s", color="#009e73", zorder=2)
         handles.append(_key("relay", "s", "#009e73"))
@@ -120,6 +141,31 @@ def _powers(axes: Axes, frame: Frame) -> None:
     _legend(axes, [_key("budget", "_", _INK)])
 
 
+def _station_powers(axes: Axes, frame: Frame, stations: Stations) -> None:
+    """A bar for each station that sends, and under the bars a mark whose shade is the station's state."""
+    budget_dbm, numbers = float(watts_to_dbm(frame.network.max_power.max())), np.arange(len(stations.states))
+    floor_dbm, colours = budget_dbm - _STATION_RANGE_DB, _state_colours(stations)
+    heights_db = np.maximum(watts_to_dbm(stations.totals(frame.powers_w.sum(axis=-1))) - floor_dbm, 0.7)
+    axes.bar(numbers, heights_db * (stations.states < 0), 0.7, floor_dbm, color=colours[-1], linewidth=0)
+    marks_dbm = np.full(len(numbers), floor_dbm - 2)
+    axes.scatter(numbers, marks_dbm, s=60, marker="^", color=colours[stations.states], edgecolors=_INK, linewidths=0.5)
+    axes.set(title="Stations", xlabel="station", ylabel="dBm", xticks=_indices(len(numbers)))
+    axes.set(ylim=(floor_dbm - 4, budget_dbm + 1))
+    shown = [-1, *range(len(stations.silent_states) > 1, len(stations.silent_states))]
+    names = [*stations.silent_states, "sending"]
+    keys = [
+        Patch(facecolor=colours[at], edgecolor=_INK, linewidth=0.5, label=names[at].removesuffix(" sleep"))
+        for at in shown
+    ]
+    _legend(axes, keys)
+
+
+def _state_colours(stations: Stations) -> Array:
+    """From dark for awake to white for the deepest sleep, and last the colour of sending."""
+    greys = matplotlib.colormaps["gray"](np.linspace(0.1, 1, max(2, len(stations.silent_states))))
+    return np.vstack([greys, to_rgba("#e69f00")])
+
+
 def _rates(axes: Axes, frame: Frame) -> None:
     rates, targets = frame.network.rates(frame.powers_w), frame.network.min_rate
     _bars(axes, frame, rates, np.where(targets > 0, targets, np.nan), 0.0)
@@ -147,7 +193,9 @@ def _queues(axes: Axes, frame: Frame, backlog: Backlog) -> None:
     axes.set(title="Queues", xlabel="user", ylabel="slots left after this one")
     axes.set(xticks=_indices(kbit.shape[1]), yticks=_indices(kbit.shape[0]))
     axes.figure.colorbar(image, ax=axes, label="kbit", fraction=0.08, pad=0.03)
-    _legend(axes, [Patch(color=_OFF, label="asleep"), _key("lost bits", "x", _MISSED)])
+    _legend(
+        axes, [Patch(color=_OFF, label="not served" if frame.stations else "asleep"), _key("lost bits", "x", _MISSED)]
+    )
 
 
 def _history(axes: Axes, frame: Frame) -> None:

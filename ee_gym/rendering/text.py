@@ -3,7 +3,7 @@
 import numpy as np
 
 from ee_gym.formulas import Array
-from ee_gym.rendering.frame import POWER_RANGE_DB, Backlog, Frame, Positions, ee_unit, user_ends, watts_to_dbm
+from ee_gym.rendering.frame import POWER_RANGE_DB, Backlog, Frame, Positions, Stations, ee_unit, user_ends, watts_to_dbm
 
 _BARS = "▁▂▃▄▅▆▇█"
 _OFF = "·"
@@ -17,7 +17,10 @@ def describe(frame: Frame) -> str:
     parts = [frame.headline]
     if frame.layout is not None:
         parts.append(_map(frame.layout))
-    parts.append(_queues(frame, frame.backlog) if frame.backlog else _users(frame))
+    if frame.stations:
+        parts.append(_stations(frame, frame.stations))
+    else:
+        parts.append(_queues(frame, frame.backlog) if frame.backlog else _users(frame))
     if len(frame.gee_history):
         parts.append(_history(np.asarray(frame.gee_history, dtype=np.float64)[-_HISTORY_COLUMNS:]))
     return "\n".join(parts) + "\n"
@@ -55,6 +58,17 @@ def _queues(frame: Frame, backlog: Backlog) -> str:
         lines.append(
             f"{user:>4}  {power:>9}  {kbit[user].sum():>11.1f}  {lost_bits / 1000:>9.1f}  {_bars(heights[user])}"
         )
+    return "\n".join(lines)
+
+
+def _stations(frame: Frame, stations: Stations) -> str:
+    powers_w = frame.powers_w.sum(axis=-1)
+    total_dbm, missed = watts_to_dbm(stations.totals(powers_w)), stations.totals(frame.missed.astype(np.float64))
+    lines = ["station  state        power dBm  users missing their QoS  serves"]
+    for number, label in enumerate(stations.labels):
+        power = f"{total_dbm[number]:.1f}" if np.isfinite(total_dbm[number]) else ""
+        served = ", ".join(map(str, np.flatnonzero((stations.serving == number) & (powers_w > 0))))
+        lines.append(f"{number:>7}  {label:<11}  {power:>9}  {missed[number]:>23.0f}  {served}".rstrip())
     return "\n".join(lines)
 
 

@@ -1,5 +1,6 @@
 """What the two kinds of reward share."""
 
+from ee_gym.compiling import lean_kernel
 from ee_gym.errors import check_number
 from ee_gym.formulas import Array
 from ee_gym.slot import Component, Slot
@@ -33,3 +34,12 @@ class Reward(Component):
     def own_rewards(self, slot: Slot) -> Array:
         """Each transmitter's own part, (T·B, A)."""
         raise NotImplementedError
+
+
+@lean_kernel
+def spent(consumed: Array) -> float:
+    """The denominator of a slot's GEE. It leaves out a sleeping station's refund, which could bring it near zero."""
+    total = 0.0
+    for each in consumed:
+        total += max(each, 0.0)
+    return total

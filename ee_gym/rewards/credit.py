@@ -13,8 +13,6 @@ from ee_gym.transmitters.base import Transmitters
 class Credit(Component):
     """Its stage sets `agent_rewards`. By itself it pays every agent the team's reward."""
 
-    is_own = False  # whether an agent is charged for its own users' shortfall alone
-
     def __init__(self, transmitters: Transmitters, stages: Sequence[Component], reward: Reward) -> None:
         self._transmitters, self._stages, self._reward = transmitters, stages, reward
 
@@ -39,8 +37,6 @@ class Credit(Component):
 class OwnCredit(Credit):
     """Each agent is paid for its own users and its own energy."""
 
-    is_own = True
-
     def apply(self, slot: Slot) -> None:
         slot.agent_rewards = self._reward.own_rewards(slot)
 
@@ -53,4 +49,29 @@ class DifferenceCredit(Credit):
         slot.agent_rewards = (slot.reward[:, None] - if_silent) * (slot.radiated_w > 0)
 
 
-CREDITS = {"team": Credit, "difference": DifferenceCredit}
+class OwnShortfallCredit(Credit):
+    """Under rate targets: each agent is paid what it adds to the objective, less its own users' part of the penalty.
+
+    A difference reward would instead pay it for letting a virtual queue fill, since only then can it spare a shortfall.
+    """
+
+    def apply(self, slot: Slot) -> None:
+        added = (slot.objective[:, None] - self.if_silent(slot, lambda tried: tried.objective)) * (slot.radiated_w > 0)
+        shortfall = self._transmitters.by_agent(slot.shortfall) / slot.shortfall.shape[1]
+        slot.agent_rewards = added / self._reward.scale - self._reward.penalty * shortfall
+
+
+class InterferenceCredit(Credit):
+    """With packets: each agent's own cost, plus a price on the bits that others would have delivered but for it."""
+
+    price_j_per_bit = 0.0
+
+    def apply(self, slot: Slot) -> None:
+        if_silent = self.if_silent(slot, lambda tried: tried.delivered_bits.sum(axis=1))
+        of_others = slot.delivered_bits.sum(axis=1, keepdims=True) - self._transmitters.by_agent(slot.delivered_bits)
+        taken_bits = (if_silent - of_others) * (slot.radiated_w > 0)
+        slot.agent_rewards = self._reward.own_rewards(slot) - self.price_j_per_bit * taken_bits / self._reward.scale
+
+
+CREDITS_WITH_TARGETS = {"team": Credit, "difference": DifferenceCredit, "own": OwnShortfallCredit}
+CREDITS_WITH_PACKETS = CREDITS_WITH_TARGETS | {"own": OwnCredit, "interference": InterferenceCredit}

@@ -8,7 +8,7 @@ from ee_gym.errors import InputError, check_number
 from ee_gym.formulas import Array
 from ee_gym.power.sleep import terminal_power_w
 from ee_gym.qos.packets import PacketQueues
-from ee_gym.rewards.base import Reward
+from ee_gym.rewards.base import Reward, spent
 from ee_gym.settings import DEFAULT_PENALTY
 from ee_gym.slot import Slot
 from ee_gym.traffic.model import Traffic
@@ -72,7 +72,7 @@ def fill_energy_cost(
             cost_j[at, owner] += price_j_per_bit * lost_bits[at, k]
             ee[at, k] = bits / energy_j[at, owner] if bits else 0.0
             delivered += bits
-        gee[at] = delivered / energy_j[at].sum() if delivered else 0.0
+        gee[at] = delivered / spent(energy_j[at]) if delivered else 0.0
         objective[at] = -cost_j[at].sum() / n_averaged
         reward[at] = objective[at] / scale_j
 

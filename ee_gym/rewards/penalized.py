@@ -1,5 +1,7 @@
 """The reward under rate targets: objective / scale − penalty × cost."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ee_gym import formulas
@@ -10,7 +12,7 @@ from ee_gym.formulas import Array
 from ee_gym.network import Network
 from ee_gym.objectives import AnyObjective, BuiltInObjective, Performance
 from ee_gym.packing import RATE_WEIGHTS, user_field_at
-from ee_gym.rewards.base import Reward
+from ee_gym.rewards.base import Reward, spent
 from ee_gym.slot import Slot
 from ee_gym.transmitters.base import Transmitters
 
@@ -22,7 +24,7 @@ class PenalizedObjective(Reward):
     """A user's energy efficiency is its bits over its transmitter's energy."""
 
     def __init__(
-        self, objective: AnyObjective, transmitters: Transmitters, sample: Network, usual: Performance
+        self, objective: AnyObjective, transmitters: Transmitters, sample: Callable[[], Network], usual: Performance
     ) -> None:
         self._objective, self._transmitters, self._sample, self._usual = objective, transmitters, sample, usual
 
@@ -43,12 +45,12 @@ class PenalizedObjective(Reward):
         """A built-in objective at the scenario's usual rate, and a user's at the best power common to all users."""
         if isinstance(self._objective, BuiltInObjective):
             return float(self._objective.formula(self._usual))
-        sample = self._sample[:16]
+        sample = self._sample()[:16]
         even_w = np.broadcast_to(sample.max_power[..., None] / sample.n_blocks, sample.alpha.shape)
         return float(abs(self._objective(sample, np.multiply.outer(_TRIAL_SHARES, even_w)).mean(axis=-1).max())) or 1.0
 
     def own_rewards(self, slot: Slot) -> Array:
-        return slot.ee / self.scale - self.penalty * slot.shortfall
+        return self._transmitters.by_agent(slot.ee / self.scale - self.penalty * slot.shortfall)
 
 
 @lean_kernel
@@ -62,7 +64,7 @@ def fill_efficiencies(ee: Array, gee: Array, rates: Array, consumed_w: Array, se
             rate = rates[at, k]
             ee[at, k] = _energy_efficiency(rate, consumed_w[at, np.uint64(served_by[k])], row[-1]) if rate else 0.0
             sum_rate += weights[k] * rate
-        gee[at] = _energy_efficiency(sum_rate, consumed_w[at].sum(), row[-1]) if sum_rate else 0.0
+        gee[at] = _energy_efficiency(sum_rate, spent(consumed_w[at]), row[-1]) if sum_rate else 0.0
 
 
 @lean_kernel

@@ -77,7 +77,7 @@ class CellFree(RadioScenario):
         drop = {"users_m": users_m, "points_m": points_m}
         return drop | self.large_scale(drop)
 
-    def walk(self) -> Walk:
+    def describe_walk(self) -> Walk:
         return Walk()
 
     def large_scale(self, drop: Drop) -> Drop:

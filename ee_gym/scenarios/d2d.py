@@ -61,7 +61,7 @@ class D2D(RadioScenario):
         loss_db = 148 + 40 * np.log10(np.maximum(distance_m, _NEAREST_M) / 1000) + drop["shadowing_db"]
         return {"gain": 10 ** (-loss_db / 10)}
 
-    def walk(self) -> Walk:
+    def describe_walk(self) -> Walk:
         return Walk("receivers_m", self.shadowing_db)
 
     def may_stand(self, drop: Drop, users_m: Array) -> NDArray[np.bool_]:

@@ -32,11 +32,11 @@ class OnSites(Scenario):
     def drop(self, random: Streams) -> Drop:
         return self._sites.drop(random, self.n_users)
 
-    def serving_station(self, drop: Drop) -> Indices:
+    def stations_of_users(self, drop: Drop) -> Indices:
         return drop["cell"]
 
-    def walk(self) -> Walk:
-        return self._sites.walk() if self._sites else super().walk()
+    def describe_walk(self) -> Walk:
+        return self._sites.describe_walk() if self._sites else super().describe_walk()
 
     def may_stand(self, drop: Drop, users_m: Array) -> NDArray[np.bool_]:
         return self._sites.may_stand(drop, users_m) if self._sites else super().may_stand(drop, users_m)
@@ -47,7 +47,7 @@ class OnSites(Scenario):
     def layout(self, drop: Drop, slot: int) -> Layout | None:
         if self._sites is None or self._sites.stations_m is None:
             return None
-        return Layout(self._sites.stations_m[self.serving_station(drop)], drop["users_m"])
+        return Layout(self._sites.stations_m[self.stations_of_users(drop)], drop["users_m"])
 
     def backdrop(self) -> Backdrop | None:
         return self._sites and self._sites.backdrop()

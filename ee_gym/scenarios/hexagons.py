@@ -18,10 +18,13 @@ _SIDE_NORMALS = polar(1.0, np.linspace(0, np.pi, 3, endpoint=False))
 class Hexagons:
     """Cells that grow outward from the middle one. The path loss is 128.1 + 37.6 log10(d / 1 km) dB."""
 
-    def __init__(self, n_cells: int, apothem_m: float, min_distance_m: float, shadowing_db: float) -> None:
+    def __init__(
+        self, n_cells: int, apothem_m: float, min_distance_m: float, shadowing_db: float, extra_loss_db: float = 0.0
+    ) -> None:
         self.n_stations, self._apothem_m = check_integer("n_cells", n_cells, 1, MAX_STATIONS), apothem_m
-        self._min_distance_m = check_number("min_distance_m (within the cell_radius_m)", min_distance_m, 1, apothem_m)
+        self._min_distance_m = check_number("min_distance_m (within the cell)", min_distance_m, 1, apothem_m)
         self._shadowing_db = check_number("shadowing_db", shadowing_db, 0, 30)
+        self._loss_at_1_km_db = 128.1 + check_number("extra_loss_db", extra_loss_db, 0, 200)
         self.stations_m = 2 * apothem_m * hexagonal_grid(self.n_stations)
 
     def drop(self, random: Streams, n_users: int) -> Drop:
@@ -35,9 +38,11 @@ class Hexagons:
         """The mean `gain` (B, K, stations)."""
         east_m, north_m = (drop["users_m"][:, :, None, axis] - self.stations_m[:, axis] for axis in range(2))
         distance_m = np.sqrt(east_m * east_m + north_m * north_m)
-        return {"gain": 10 ** (-(128.1 + 37.6 * np.log10(distance_m / 1000) + drop["shadowing_db"]) / 10)}
+        return {
+            "gain": 10 ** (-(self._loss_at_1_km_db + 37.6 * np.log10(distance_m / 1000) + drop["shadowing_db"]) / 10)
+        }
 
-    def walk(self) -> Walk:
+    def describe_walk(self) -> Walk:
         """As for a scenario."""
         return Walk(shadowing_db=self._shadowing_db)
 

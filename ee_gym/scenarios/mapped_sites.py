@@ -34,7 +34,7 @@ class MappedSites:
         point = self._tree.query(drop["users_m"])[1]
         return {"point": point, "gain": self._gain_at(point)}
 
-    def walk(self) -> Walk:
+    def describe_walk(self) -> Walk:
         """As for a scenario."""
         if self._map.points_m is None:
             raise InputError("speed_m_s needs the positions of the radio map's points: give them as points_m.")

@@ -54,7 +54,7 @@ class MassiveMIMO(RadioScenario):
     def large_scale(self, drop: Drop) -> Drop:
         return {"path_gain": path_gain(np.linalg.norm(drop["users_m"], axis=-1))}
 
-    def walk(self) -> Walk:
+    def describe_walk(self) -> Walk:
         return Walk()
 
     def may_stand(self, drop: Drop, users_m: Array) -> NDArray[np.bool_]:

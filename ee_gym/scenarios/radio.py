@@ -26,6 +26,12 @@ def path_gain(distance_m: Any) -> Any:
     return 2 * 10**-8.4 / (1 + ratio * ratio * ratio * np.sqrt(ratio))
 
 
+def noise_power_w(noise_figure_db: float, bandwidth_hz: float) -> float:
+    """Thermal noise in a band, with both settings checked."""
+    density_dbm_hz = NOISE_DENSITY_DBM_HZ + check_number("noise_figure_db", noise_figure_db, 0, 100)
+    return formulas.dbm_to_watts(density_dbm_hz) * check_number("bandwidth_hz", bandwidth_hz, 1, 1e12)
+
+
 def polar(radius_m: Any, angle: Array) -> Array:
     """Points (…, 2) around the origin."""
     return np.stack([radius_m * np.cos(angle), radius_m * np.sin(angle)], axis=-1)
@@ -82,8 +88,7 @@ class RadioScenario(Scenario):
             "weights": 1.0,
             "rate_weights": 1.0,
         }
-        noise_figure_db = check_number("noise_figure_db", self.noise_figure_db, 0, 100)
-        self.noise_w = formulas.dbm_to_watts(NOISE_DENSITY_DBM_HZ + noise_figure_db) * self.bandwidth_hz
+        self.noise_w = noise_power_w(self.noise_figure_db, self.bandwidth_hz)
         check_number("rate_fraction (0.2 is 20%)", self.rate_fraction, 0, 1)
         if self.min_rate is not None:
             check_number("min_rate", self.min_rate, 0, 64 * self.n_blocks)
@@ -121,7 +126,7 @@ class RadioScenario(Scenario):
     def fixed_hardware(self) -> dict[str, float] | None:
         return None if self._amended() else self.settings
 
-    def has_targets(self) -> bool | None:
+    def sets_rate_targets(self) -> bool | None:
         return None if self._amended() else bool(self.rate_fraction if self.min_rate is None else self.min_rate)
 
     def _amended(self) -> bool:

@@ -11,6 +11,7 @@ from ee_gym.errors import InputError, check_choice, check_number
 from ee_gym.formulas import Array
 from ee_gym.limits import MAX_DEADLINE_SLOTS, MAX_PACKETS_PER_SLOT
 
+TERMINAL_SLEEP = ("micro_sleep_share", "light_sleep_share", "deep_sleep_share", "light_wake_up_s", "deep_wake_up_s")
 _POISSON_REACH = 10  # standard deviations; what lies beyond is rarer than a 52-bit draw can tell
 
 
@@ -23,7 +24,7 @@ class Traffic:
 
     Attributes:
         packet_bits: the size of a packet.
-        packets_per_s: a user's mean arrival rate.
+        packets_per_s: a user's mean arrival rate. Given a pair (low, high), each episode draws its own uniformly.
         deadline_s: a whole number D of slots; a packet may be sent in its arrival slot and the next D − 1.
         loss_price_j_per_bit: what a bit that misses its deadline adds to the cost.
         micro_sleep_share, light_sleep_share, deep_sleep_share: of the circuit power, drawn in each kind of sleep.
@@ -31,7 +32,7 @@ class Traffic:
     """
 
     packet_bits: float = 32_000
-    packets_per_s: float = 60.0
+    packets_per_s: Any = 60.0
     deadline_s: float = 0.016
     loss_price_j_per_bit: float = 2e-8
     micro_sleep_share: float = 45 / 250
@@ -47,7 +48,12 @@ class Traffic:
 
     def __post_init__(self) -> None:
         check_number("packet_bits", self.packet_bits, 1, 1e15)
-        check_number("packets_per_s", self.packets_per_s, 0)
+        load = self.packets_per_s
+        if isinstance(load, tuple | list) and len(load) == 2:
+            low = check_number("packets_per_s", load[0], 0)
+            load = low, check_number("packets_per_s (low, high)", load[1], low)
+        else:
+            load = check_number("packets_per_s", load, 0)
         check_number("deadline_s", self.deadline_s, 0, above=True)
         check_number("loss_price_j_per_bit", self.loss_price_j_per_bit, 0, 1e9)
         micro = check_number("micro_sleep_share", self.micro_sleep_share, 0, 1)
@@ -55,7 +61,9 @@ class Traffic:
         check_number("deep_sleep_share (no more than light sleep's)", self.deep_sleep_share, 0, light)
         check_number("light_wake_up_s", self.light_wake_up_s, 0, 1e9)
         check_number("deep_wake_up_s", self.deep_wake_up_s, 0, 1e9)
-        vars(self).update({name: float(value) for name, value in vars(self).items()})
+        vars(self).update(
+            {name: float(value) for name, value in vars(self).items() if name != "packets_per_s"}, packets_per_s=load
+        )
 
     @classmethod
     def of(cls, traffic: Any) -> "Traffic":
@@ -90,17 +98,26 @@ class Traffic:
             ]
         )
 
-    def arrival_table(self, slot_s: float) -> tuple[int, Array]:
-        """The fewest packets that can come in a slot, and the Poisson distribution function from there on."""
-        mean = self.packets_per_s * slot_s
-        check_number("packets_per_s × slot_s, the packets a slot,", mean, 0, MAX_PACKETS_PER_SLOT)
-        if mean == 0:
-            return 0, np.ones(1)
-        reach = _POISSON_REACH * (math.sqrt(mean) + 1)
-        counts = np.arange(max(0, math.floor(mean - reach)), math.ceil(mean + reach))
-        log_chances = np.concatenate([[0.0], np.cumsum(math.log(mean) - np.log(counts[1:]))])
-        totals = np.cumsum(np.exp(log_chances - log_chances.max()))
-        return int(counts[0]), totals / totals[-1]
+    @property
+    def load_range(self) -> tuple[float, float]:
+        """The lowest and the highest `packets_per_s` of an episode."""
+        return self.packets_per_s if isinstance(self.packets_per_s, tuple) else (self.packets_per_s,) * 2
+
+    def arrival_counts(self, slot_s: float) -> range:
+        """The numbers of packets that can come to a user in a slot."""
+        low, high = (rate * slot_s for rate in self.load_range)
+        check_number("packets_per_s × slot_s, the packets a slot,", high, 0, MAX_PACKETS_PER_SLOT)
+        below, above = (_POISSON_REACH * (math.sqrt(mean) + 1) for mean in (low, high))
+        return range(max(0, math.floor(low - below)), math.ceil(high + above)) if high else range(1)
+
+
+def poisson_distribution(means: Array, counts: range) -> Array:
+    """The distribution functions (len(means), len(counts)) of Poisson laws, over counts that hold all their mass."""
+    with np.errstate(divide="ignore"):
+        steps = np.log(means)[:, None] - np.log(counts[1:])
+    log_chances = np.pad(np.cumsum(steps, axis=1), ((0, 0), (1, 0)))
+    totals = np.cumsum(np.exp(log_chances - log_chances.max(axis=1, keepdims=True)), axis=1)
+    return totals / totals[:, -1:]
 
 
 def silent_slot_cost(modes: Array, silent_slots: Any) -> Any:

@@ -48,7 +48,11 @@ class QueueCode:
 
     def view(self, queue: Array, silent: Array, bandwidth_hz: Array) -> QueueView:
         """Turn the two parts back into physical units."""
-        silent = np.clip(silent, 0.0, 1.0)
-        with np.errstate(divide="ignore"):
-            silent_slots = np.round(HALF_GAP_SLOTS * silent / (1 - silent))
-        return QueueView(np.maximum(queue, 0.0) * self.unit_bits, silent_slots, bandwidth_hz * self.slot_s)
+        return QueueView(np.maximum(queue, 0.0) * self.unit_bits, silent_slots_of(silent), bandwidth_hz * self.slot_s)
+
+
+def silent_slots_of(code: Array) -> Array:
+    """Undo n / (n + 4)."""
+    code = np.clip(code, 0.0, 1.0)
+    with np.errstate(divide="ignore"):
+        return np.round(HALF_GAP_SLOTS * code / (1 - code))

@@ -2,10 +2,11 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from ee_gym.arrays import Indices
+from ee_gym.channel.channel import NewEpisodes
 from ee_gym.formulas import Array
 from ee_gym.network import Network
 from ee_gym.slot import Slot
@@ -42,12 +43,16 @@ class Transmitters(ABC):
         """
 
     @abstractmethod
-    def network(self, rows: Array) -> Network:
-        """The K-user networks of rows (…, width)."""
+    def network(self, rows: Array, copy: int | slice = slice(None)) -> Network:
+        """The K-user networks of the copies' rows, or that of one copy."""
 
     @abstractmethod
-    def by_agent(self, values: Array, rows: Array) -> Array:
-        """Sum the users' values (B, K, …) over each transmitter's users."""
+    def by_agent(self, values: Array) -> Array:
+        """Sum the users' values (T·B, K, …) over each transmitter's users."""
+
+    @abstractmethod
+    def action_for(self, powers_w: Any, rows: Array) -> Any:
+        """The central action that plays powers (…, K, N) in W in the next slot."""
 
     def network_of_tries(self, slot: Slot) -> tuple[Network, Array]:
         """A slot's networks (B,) and its powers (B, K, N), or for several tries (T, B, K, N)."""
@@ -58,6 +63,6 @@ class Transmitters(ABC):
         """Remember a slot that was played."""
         self.last_powers[...] = slot.powers
 
-    def reset(self, copies: Indices) -> None:
-        """Start new episodes in `copies`."""
-        self.last_powers[copies] = 0.0
+    def reset(self, new: NewEpisodes) -> None:
+        """Start new episodes."""
+        self.last_powers[new.copies] = 0.0

@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -53,11 +54,14 @@ class PerUserBudgets(Transmitters):
             powers = functools.partial(_with_one_changed, played_w, own_w, users)
             yield Slot(rows, self._serving, powers, rates, radiated_w)
 
-    def network(self, rows: Array) -> Network:
-        return unpack(rows, self.n_users, self.n_blocks)
+    def network(self, rows: Array, copy: int | slice = slice(None)) -> Network:
+        return unpack(rows[copy], self.n_users, self.n_blocks)
 
-    def by_agent(self, values: Array, rows: Array) -> Array:
+    def by_agent(self, values: Array) -> Array:
         return values
+
+    def action_for(self, powers_w: Any, rows: Array) -> Any:
+        return self._interface.action_for(powers_w)
 
 
 def _with_one_changed(played_w: Array, own_w: Array, users: range) -> Array:

@@ -1,4 +1,4 @@
-"""What the environment tests share: every built-in id and form, and one way to play them."""
+"""What the environment tests share: every id whose agents are links, every form, and one way to play them."""
 
 import gymnasium
 import numpy as np
@@ -6,7 +6,7 @@ import pettingzoo
 
 import ee_gym
 
-IDS = [env_id for env_id in ee_gym.env_ids() if env_id.startswith("ee_gym/")]
+IDS = [env_id for env_id in ee_gym.env_ids() if env_id.startswith("ee_gym/") and "Stations" not in env_id]
 MIMO, REPLAY = "ee_gym/MassiveMIMO-v0", "ee_gym/Replay-v0"
 CELLULAR, CELL_FREE = "ee_gym/Cellular-v0", "ee_gym/CellFree-v0"
 _SMALL = {CELLULAR: {"n_users": 7, "n_cells": 3}, CELL_FREE: {"n_users": 6, "n_access_points": 9, "n_pilots": 4}}

@@ -24,6 +24,7 @@ every_id = pytest.mark.parametrize("env_id", IDS)
 def test_the_ids_are_registered():
     names = ("MassiveMIMO", "MultiCell", "Relay", "D2D", "Replay", "Cellular", "CellFree", "RadioMap")
     assert [f"ee_gym/{name}-v0" for name in names] == IDS
+    assert "ee_gym/BaseStations-v0" in ee_gym.env_ids()
 
 
 @every_id

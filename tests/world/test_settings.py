@@ -1,6 +1,9 @@
 """A setting takes effect, or is refused with the right way to give it."""
 
+import dataclasses
 import errno
+import pickle
+from pathlib import Path
 
 import gymnasium
 import numpy as np
@@ -12,6 +15,7 @@ from ee_baselines import TASKS
 from ee_gym import InputError, Simulator, Traffic
 from ee_gym.atomic import atomic_path, write_text
 from ee_gym.compiling import compiled
+from ee_gym.envs.single import PowerControlEnv
 from ee_gym.scenarios import D2D, MassiveMIMO
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -142,3 +146,66 @@ def test_a_failed_write_names_its_path(tmp_path):
     write_text(tmp_path / "file", "")
     with pytest.raises(OSError, match=r"file/inside\.json'"):
         write_text(tmp_path / "file" / "inside.json", "")
+
+
+def test_other_ways_to_change_a_fixed_setting_are_refused_too():
+    task = TASKS["d2d-gee-v0"]
+    simulator = task.simulator()
+    with pytest.raises(InputError, match="scenario is fixed"):
+        simulator.scenario = simulator.scenario.replace(max_power_dbm=10)
+    with pytest.raises(InputError, match="n_users is fixed"):
+        task.scenario.n_users = 3
+    with pytest.raises(InputError, match=r"task.replace\(name, control="):
+        task.make(control="per_user")
+    with pytest.raises(InputError, match="needs rate targets"):
+        TASKS["cellular-served-team-v0"].make(rate_fraction=0)
+    pytest.importorskip("stable_baselines3")
+    from ee_train.learning import TaskVecEnv
+
+    env = TaskVecEnv(task, 2)
+    with pytest.raises(InputError, match="max_power_dbm is fixed"):
+        env.max_power_dbm = 10
+    env.set_options({"max_power_dbm": 10})
+    with pytest.raises(InputError, match="max_power_dbm is fixed"):
+        env.reset()
+
+
+def test_a_registered_limit_sets_the_length_and_a_specs_keywords_build_a_simulator(monkeypatch):
+    spec = gymnasium.spec("ee_gym/d2d-gee-v0")
+    monkeypatch.setitem(
+        gymnasium.registry, "my/Long-v0", dataclasses.replace(spec, id="my/Long-v0", max_episode_steps=50)
+    )
+    assert length_of(gymnasium.make("my/Long-v0")) == 50
+    keywords = dict(spec.kwargs)
+    assert ee_gym.make_simulator(keywords.pop("scenario"), **keywords).episode_length == 32
+
+
+def test_a_subclass_of_the_environment_may_name_its_attributes_freely():
+    class Logging(PowerControlEnv):
+        def __init__(self):
+            super().__init__(MIMO)
+            self.objective, self.traffic = 0.0, []
+
+    assert Logging().traffic == []
+
+
+def test_moving_users_cannot_lose_what_a_subclass_did_to_its_drop():
+    class Walls(D2D):
+        def drop(self, random):
+            drop = super().drop(random)
+            return drop | {"gain": 1e-3 * drop["gain"]}
+
+    with pytest.raises(InputError, match="change large_scale in the same way"):
+        Simulator(Walls(), speed_m_s=1).reset([0])
+
+
+def test_an_interface_that_version_0_2_pickled_still_works():
+    """Trained models hold one. This file has the interface of d2d-traffic-team-v0 with neighbours=1."""
+    old = pickle.loads(Path(__file__).with_name("interface-0.2.0.pkl").read_bytes())
+    simulator = TASKS["d2d-traffic-team-v0"].simulator(neighbours=1)
+    simulator.reset([0])
+    simulator.step(np.zeros((1, 10)))
+    for view in "local_view", "queue_view", "news_view":
+        np.testing.assert_equal(
+            *(getattr(each, view)(simulator.observe_agents()) for each in (old, simulator.interface))
+        )

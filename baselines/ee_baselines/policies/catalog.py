@@ -2,12 +2,13 @@
 
 import importlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-from ee_baselines.kinds import GRACE_REFERENCE, NEIGHBOURS, kind_of
+from ee_baselines.kinds import GRACE_REFERENCE, NEIGHBOURS, PAPERS, STATION_BASELINE, kind_of
 from ee_baselines.policies.numbers import ContinuousNumber, FreeNumber, Number
 from ee_baselines.policies.protocol import Policy
+from ee_baselines.policies.stations import numbers as stations
 from ee_baselines.policies.traffic import numbers as traffic
 from ee_baselines.policies.tuned import tuned_parameters, tuning_task
 from ee_baselines.tasks import Task, get_task
@@ -19,6 +20,7 @@ MAX_OPTIMUM_USERS = 6  # branch and bound grows exponentially, and a score needs
 _NEEDS = {
     "traffic": "queues; give the task traffic=",
     "grace": "arrears; give the task grace_slots=",
+    "stations": "base stations; it is for the tasks on ee_gym/BaseStations-v0",
     "neighbours": "news from neighbours; give the task neighbours=",
 }
 
@@ -203,6 +205,36 @@ POLICIES: Mapping[str, BuiltIn] = {
     "max-power": BuiltIn("The whole budget, spread evenly", "local.MaxPower"),
     "random": BuiltIn("Uniform random actions", "local.Random"),
     "random-power": BuiltIn("Powers uniform in watts", "local.RandomPower"),
+    STATION_BASELINE: BuiltIn(
+        "Serves the most urgent user at once and at full power", "stations.local.EarliestDeadline", needs=("stations",)
+    ),
+    "cell-dtx": BuiltIn(
+        "Periodic cell DTX with staggered cycles", "stations.local.CellDtx", stations.CELL_DTX, needs=("stations",)
+    ),
+}
+
+# The forms in which policies play base stations. The others cannot.
+_FOR_STATIONS = (
+    {name: POLICIES[name] for name in (STATION_BASELINE, "cell-dtx", "random")}
+    | {
+        name: replace(
+            entry,
+            implementation="stations.central.ScheduledCentralized"
+            if entry.central
+            else "stations.local.ScheduledBestResponse",
+            traffic_form=None,
+        )
+        for name, entry in POLICIES.items()
+        if name in PAPERS
+    }
+    | {
+        "max-power": POLICIES[STATION_BASELINE],
+        "threshold": BuiltIn("", "stations.local.StationThreshold", stations.THRESHOLD),
+        "max-weight": BuiltIn("", "stations.central.StationMaxWeight", stations.MAX_WEIGHT, central=True),
+    }
+)
+_WITH_STATION_TARGETS = _FOR_STATIONS | {
+    "max-weight": BuiltIn("", "stations.central.VirtualQueueScheduler", central=True)
 }
 
 # With one block, Algorithms 3 and 4 are Algorithms 1 and 2.
@@ -230,7 +262,7 @@ def make_policy(name: str, task: Any, **parameters: float) -> Policy:
     """
     task = get_task(task)
     name = playable_name(name, task)
-    entry, numbers = POLICIES[name], free_numbers(name, task)
+    entry, numbers = _catalog_for(task)[name], free_numbers(name, task)
     if parameters and not entry.numbers:
         raise InputError(f"{name} has no free numbers, got {', '.join(parameters)}.")
     for key, value in parameters.items():
@@ -257,9 +289,14 @@ def free_numbers(name: str, task: Task) -> dict[str, Number]:
     """Return the free numbers of a policy that have an effect on `task`."""
     if kind_of(task) is NEIGHBOURS and name in NEIGHBOURS.yardsticks and task.objective == "sum_rate":
         return {}  # on its own problem it runs as published
-    return {
-        key: number for key, number in POLICIES[name].numbers.items() if task.n_blocks > 1 or not number.needs_blocks
-    }
+    numbers = _catalog_for(task)[name].numbers
+    return {key: number for key, number in numbers.items() if task.n_blocks > 1 or not number.needs_blocks}
+
+
+def _catalog_for(task: Task) -> Mapping[str, BuiltIn]:
+    if not task.has_stations:
+        return POLICIES
+    return _FOR_STATIONS if task.has_traffic else _WITH_STATION_TARGETS
 
 
 def _own_name(name: str, task: Task) -> str:
@@ -267,7 +304,11 @@ def _own_name(name: str, task: Task) -> str:
 
 
 def _refusal(name: str, task: Task) -> str | None:
-    entry, objective = POLICIES[name], task.solver_objective
+    if name not in _catalog_for(task):
+        return f"it is for links, and this task's agents are base stations; use one of {', '.join(kind_of(task).rows)}"
+    entry, objective = _catalog_for(task)[name], task.solver_objective
+    if task.has_stations and entry.central and objective.name not in ("gee", "own_ee", "sum_rate"):
+        return f"on base stations it knows the objectives gee and sum_rate, and this task's is {objective.name}"
     for need in entry.needs:
         if not getattr(task, f"has_{need}"):
             return f"it needs {_NEEDS[need]}"

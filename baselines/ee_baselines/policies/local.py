@@ -1,5 +1,6 @@
 """Policies in which each user decides from its own link alone."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from typing import Any
@@ -111,12 +112,12 @@ class Random(BuiltInPolicy):
 
     def draws(self, n_rows: int) -> Array:
         """Return a number, uniform in [0, 1), for each entry of so many actions."""
-        width = self.interface.n_blocks * (self.interface.n_users if self.central else 1)
+        width = math.prod(self.interface.spaces(self.central)[1].shape)
         parts = zip(self.generators, np.array_split(np.arange(n_rows), len(self.generators)), strict=True)
         return np.concatenate([stream.random((len(rows), width)) for stream, rows in parts])
 
     def act(self, observations: Rows) -> NDArray[Any]:
-        draws, levels = self.draws(len(observations)), self.interface.power_levels
+        draws, levels = self.draws(len(observations)), self.interface.power_levels and self.interface.n_choices
         return (draws * levels).astype(np.int64) if levels else (2 * draws - 1).astype(np.float32)
 
 

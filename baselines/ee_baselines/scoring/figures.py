@@ -79,7 +79,33 @@ class GraceFigures:
 
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
-class Figures(GraceFigures, LinkFigures, TrafficFigures):
+class StationFigures:
+    """With base stations.
+
+    Attributes:
+        station_power_w: what a station draws on average, awake or asleep.
+    """
+
+    station_power_w: float | None = _figure("Station power", lambda watts: with_prefix(watts, "W"), has_unit=True)
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class SavingFigures:
+    """With base stations and traffic.
+
+    Attributes:
+        energy_saved_share: of the baseline's energy on the same episodes.
+        user_throughput_bit_s: the user-perceived throughput: the bits delivered over the time that users had data.
+    """
+
+    energy_saved_share: float | None = _figure("Energy saved", "{:.1%}")
+    user_throughput_bit_s: float | None = _figure(
+        "User throughput", lambda value: with_prefix(value, "bit/s"), has_unit=True
+    )
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class Figures(SavingFigures, StationFigures, GraceFigures, LinkFigures, TrafficFigures):
     """Those of every kind of task. Each is None on a task that does not have it.
 
     Attributes:

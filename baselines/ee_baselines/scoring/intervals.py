@@ -107,7 +107,10 @@ def _resampled(method: Method, stream: int) -> tuple[float, Array]:
     amounts, scale = np.concatenate([parts[..., picks].sum(-1) for picks in _picks(parts.shape[-1])], -1).swapaxes(0, 1)
     luck = (amounts / np.where(scale > 0, scale, np.nan)).mean(axis=0) - score
     widening = stdtrit(n_episodes - 1, 0.975) / ndtri(0.975) * np.sqrt(n_episodes / (n_episodes - 1))
-    resampled = np.maximum(score + widening * luck, -np.inf if records[0].has_grace or (parts < 0).any() else 0.0)
+    resampled = np.maximum(
+        score + widening * luck,
+        -np.inf if records[0].has_grace or records[0].has_baseline or (parts < 0).any() else 0.0,
+    )
     if len(records) > 1:
         chances = (np.random.default_rng([1, stream]).permutation(_RESAMPLES) + 0.5) / _RESAMPLES
         resampled += np.std(scores, ddof=1) / np.sqrt(len(scores)) * stdtrit(len(scores) - 1, chances)
@@ -122,6 +125,8 @@ def _interval_of(resampled: Array) -> tuple[float, float]:
 
 
 def _ratio_parts(record: Record) -> tuple[Array, Array]:
+    if record.has_baseline:
+        return record.reference - record.objective, record.reference
     return (record.reference, record.objective) if record.has_traffic else (record.earned, record.reference)
 
 

@@ -92,7 +92,7 @@ def _raw_sample(task: Task) -> Array:
     """The observations of a few episodes under random powers."""
     simulator, observations = task.simulator(_SAMPLE_COPIES, power_levels=None), []
     simulator.reset(list(range(_SAMPLE_COPIES)))
-    shape = (min(_SAMPLE_SLOTS, simulator.episode_length), _SAMPLE_COPIES, task.n_users * task.n_blocks)
+    shape = (min(_SAMPLE_SLOTS, simulator.episode_length), _SAMPLE_COPIES, *simulator.interface.action_space.shape)
     for actions in np.random.default_rng(0).uniform(-1, 1, shape):
         observations.append(simulator.observe() if task.control == "central" else simulator.observe_agents())
         simulator.step(actions)

@@ -19,13 +19,12 @@ from ee_baselines.scoring.normalizers import normalizer_cautions, normalizer_of
 from ee_baselines.scoring.seats import Seat, Seats, Wrapper, step_results, wrap
 from ee_baselines.tasks import Task
 from ee_gym.errors import InputError
-from ee_gym.network import Network
 from ee_gym.rewards import Outcome
 from ee_gym.simulator import Simulator
 
 _MAX_DECISIONS_A_SLOT = 100
 
-Slot = tuple[Network, Outcome, float]
+Slot = tuple[Any, Outcome, float]  # the true `Network`, but for base stations, where it would be K × K to no use
 
 
 class Turn(NamedTuple):
@@ -63,7 +62,7 @@ class Player:
         if built_in and power_levels is not None:
             raise models.MisfitError("The built-in policies choose from all powers: leave power_levels out.")
         self.central = task.control == "central" or bool(built_in and built_in.central)
-        self.rows_an_episode = 1 if self.central else task.n_users
+        self.rows_an_episode = 1 if self.central else task.n_agents
         is_ours, self._resets = (
             _ships_with_ee_gym(type(self.policy)),
             _takes_no_argument(getattr(self.policy, "reset", None)),
@@ -120,7 +119,7 @@ class Player:
 
         with contextlib.closing(self._seats(simulator, seeds)) as seats:
             for slot in range(simulator.episode_length):
-                net, seconds = simulator.network, 0.0
+                net, seconds = None if self.task.has_stations else simulator.network, 0.0
                 if self.wrapper is None:
                     actions = decide(self._observe(simulator), slot)
                 else:
@@ -232,7 +231,8 @@ class Player:
 
     def _infer_levels(self) -> int | None:
         own_space = getattr(self.policy, "action_space", None)
-        levels = getattr(self.policy, "power_levels", None) or models.levels_of(own_space)
+        n_choices = models.levels_of(own_space)
+        levels = getattr(self.policy, "power_levels", None) or (n_choices and self.task.interface.levels_for(n_choices))
         if levels and self.wrapper and own_space:
             with contextlib.suppress(PolicyError):  # the wrapper may be written for levels
                 if self._sample_env(None).action_space == own_space:  # or make the choices itself

@@ -43,7 +43,7 @@ class _BatchLimit(NamedTuple):
     wrapped_rows: int  # each has a thread
 
     def episodes(self, player: Player) -> int:
-        most = self.gains // max(player.task.n_users**2 * player.task.n_blocks, 1024)
+        most = self.gains // max(player.task.n_gains, 1024)
         return min(most, self.wrapped_rows // player.rows_an_episode) if player.wrapper else most
 
 

@@ -28,6 +28,8 @@ SUMS = (
 TRAFFIC_SUMS = ("arrived_bits", "delivered_bits", "lost_bits", "energy_j", "delay_bit_s")
 LINK_SUMS = ("link_rate", "served_share")
 GRACE_SUMS = ("reference_objective", "never_served", "user_rates", "at_target")
+SAVING_SUMS = (*TRAFFIC_SUMS, "station_power_w", "baseline_energy_j", "waiting_s")
+_EXTRAS = ((), TRAFFIC_SUMS, LINK_SUMS, GRACE_SUMS, GRACE_SUMS[:-1], SAVING_SUMS, (*GRACE_SUMS, "station_power_w"))
 _ADDED_IN_4 = ("objective_all_slots", "tuned_on", "unit")
 _TEXTS = ("tuned_on", "unit")
 _LATER_SUMS = ("cost", "objective_all_slots")
@@ -51,7 +53,9 @@ class Record:
         extras: with traffic, the `TRAFFIC_SUMS` over users and slots; `reference` is then the bound and `objective`
             the cost, both in J. With neither traffic nor rate targets, the `LINK_SUMS`: means over the links. With a
             grace, the `GRACE_SUMS`: `user_rates` is (episodes, K), `never_served` and `at_target` are shares of the
-            users, and `earned` and `reference` are rewards.
+            users, and `earned` and `reference` are rewards. Base stations add their mean `station_power_w`, and with
+            traffic the `SAVING_SUMS`: `reference` is then the baseline's cost, and `waiting_s` the users' time
+            with data.
         local: what the locality probe found, if it ran.
         cautions: why the score may not be the one that the policy was trained for.
         cost: the environment's, over all slots; None in a record of format version 1 or 2.
@@ -85,8 +89,13 @@ class Record:
 
     @property
     def has_traffic(self) -> bool:
-        """Whether the score is a bound over a cost."""
+        """Whether the objective is a cost."""
         return TRAFFIC_SUMS[0] in self.extras
+
+    @property
+    def has_baseline(self) -> bool:
+        """Whether the score is the share of a baseline's cost that is saved."""
+        return SAVING_SUMS[-1] in self.extras
 
     @property
     def has_grace(self) -> bool:
@@ -131,8 +140,8 @@ class Record:
                 stored = {**stored, **dict.fromkeys(_ADDED_IN_4)}
             episodes = np.array(stored["episodes"], dtype=np.int64)
             extras = {name: np.array(values, dtype=np.float64) for name, values in dict(stored["extras"]).items()}
-            if set(extras) not in map(set, ((), TRAFFIC_SUMS, LINK_SUMS, GRACE_SUMS, GRACE_SUMS[:-1])):
-                raise InputError(f"extras must be empty, or hold {TRAFFIC_SUMS}, {LINK_SUMS} or {GRACE_SUMS}")
+            if set(extras) not in map(set, _EXTRAS):
+                raise InputError(f"extras must be empty, or hold one of {_EXTRAS[1:]}")
             local, cautions = stored["local"], stored["cautions"]
             if not isinstance(local, bool | None) or not isinstance(cautions, list):
                 raise InputError("local must be true, false or null, and cautions a list")

@@ -4,16 +4,15 @@ import hashlib
 import json
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Mapping, MutableMapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, MutableMapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 import ee_baselines
-from ee_baselines.kinds import GRACE_REFERENCE
-from ee_baselines.policies.catalog import playable_name
-from ee_baselines.policies.weighted import WeightedCentralized
+from ee_baselines.kinds import GRACE_REFERENCE, STATION_BASELINE
+from ee_baselines.policies.catalog import make_policy, playable_name
 from ee_baselines.solvers.centralized import centralized
 from ee_baselines.solvers.game.equilibrium import equilibrium
 from ee_baselines.solvers.solution import Status
@@ -23,13 +22,15 @@ from ee_gym.formulas import Array
 from ee_gym.network import Network
 from ee_gym.objectives import AnyObjective, Objective, find_objective
 
+_IDEAL = {"csi_delay": 0, "csi_error": 0.0, "neighbours": 0, "power_levels": None, "credit": "team"}
+_IDEAL["interference_price_j_per_bit"] = None
 _CACHED_BATCHES = 16_384  # about 15 MB at the usual group size
 
 
 class Reference(NamedTuple):
     """The reference's outcome for each of a batch of episodes: in one slot, or with traffic or a grace in all."""
 
-    value: Array  # zero where it is not feasible; with a grace two rows, the reward and the objective
+    value: Array  # zero where it is not feasible; two rows for a scheduler or a baseline
     feasible: NDArray[np.bool_]
     unconverged: NDArray[Any]  # slots
 
@@ -81,34 +82,70 @@ def bound_for(
 
 
 def check_has_reference(task: Task) -> None:
-    """Refuse a task with a grace on which its reference cannot play."""
+    """Refuse a task with average-rate targets on which its reference cannot play."""
     try:
-        playable_name(GRACE_REFERENCE, task)
+        playable_name(_scheduler_of(task), task)
     except InputError as error:
         raise InputError(f"There is no reference to score against, since {error}") from error
+    if task.solver_objective.is_selfish:
+        raise InputError("There is no reference to score against: selfish base stations need traffic.")
 
 
 def scheduler_for(
     task: Task, seeds: list[int], key: str | None, networks_digest: str, known: References | None = None
 ) -> Reference:
-    """Play `algorithm1-weighted` on the episodes of `seeds`, with its own virtual queues, perfect CSI and any power."""
-    simulator = task.simulator()
-    range_db = max(simulator.interface.power_range_db, simulator.scenario.default_power_range_db())
-    settings = task.objective, simulator.grace_slots, simulator.penalty, simulator.reward_scale, range_db
+    """Play the central scheduler on the episodes of `seeds`, with its own virtual queues."""
 
     def solve() -> Reference:
-        ideal = {"csi_delay": 0, "csi_error": 0.0, "neighbours": 0, "power_levels": None, "credit": "team"}
-        changes = {name: value for name, value in ideal.items() if getattr(task.settings, name) != value}
-        true = task.replace(task.name, power_range_db=range_db, **changes)
-        policy, played = WeightedCentralized(true), true.simulator(len(seeds))
-        played.reset(seeds)
-        totals = np.zeros((3, len(seeds)))
-        for _ in range(played.episode_length):
-            outcome = played.step(policy.act(played.observe()))
-            totals += outcome.reward, outcome.objective, policy.unconverged
+        played = _play_ideally(_scheduler_of(task), task, seeds)
+        totals = np.sum([np.broadcast_arrays(slot.reward, slot.objective, late) for slot, late in played], axis=0)
         return Reference(totals[:2], np.ones(len(seeds), bool), totals[2])
 
-    return _cached(key or f"{settings} {networks_digest}", known, solve)
+    if key is None and networks_digest:
+        simulator = task.simulator()
+        settings = (
+            task.objective,
+            simulator.grace_slots,
+            simulator.penalty,
+            simulator.reward_scale,
+            _widest_range_db(task),
+        )
+        key = f"{settings} {networks_digest}"
+    return _cached(key, known, solve)
+
+
+def baseline_for(task: Task, seeds: list[int], key: str | None, known: References | None = None) -> Reference:
+    """Return the cost and the energy of the base stations' baseline on the episodes of `seeds`."""
+
+    def solve() -> Reference:
+        played = (
+            slot.traffic
+            for slot, _ in _play_ideally(STATION_BASELINE, task.replace(task.name, control="per_user"), seeds)
+        )
+        totals = np.sum([(served.cost_j, served.energy_j) for served in played], axis=(0, 3))
+        return Reference(totals, np.ones(len(seeds), bool), np.zeros(len(seeds)))
+
+    return _cached(key, known, solve)
+
+
+def _scheduler_of(task: Task) -> str:
+    return "max-weight" if task.has_stations else GRACE_REFERENCE
+
+
+def _widest_range_db(task: Task) -> float:
+    return max(task.scenario.power_range_db or 0.0, task.scenario.default_power_range_db())
+
+
+def _play_ideally(name: str, task: Task, seeds: list[int]) -> Iterator[tuple[Any, Any]]:
+    """Yield each outcome of a built-in policy that has perfect CSI and any power, and whether it did not converge."""
+    changes = {key: value for key, value in _IDEAL.items() if getattr(task.settings, key) != value}
+    ideal = task.replace(task.name, power_range_db=_widest_range_db(task), **changes)
+    policy: Any = make_policy(name, ideal)
+    simulator = ideal.simulator(len(seeds))
+    simulator.reset(seeds)
+    for _ in range(simulator.episode_length):
+        actions = policy.act(simulator.observe() if policy.central else simulator.observe_agents())
+        yield simulator.step(actions.reshape(len(seeds), -1)), getattr(policy, "unconverged", False)
 
 
 def digest_of(label: str, arrays: Iterable[NDArray[Any]]) -> str:
@@ -130,7 +167,9 @@ def references_from_text(text: str) -> dict[str, Reference]:
     return {key: Reference._make(map(np.array, parts)) for key, parts in json.loads(text).items()}
 
 
-def _cached(key: str, known: References | None, solve: Callable[[], Reference]) -> Reference:
+def _cached(key: str | None, known: References | None, solve: Callable[[], Reference]) -> Reference:
+    if key is None:
+        return solve()
     with _cache_lock:
         reference = _cache.get(key)
     reference = reference or (known or {}).get(key) or solve()

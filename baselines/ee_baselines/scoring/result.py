@@ -7,7 +7,7 @@ import numpy as np
 
 from ee_baselines.scoring.figures import Figures, plain_interval
 from ee_baselines.scoring.intervals import mean_over_seeds
-from ee_baselines.scoring.record import Record
+from ee_baselines.scoring.record import LINK_SUMS, Record
 from ee_gym.formulas import Array
 from ee_gym.objectives import find_objective
 
@@ -21,6 +21,7 @@ class Result(Figures):
     Attributes:
         score: Σ objective over the slots in which every target is met ÷ Σ the reference's objective.
             With traffic it is Σ bound ÷ Σ cost, and with a grace Σ reward ÷ Σ the reference's reward.
+            For base stations with traffic it is 1 − Σ cost ÷ Σ the baseline's cost.
         interval: the score's 95% confidence interval over episodes; (−inf, inf) after one episode.
         objective: the policy's mean objective, in `unit`, outages included. With traffic, the cost of a slot.
         reference: the reference's mean objective, in `unit`. With traffic, the bound on the cost of a slot.
@@ -106,8 +107,9 @@ def _mean_of(sums: Array | None, record: Record) -> float | None:
 def _extra_figures(record: Record) -> dict[str, Any]:
     totals = {name: float(values.sum()) for name, values in record.extras.items()}
     slots = float(record.slots.sum())
+    figures: dict[str, Any] = {name: totals[name] / slots for name in (*LINK_SUMS, "station_power_w") if name in totals}
     if record.has_grace:
-        return {
+        figures |= {
             "reward": float(record.earned.sum()) / slots,
             "reference_reward": float(record.reference.sum()) / slots,
             "shortfall": _mean_of(record.cost, record),
@@ -115,11 +117,16 @@ def _extra_figures(record: Record) -> dict[str, Any]:
             "never_served_share": totals["never_served"] / len(record.episodes),
             "at_target_share": totals["at_target"] / len(record.episodes) if "at_target" in totals else None,
         }
-    if not record.has_traffic:
-        return {name: total / slots for name, total in totals.items()}
-    delivered = totals["delivered_bits"]
-    return {
-        "delivered_bit_per_j": delivered / totals["energy_j"] if delivered else 0.0,
-        "lost_share": totals["lost_bits"] / totals["arrived_bits"] if totals["arrived_bits"] else 0.0,
-        "mean_delay_s": totals["delay_bit_s"] / delivered if delivered else None,
-    }
+    if record.has_traffic:
+        delivered = totals["delivered_bits"]
+        figures |= {
+            "delivered_bit_per_j": delivered / totals["energy_j"] if delivered else 0.0,
+            "lost_share": totals["lost_bits"] / totals["arrived_bits"] if totals["arrived_bits"] else 0.0,
+            "mean_delay_s": totals["delay_bit_s"] / delivered if delivered else None,
+        }
+    if record.has_baseline:
+        figures["energy_saved_share"] = 1 - totals["energy_j"] / totals["baseline_energy_j"]
+        figures["user_throughput_bit_s"] = (
+            totals["delivered_bits"] / totals["waiting_s"] if totals["waiting_s"] else None
+        )
+    return figures

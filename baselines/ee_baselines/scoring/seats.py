@@ -167,14 +167,15 @@ def layers_of(env: Any) -> Iterator[gymnasium.Wrapper[Any, Any, Any, Any]]:
 
 def step_results(simulator: Simulator, outcome: Outcome, observations: Any, central: bool) -> list[tuple[Any, ...]]:
     """Return what `step` gives each row, as in the Gymnasium and the PettingZoo environment."""
-    n_copies, n_users = outcome.rates.shape
-    by_user = {"powers": outcome.powers, "rates": outcome.rates, "ee": outcome.ee}
-    by_user |= {} if central else {"cost": simulator.agent_costs(outcome)}
-    by_user |= {"agent_rewards": outcome.agent_rewards} if central and simulator.credit != "team" else {}
-    by_user |= added_info(outcome)
+    n_copies, n_agents = outcome.agent_rewards.shape
+    by_user = {"powers": outcome.powers, "rates": outcome.rates, "ee": outcome.ee} | added_info(outcome)
+    by_user |= {"agent_rewards": outcome.agent_rewards} if simulator.credit != "team" else {}
+    by_user = by_user if central else simulator.agent_infos(outcome)
     by_copy = {"gee": outcome.gee, "objective": outcome.objective, "cost": outcome.cost}
     rewards = outcome.reward if central else outcome.agent_rewards
-    places = [(copy,) for copy in range(n_copies)] if central else [divmod(row, n_users) for row in range(rewards.size)]
+    places = (
+        [(copy,) for copy in range(n_copies)] if central else [divmod(row, n_agents) for row in range(rewards.size)]
+    )
     return [
         (
             observation,

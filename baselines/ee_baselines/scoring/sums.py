@@ -14,6 +14,7 @@ from ee_baselines.scoring.record import SUMS, TRAFFIC_SUMS, Record
 from ee_baselines.scoring.reference import (
     Reference,
     References,
+    baseline_for,
     bound_for,
     check_has_reference,
     digest_of,
@@ -31,6 +32,7 @@ from ee_gym.simulator import Simulator
 
 MAX_DEVIATION_GAIN = 100.0  # a silent user's gain is infinite, and would be the whole mean
 _SILENCE_SCORE = 0.5
+_LEAST_BITS = 1e-3  # above the rounding of a queue's sums
 _NEGATIVE = (
     "The objective is negative in some episodes, so the score, a ratio that counts an outage as 0, may mislead. "
     "Compare Result.objective with Result.reference, or add a constant to the objective."
@@ -70,11 +72,13 @@ def episode_sums(
     def counted() -> Slots:
         for net, outcome, decision_time_s in slots:
             _add(totals, slots=1, cost=outcome.cost, decision_time_s=decision_time_s / len(seeds))
+            if task.has_stations:
+                _add(totals, station_power_w=vars(outcome)["station_energy_j"].mean(axis=-1) / task.scenario.slot_s)
             yield net, outcome
 
     group = _Group(task, simulator, seeds, parts, known, is_preset(task))
-    add_up = {"slot": _add_slot_by_slot, "scheduler": _add_grace, "bound": _add_traffic}[kind_of(task).reference]
-    add_up(totals, counted(), group)
+    add_up = {"slot": _add_slot_by_slot, "scheduler": _add_grace, "bound": _add_traffic, "baseline": _add_saving}
+    add_up[kind_of(task).reference](totals, counted(), group)
     names = (*SUMS, "cost", "objective_all_slots")
     sums: dict[str, Any] = {name: np.zeros(len(seeds)) + totals.pop(name, 0) for name in names}
     return sums | {"extras": dict(totals)}
@@ -83,18 +87,22 @@ def episode_sums(
 def task_cautions(record: Record, simulator: Simulator) -> tuple[str, ...]:
     """Warn of a price so low, as in constrained RL, that the score hardly minds the constraint."""
     advice = "Score at a real price, such as a named task's, and read the constraint from Result.cost."
-    if traffic := simulator.traffic:
+    if record.has_baseline and simulator.traffic:
+        lost_j = simulator.traffic.loss_price_j_per_bit * record.extras["arrived_bits"].sum()
+        if record.extras["arrived_bits"].sum() > 0 and lost_j < _SILENCE_SCORE * record.reference.sum():
+            return (f"A lost bit costs so little that never sending scores well. {advice}",)
+    elif traffic := simulator.traffic:
         lost_j = traffic.loss_price_j_per_bit * record.extras["arrived_bits"].sum()
         deep_sleep_w = traffic.deep_sleep_share * simulator.network.circuit_power.sum(axis=-1).mean()
         if record.reference.sum() > _SILENCE_SCORE * (
             lost_j + deep_sleep_w * simulator.scenario.slot_s * record.slots.sum()
         ):
             return (f"A lost bit costs so little that never sending scores above {_SILENCE_SCORE:g}. {advice}",)
-    elif simulator.grace_slots:
+    elif record.has_grace and simulator.has_targets:
         earnings = record.extras["reference_objective"].sum() / record.slots.sum() / simulator.reward_scale
         if simulator.penalty < _SILENCE_SCORE * earnings:
             return (f"The penalty is so low that the score hardly minds users that are never served. {advice}",)
-    elif min(record.reference.min(), record.earned.min()) < 0:
+    elif not record.has_grace and min(record.reference.min(), record.earned.min()) < 0:
         return (_NEGATIVE,)
     return ()
 
@@ -138,11 +146,8 @@ def _add_slot_by_slot(totals: Any, slots: Slots, group: _Group) -> None:
 def _add_traffic(totals: Any, slots: Slots, group: _Group) -> None:
     alone, arrivals, traffic = [], [], group.simulator.traffic
     for net, outcome in slots:
-        served: Any = outcome.traffic
         alone.append(links_alone(net))
-        arrivals.append(served.arrived_bits.copy())
-        _add(totals, **{name: getattr(served, name).sum(axis=-1) for name in TRAFFIC_SUMS})
-        _add(totals, scored_slots=1, objective=served.cost_j.sum(axis=-1), min_rate=outcome.rates.min(axis=-1))
+        arrivals.append(_add_served(totals, outcome).arrived_bits.copy())
     assert traffic is not None
 
     def solve(part: slice, key: str | None) -> Reference:
@@ -150,14 +155,33 @@ def _add_traffic(totals: Any, slots: Slots, group: _Group) -> None:
         slot_s = group.simulator.scenario.slot_s
         return bound_for(links, [bits[part] for bits in arrivals], traffic, slot_s, key, group.known)
 
-    totals["reference"], totals["objective_all_slots"] = group.reference(solve).value, totals["objective"]
+    totals["reference"] = group.reference(solve).value
+
+
+def _add_saving(totals: Any, slots: Slots, group: _Group) -> None:
+    backlog_bits = 0.0
+    for _, outcome in slots:
+        served = _add_served(totals, outcome)
+        backlog_bits = backlog_bits + served.arrived_bits
+        _add(totals, waiting_s=np.count_nonzero(backlog_bits > _LEAST_BITS, axis=-1) * group.task.scenario.slot_s)
+        backlog_bits = backlog_bits - served.delivered_bits - served.lost_bits
+    baseline = group.reference(lambda part, key: baseline_for(group.task, group.seeds[part], key, group.known))
+    totals["reference"], totals["baseline_energy_j"] = baseline.value
+
+
+def _add_served(totals: Any, outcome: Outcome) -> Any:
+    served: Any = outcome.traffic
+    cost_j = served.cost_j.sum(axis=-1)
+    _add(totals, **{name: getattr(served, name).sum(axis=-1) for name in TRAFFIC_SUMS})
+    _add(totals, scored_slots=1, objective=cost_j, objective_all_slots=cost_j, min_rate=outcome.rates.min(axis=-1))
+    return served
 
 
 def _add_grace(totals: Any, slots: Slots, group: _Group) -> None:
     check_has_reference(group.task)
     digests, ever_served = {part.start: "" for part in group.parts}, np.zeros((), bool)
     for net, outcome in slots:
-        for part in () if group.is_preset else group.parts:
+        for part in () if group.is_preset or group.task.has_stations else group.parts:
             digests[part.start] = digest_of(digests[part.start], net[part].fields().values())
         ever_served = ever_served | (outcome.rates > SERVED_RATE)
         _add(
@@ -168,7 +192,7 @@ def _add_grace(totals: Any, slots: Slots, group: _Group) -> None:
             objective=outcome.objective,
             min_rate=outcome.rates.min(axis=-1),
             user_rates=outcome.rates,
-            user_targets=net.min_rate - RATE_TOLERANCE,
+            user_targets=(group.simulator.targets if group.task.has_stations else net.min_rate) - RATE_TOLERANCE,
             objective_all_slots=outcome.objective * (outcome.cost == 0),
         )
     totals["at_target"] = (totals["user_rates"] >= totals.pop("user_targets")).mean(axis=-1)

@@ -96,6 +96,10 @@ class Task:
 
     def training_keywords(self, **overrides: Any) -> dict[str, Any]:
         """Return all the keywords that make `env` the problem to train on, the objective among them."""
+        if "control" in overrides:
+            raise InputError(
+                "control is the task's, and no keyword of its environment: use task.replace(name, control=...)."
+            )
         objective = overrides.pop("objective", self.objective)
         settings = dict(self.training_task().replace(self.name, **overrides).env_kwargs)
         if isinstance(settings.get("traffic"), dict):
@@ -104,8 +108,8 @@ class Task:
 
     def training_simulator(self, n_copies: int = 1, **overrides: Any) -> "ee_gym.Simulator":
         """Return the problem to train on as a batched simulator, for a learner under the task's `control`."""
-        if self.control == "central" and overrides.get("credit") == "difference":
-            raise InputError("credit='difference' pays the users of a per-user task, and this task is central.")
+        if self.control == "central" and (credit := overrides.get("credit", "team")) != "team":
+            raise InputError(f"credit={credit!r} pays the agents of a per-user task, and this task is central.")
         return ee_gym.make_simulator(self.env, n_copies=n_copies, **self.training_keywords(**overrides))
 
     def make(self, **overrides: Any) -> "gymnasium.Env[Any, Any]":
@@ -130,8 +134,11 @@ class Task:
         return ee_gym.parallel_env(self.env, **self.training_keywords(**length | overrides))
 
     @functools.cached_property
-    def interface(self) -> "ee_gym.Interface":
-        """The spaces and the maps between observations, actions and physical units: all that a policy may hold."""
+    def interface(self) -> Any:
+        """The spaces and the maps between observations, actions and physical units: all that a policy may hold.
+
+        It is an `ee_gym.Interface`, or with base stations a `StationInterface`.
+        """
         return self.simulator().interface
 
     @functools.cached_property
@@ -140,7 +147,9 @@ class Task:
         from ee_gym.simulator import make_scenario
 
         scenario, keywords = make_scenario(self.env, **self.env_kwargs)
-        return scenario, scenario.completed(Settings(**keywords | {"objective": self.objective}))
+        return scenario.frozen_copy(), scenario.settings_with_defaults(
+            Settings(**keywords | {"objective": self.objective})
+        )
 
     @property
     def scenario(self) -> "ee_gym.Scenario":
@@ -176,13 +185,28 @@ class Task:
     @functools.cached_property
     def has_targets(self) -> bool:
         """Whether any user has a rate target."""
-        stated = self.scenario.has_targets()
+        stated = self.scenario.sets_rate_targets()
         return not self.has_traffic and (self.simulator().has_targets if stated is None else stated)
 
     @property
     def n_users(self) -> int:
         """K."""
         return self.scenario.n_users
+
+    @property
+    def has_stations(self) -> bool:
+        """Whether the agents are base stations."""
+        return self.scenario.has_stations
+
+    @property
+    def n_agents(self) -> int:
+        """The number of transmitters that act: the users, or the base stations."""
+        return self.scenario.count_agents()
+
+    @property
+    def n_gains(self) -> int:
+        """The size of one slot's channel: from each agent to each user on each sub-band."""
+        return self.n_users * self.n_agents * self.n_blocks
 
     @property
     def n_blocks(self) -> int:

@@ -105,6 +105,8 @@ def save(task: Any, tuned: Mapping[str, Tuned], path: str | os.PathLike[str] | N
 
 def _usual_effort(task: Task, n_numbers: int) -> Effort:
     """Episodes with traffic or a grace are two or three times as long, so the search there plays fewer."""
+    if task.has_stations:
+        return Effort(3, 12 + n_numbers, min(20, 6 + n_numbers), 2400 // task.episode_length or 1)
     if task.has_traffic:
         return Effort(2, 5 + n_numbers, min(16, 6 + n_numbers), 48)
     return Effort(episodes=max(6, 360 // task.n_users)) if task.has_grace else Effort()

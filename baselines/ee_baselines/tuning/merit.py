@@ -19,7 +19,7 @@ class Merit:
     def __init__(self, name: str, task: Task) -> None:
         self.name, self.task = name, task
         self._simulator = functools.cache(task.simulator)
-        self._group_size = max(1, _GAINS_AT_ONCE // (task.n_users**2 * task.n_blocks))
+        self._group_size = max(1, _GAINS_AT_ONCE // task.n_gains)
 
     def __call__(self, parameters: dict[str, float], seeds: list[int]) -> float:
         """Play one episode for each seed."""
@@ -29,7 +29,7 @@ class Merit:
             for net, outcome, _ in played_slots(policy, self.task, self._simulator(len(group)), group):
                 if outcome.traffic is not None:
                     cost_j += outcome.traffic.cost_j.sum()
-                elif self.task.has_grace:
+                elif self.task.has_grace or self.task.has_stations:
                     earned += outcome.reward.sum()
                 else:
                     met = (outcome.rates >= net.min_rate - RATE_TOLERANCE).all(axis=-1)

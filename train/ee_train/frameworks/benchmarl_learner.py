@@ -22,7 +22,7 @@ from ee_train.learning.checkpoint import load_optimizer, optimizer_tensors
 from ee_train.learning.plain_actor import PlainActor
 from ee_train.learning.recipe import Recipe
 from ee_train.learning.run_folder import Run
-from ee_train.learning.stages import Stages, simulator_overrides, stage_seed
+from ee_train.learning.stages import Stages, interface_for, simulator_overrides, stage_seed
 
 
 class BenchmarlLearner(Stages):
@@ -33,7 +33,7 @@ class BenchmarlLearner(Stages):
         self.task = BenchmarlTask(task, recipe.central_state, True, simulator_overrides(task, recipe))
         self._noise = recipe.first_noise_db / (task.interface.power_range_db / 2)
         torch.manual_seed(seed)
-        policy = PlainActor(task.interface, recipe)
+        policy = PlainActor(interface_for(task, recipe), recipe)
         policy.mean, policy.spread = self.task.statistics[GROUP, "observation"]
         self.model = SimpleNamespace(policy=policy, optimizers={}, carried={}, logger=None)
         self.model.set_logger = lambda logger: setattr(self.model, "logger", logger)

@@ -97,9 +97,9 @@ def _agents_specs(env: Any, name: str) -> Composite:
 def _statistics(env: TorchRLEnv) -> dict[Any, tuple[torch.Tensor, torch.Tensor]]:
     """Of play in which each agent is silent half of the time, and otherwise random."""
     simulator, random, samples = env.simulator, np.random.default_rng(0), []
-    face, n_levels = simulator.interface, simulator.interface.power_levels
+    face, n_levels = simulator.interface, simulator.interface.power_levels and simulator.interface.n_choices
     simulator.reset(range(simulator.n_copies))
-    shape = (simulator.n_copies, face.n_users, face.n_blocks)
+    shape = (simulator.n_copies, face.n_agents, face.action_space.shape[0] // face.n_agents)
     for _ in range(min(_SAMPLE_SLOTS, simulator.episode_length)):
         actions = random.integers(n_levels, size=shape) if n_levels else random.uniform(-1, 1, shape)
         actions[random.random(shape[:2]) < 0.5] = 0 if n_levels else -1

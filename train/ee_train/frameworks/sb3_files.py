@@ -112,7 +112,9 @@ def _read_model(path: Path) -> Any:
     if not zipfile.is_zipfile(path):
         raise InputError(f"{path} is neither a run folder nor a whole Stable-Baselines3 .zip file.")
     try:
-        data: Any = load_from_zip_file(path, device="cpu")[0]
+        with warnings.catch_warnings():  # SB3 would go on without them, and build another network
+            warnings.filterwarnings("error", "Could not deserialize object policy_kwargs")
+            data: Any = load_from_zip_file(path, device="cpu")[0]
         if not data or "policy_class" not in data:
             raise ValueError("it holds no policy")
         kinds = [kind.__name__ for kind in data["policy_class"].__mro__ if kind.__name__ in _ALGORITHM_BY_POLICY]

@@ -34,8 +34,8 @@ class TorchRLEnv(Prices, EnvBase):
         super().__init__(batch_size=[simulator.n_copies], device=device)
         self.simulator, self.central, self._with_state = simulator, task.control == "central", state
         face, batch = simulator.interface, (simulator.n_copies,)
-        self._agents = agents = (*batch, 1 if self.central else face.n_users)
-        self.group_map = {GROUP: ["controller"] if self.central else [f"user_{k}" for k in range(face.n_users)]}
+        self._agents = agents = (*batch, 1 if self.central else face.n_agents)
+        self.group_map = {GROUP: ["controller"] if self.central else face.agent_names}
         observations, actions = face.spaces(self.central)
 
         def group(**specs: Any) -> Composite:
@@ -51,7 +51,7 @@ class TorchRLEnv(Prices, EnvBase):
         elif actions.shape:
             action = MultiCategorical(actions.nvec.tolist(), (*agents, *actions.shape))
         else:
-            action = Categorical(face.power_levels, agents)
+            action = Categorical(int(actions.n), agents)
         self.observation_spec, self.action_spec = seen, group(action=action)
         self.reward_spec = group(reward=Unbounded((*agents, 1)))
         ends = {key: Categorical(2, (*batch, 1), dtype=torch.bool) for key in END_FLAGS}

@@ -4,7 +4,7 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
-from ee_baselines.kinds import TRAFFIC, kind_with
+from ee_baselines.kinds import STATIONS, TRAFFIC, kind_with
 from ee_baselines.policies import POLICIES
 from ee_baselines.policies.catalog import UNTUNED
 from ee_baselines.scoring.figures import FIGURES, UNBOUNDED, with_prefix
@@ -48,7 +48,7 @@ _GAME_SCALE = (
 def row_figures(figures: Mapping[str, Any]) -> dict[str, Any]:
     """Pick from the fields of a result or a row the figures that a board shows."""
     picked = {name: figures.get(name) for name in (*_COMMON_FIGURES, *FIGURES)}
-    return picked | ({"outage": None, "infeasible_share": None} if kind_with(picked) is TRAFFIC else {})
+    return picked | ({"outage": None, "infeasible_share": None} if kind_with(picked) in (TRAFFIC, STATIONS) else {})
 
 
 def figure_cells(figures: Mapping[str, Any]) -> dict[str, str]:

@@ -67,7 +67,7 @@ def from_run_folder(folder: Path, task: Task) -> Agent:
     if recipe.network in PER_LINK_NETWORKS:
         network = LinkPolicy(task, recipe)
     elif recipe.algo in BENCHMARL_ALGORITHMS:
-        network = PlainActor(face, recipe)
+        network = PlainActor(task.interface, recipe)
     elif recipe.network == "arrears":
         network = ArrearsPolicy(task, recipe)
     else:

@@ -51,7 +51,10 @@ class Learner(Stages):
         env.seed(seed)
         samples: list[Any] = [env.reset()]
         for _ in range(max(2, 1024 // env.n_copies)):
-            shape, levels = (env.num_envs, *(env.action_space.shape or ())), self.recipe.power_levels
+            shape, levels = (
+                (env.num_envs, *(env.action_space.shape or ())),
+                self.recipe.power_levels and env.simulator.interface.n_choices,
+            )
             actions = generator.integers(levels, size=shape) if levels else generator.uniform(-1, 1, shape)
             samples.append(env.step(actions.astype(np.float32))[0])
         return torch.as_tensor(np.concatenate(samples))
@@ -73,7 +76,9 @@ class _Schedules(BaseCallback):
         if recipe.algo == "dqn":
             rate = 0.3 ** (1 - done) * _LAST_EXPLORATION**done
             vars(self.model).update(exploration_rate=rate, exploration_schedule=lambda _: rate)
-        if recipe.algo == "ppo":
+        if recipe.algo == "ppo" and recipe.power_levels:
+            vars(self.model)["ent_coef"] = recipe.entropy * (1 - done)
+        elif recipe.algo == "ppo":
             policy.set_noise(noise_db)  # type: ignore[operator]
             self.logger.record("train/noise_db", noise_db)
         self.outages.clear()

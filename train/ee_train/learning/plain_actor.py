@@ -22,8 +22,10 @@ class PlainActor(nn.Module):
         (n_inputs,), width = self.observation_space.shape, recipe.width
         self.register_buffer("mean", torch.zeros(n_inputs))
         self.register_buffer("spread", torch.ones(n_inputs))
+        actions = interface.agent_action_space
+        n_outputs = int(actions.n) if self._discrete else 2 * actions.shape[0]
         hidden = nn.Linear(n_inputs, width), nn.Tanh(), nn.Linear(width, width), nn.Tanh()
-        self.layers = nn.Sequential(*hidden, nn.Linear(width, recipe.power_levels or 2 * interface.n_blocks))
+        self.layers = nn.Sequential(*hidden, nn.Linear(width, n_outputs))
 
     @torch.no_grad()
     def predict(

@@ -114,4 +114,10 @@ def policy_arguments(recipe: Recipe, interface: Any, central: bool) -> tuple[typ
     if recipe.algo == "ppo-mlp":
         log_std = _log_std(recipe.first_noise_db, interface)
         return ActorCriticPolicy, {"net_arch": [recipe.width] * 2, "log_std_init": log_std}
+    if recipe.power_levels:
+        return ActorCriticPolicy, {
+            "net_arch": [recipe.width] * 2,
+            "features_extractor_class": Standardize,
+            "activation_fn": nn.ReLU,
+        }
     return PowerPolicy, {"interface": interface, "central": central, "recipe": recipe}

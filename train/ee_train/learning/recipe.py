@@ -62,6 +62,8 @@ class Recipe:
     # Not for PPO's own networks
     power_levels: int = 0
     difference_rewards: bool = False
+    credit: str = "team"
+    interference_price: float = 0.0
     # MAPPO and IPPO only
     clip_actions: bool = False
     # MAPPO only
@@ -114,12 +116,22 @@ class Recipe:
                 "or for those two power_levels = 0."
             )
         if self.power_levels != 0 or self.algo == "dqn":
-            takes_levels = self.algo in ("dqn", *BENCHMARL_ALGORITHMS)
+            takes_levels = self.algo in ("dqn", *BENCHMARL_ALGORITHMS) or (
+                self.algo,
+                self.network,
+                self.actions_per_slot,
+            ) == ("ppo", "mlp", 1)
             check_integer("power_levels", self.power_levels, *((2, MAX_POWER_LEVELS) if takes_levels else (0, 0)))
         if self.algo in BENCHMARL_ALGORITHMS and (self.forfeit_outage or self.outage_target):
             raise InputError(f"{self.algo.upper()} takes neither forfeit_outage nor an outage_target.")
         if self.difference_rewards and (self.forfeit_outage or self.outage_target):
             raise InputError("difference_rewards go with neither forfeit_outage nor an outage_target.")
+        if check_choice("credit", self.credit, ("team", "own", "interference")) != "team" and (
+            self.difference_rewards or self.network != "mlp"
+        ):
+            raise InputError(f'credit = "{self.credit}" needs network = "mlp" and difference_rewards = false.')
+        if check_number("interference_price", self.interference_price, 0) and self.credit != "interference":
+            raise InputError('interference_price has no effect without credit = "interference".')
         if self.outage_target and not self.penalty:
             raise InputError("An outage_target adapts the penalty by factors, so penalty must start above 0.")
         if self.algo != "ppo" and (self.network != "mlp" or self.actions_per_slot > 1):
@@ -150,10 +162,11 @@ class Recipe:
         face, per_user = task.interface, task.control == "per_user"
         by_contribution = not face.traffic and self.network == "gated"
         refusals = {
+            'for base stations, choose the network "mlp"': task.has_stations and self.network != "mlp",
             "DQN is for per-user tasks of one block": self.algo == "dqn" and not (per_user and face.n_blocks == 1),
             "MAPPO and IPPO are for per-user tasks": self.algo in BENCHMARL_ALGORITHMS and not per_user,
             "the recipe's power_levels need one block": self.power_levels and face.n_blocks > 1,
-            f"only DQN, MAPPO and IPPO train on levels, with power_levels = {face.power_levels} in their recipe": (
+            f"only DQN, MAPPO, IPPO and PPO's MLP train on levels, with power_levels = {face.power_levels}": (
                 face.power_levels not in (None, self.power_levels)
             ),
             'with traffic, choose the network "gated", "scheduler" or "mlp"': face.traffic and self.network == "shared",
@@ -197,6 +210,9 @@ class Recipe:
             parts.append(f"{self.power_levels} power levels")
         if self.difference_rewards:
             parts.append("each link is paid what it adds to the team's reward")
+        if self.credit != "team":
+            priced = ", and for the bits that its interference takes from others" * (self.credit == "interference")
+            parts.append(f"each agent answers for its own users and energy{priced}")
         if self.algo in BENCHMARL_ALGORITHMS:
             parts.append("trained by BenchMARL, one MLP for all users on standardized observations")
         if self.clip_actions:
@@ -207,7 +223,7 @@ class Recipe:
             parts.append("no reward for the objective in outage")
         if self.outage_target:
             parts.append(f"penalty adapted to {100 * self.outage_target:g}% outage")
-        if self.algo == "ppo" and self.network != "arrears":
+        if self.algo == "ppo" and self.network != "arrears" and not self.power_levels:
             parts.append("scheduled action noise")
         name = "Stock PPO (MlpPolicy)" if self.algo == "ppo-mlp" else self.algo.upper()
         if self.only_imitates:
@@ -318,6 +334,9 @@ def recipe_for(task: Task, algo: str, changes: dict[str, Any]) -> Recipe:
 
 def kinds_of(task: Task) -> list[str]:
     """The recipes for a whole kind of task that apply to this one."""
+    if task.has_stations:
+        common = ["traffic" if task.has_traffic else "grace", "stations"]
+        return common + [f"stations-{common[0]}"] * (task.control == "per_user" and task.n_blocks == 1)
     if task.interface.traffic:
         return ["traffic", *(["traffic-central"] if task.control == "central" else [])]
     if task.has_grace:

@@ -10,7 +10,7 @@ from ee_gym.atomic import write_text
 from ee_gym.errors import InputError, check_integer
 from ee_train.learning.recipe import Recipe, recipe_from
 
-FORMAT_VERSION = 3  # earlier ones lack later algorithms and settings, whose defaults give their behaviour
+FORMAT_VERSION = 4  # earlier ones lack later algorithms and settings, whose defaults give their behaviour
 RECORD = "run.json"
 WEIGHTS = "weights.safetensors"
 CHECKPOINT = "checkpoint.safetensors"

@@ -54,6 +54,11 @@ def stage_seed(run: Run) -> int:
     return int(np.random.SeedSequence([run.seed, run.stages_done]).generate_state(1)[0])
 
 
+def interface_for(task: Task, recipe: Recipe) -> Any:
+    """The task's interface with the recipe's kind of action."""
+    return task.simulator(power_levels=recipe.power_levels).interface if recipe.power_levels else task.interface
+
+
 def episode_overrides(task: Task, recipe: Recipe) -> dict[str, int]:
     """The keyword that shortens the task's episodes to the recipe's, if any."""
     scenario = task.simulator(1).scenario
@@ -68,11 +73,15 @@ def simulator_overrides(task: Task, recipe: Recipe) -> dict[str, Any]:
 
     A user's difference reward is about 1/K of the team's, and learners want about 1: so it is scaled by K.
     """
-    overrides: dict[str, Any] = {"credit": "team"}
+    overrides: dict[str, Any] = {"credit": recipe.credit}
     if recipe.power_levels:
         overrides["power_levels"] = recipe.power_levels
+    if recipe.interference_price:
+        overrides["interference_price_j_per_bit"] = (
+            recipe.interference_price * task.interface.traffic.loss_price_j_per_bit
+        )
     if recipe.difference_rewards:
-        overrides |= {"credit": "difference", "reward_scale": task.simulator(1).reward_scale / task.n_users}
+        overrides |= {"credit": "difference", "reward_scale": task.simulator(1).reward_scale / task.n_agents}
     if not task.has_traffic:
         overrides["penalty"] = recipe.penalty * penalty_factor(task, recipe)
     return overrides | episode_overrides(task, recipe)
@@ -80,4 +89,4 @@ def simulator_overrides(task: Task, recipe: Recipe) -> dict[str, Any]:
 
 def penalty_factor(task: Task, recipe: Recipe) -> int:
     """The simulator's penalty over the recipe's."""
-    return task.n_users if recipe.difference_rewards else 1
+    return task.n_agents if recipe.difference_rewards else 1

@@ -20,8 +20,9 @@ _MOVING_METHODS = ("reset", "step", "play")
 class TaskVecEnv(Prices, VecEnv):
     """`n_copies` copies of a task's training problem as one SB3 VecEnv, on training seeds.
 
-    Under central control an environment is a copy. Under per-user control it is one user of one copy (row b·K + k),
-    so that SB3 trains one policy shared among the users. Episodes end by truncation and restart at once; the last
+    Under central control an environment is a copy. Under per-user control it is one agent of one copy (row b·K + k),
+    so that SB3 trains one policy shared among the users or base stations.
+    Episodes end by truncation and restart at once; the last
     step's info has `TimeLimit.truncated`, `terminal_observation` and the `episode` totals that SB3 logs. Every info has
     the `cost`, and no more, to spare Python work for each copy: `outcome` has the whole batch's powers and rates.
 
@@ -56,7 +57,7 @@ class TaskVecEnv(Prices, VecEnv):
         self.outage = 0.0  # share of the copies that missed a target in the last step
         self.render_mode = None
         face = self.simulator.interface
-        self.rows_per_copy = 1 if self.central else face.n_users
+        self.rows_per_copy = 1 if self.central else face.n_agents
         super().__init__(n_copies * self.rows_per_copy, *face.spaces(self.central))
         self.seed(seed)
 
@@ -68,7 +69,11 @@ class TaskVecEnv(Prices, VecEnv):
     @forfeit_outage.setter
     def forfeit_outage(self, forfeit: bool) -> None:
         if forfeit and self.simulator.credit != "team":
-            raise InputError("credit='difference' does not go with forfeit_outage.")
+            raise InputError(f"credit={self.simulator.credit!r} does not go with forfeit_outage.")
+        if forfeit and self.task.has_stations:
+            raise InputError(
+                "forfeit_outage is for links: a base station leaves some user without a rate in each slot."
+            )
         self._forfeit_outage = forfeit
 
     def seed(self, seed: int | None = None) -> list[int | None]:
@@ -80,6 +85,9 @@ class TaskVecEnv(Prices, VecEnv):
         return [each for each in upcoming for _ in range(self.rows_per_copy)]
 
     def reset(self) -> NDArray[np.float32]:
+        for options in self._options:
+            self._check_options(options)
+        self._reset_options()
         length = self.simulator.episode_length
         self._slots_left = length - (np.arange(self.n_copies) % length) * self.stagger
         self._returns, self._lengths = np.zeros(self.num_envs), np.zeros(self.num_envs, dtype=int)
@@ -90,7 +98,7 @@ class TaskVecEnv(Prices, VecEnv):
         self._actions = actions
 
     def step_wait(self) -> tuple[NDArray[np.float32], NDArray[np.float32], NDArray[np.bool_], list[dict[str, Any]]]:
-        min_rate = self.simulator.network.min_rate
+        min_rate = self.simulator.targets
         self.outcome = self.simulator.step(self._by_copy(self._actions))
         missed = self._missed(self.outcome, min_rate)
         self.outage = float(missed.any(-1).mean())
@@ -117,7 +125,7 @@ class TaskVecEnv(Prices, VecEnv):
     def preview_rewards(self, actions: NDArray[Any]) -> Array:
         """Return what `step` would pay, (G, num_envs), for each of G sets of actions, without playing any."""
         outcome = self.simulator.preview(self._by_copy(actions))
-        return self._rewards(outcome, self._missed(outcome, self.simulator.network.min_rate))
+        return self._rewards(outcome, self._missed(outcome, self.simulator.targets))
 
     def _by_copy(self, actions: NDArray[Any]) -> NDArray[Any]:
         actions, wanted = np.asarray(actions), (self.num_envs, *(self.action_space.shape or ()))

@@ -26,7 +26,7 @@ def warm_ups_for(tasks: Collection[str], policies: Collection[str]) -> list[Warm
         functools.partial(_simulators, [task.name for task in built_in]): built_in,
         _large_solver: large,
         _game: any_small,
-        _traffic_bound: any(task.env_kwargs.get("traffic") is not None for task in built_in),
+        _traffic_bound: any(task.has_traffic and not task.has_stations for task in built_in),
         _wmmse: "wmmse" in policies,
         box_search: "optimum" in policies,  # last, when the centralized solver has left it the interior-point method
     }
@@ -70,7 +70,7 @@ def _simulators(tasks: Collection[str]) -> None:
         simulator.reset([0])
         simulator.observe()
         simulator.observe_agents()
-        simulator.step(np.zeros((1, task.n_users * task.n_blocks), dtype=np.float32))
+        simulator.step(np.zeros((1, *task.interface.action_space.shape), dtype=np.float32))
 
 
 def box_search() -> None:

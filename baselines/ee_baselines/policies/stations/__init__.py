@@ -1,0 +1,1 @@
+"""Policies for base stations: whom to serve, at what power, and when to sleep."""
