@@ -18,10 +18,16 @@ def plain_interval(interval: tuple[float, float]) -> list[float | None]:
 def with_prefix(value: float, unit: str) -> str:
     """Three digits and an SI prefix, as in `1.25 Mbit/J`."""
     rounded = float(f"{value:.3g}")
+    scale, prefix = si_prefix(rounded, unit)
+    return f"{rounded / scale:.3g} {prefix}{unit}" if prefix else f"{rounded:g} {unit}"
+
+
+def si_prefix(value: float, unit: str) -> tuple[float, str]:
+    """Return the size and the letter of the prefix that suits a value, if its unit takes one."""
     for scale, prefix in ((1e9, "G"), (1e6, "M"), (1e3, "k"), (1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n")):
-        if abs(rounded) >= scale and unit in _TAKE_PREFIXES:
-            return f"{rounded / scale:.3g} {prefix}{unit}"
-    return f"{rounded:g} {unit}"
+        if abs(value) >= scale and unit in _TAKE_PREFIXES:
+            return scale, prefix
+    return 1.0, ""
 
 
 def _figure(heading: str, show: str | Callable[[float], str], *, has_unit: bool = False) -> Any:

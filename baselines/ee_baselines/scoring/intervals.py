@@ -29,10 +29,37 @@ def mean_over_seeds(method: Method) -> Estimate:
     low, high = _interval_of(resampled)
     amounts, scale = _ratio_parts(_records_of(method)[0])
     if np.ptp(amounts) or np.ptp(scale):  # a few episodes often miss the rare one that fails, or that succeeds
-        share = _UNSEEN_EPISODES / (len(scale) + _UNSEEN_EPISODES)
-        ends = (low, high, score - share * score, score + share * (1 - score))
-        low, high = min(ends), max(ends)
+        low, high = _with_unseen_episodes(score, (low, high), len(scale), (0.0, 1.0))
     return score, (low, high)
+
+
+def ratio_estimate(parts: Array, bounds: tuple[float, float] = UNBOUNDED) -> Estimate | None:
+    """Return a ratio of sums over episodes, as a mean over training seeds, and its interval within `bounds`.
+
+    `parts` has the numerators and denominators, of shape (seeds, 2, episodes). A denominator of 0 gives None.
+    """
+    amounts, scales = parts.sum(axis=-1).T
+    if not (scales > 0).all():
+        return None
+    if bounds == UNBOUNDED and (parts >= 0).all():  # as for a score, only a negative amount shows that one can be
+        bounds = (0.0, np.inf)
+    mean, resampled = _resampled_ratio(list(amounts / scales), parts, bounds[0], 0)
+    if (interval := _interval_of(resampled)) == UNBOUNDED:
+        return mean, interval
+    if bounds == (0.0, 1.0):  # an event that no episode has shown is not thereby impossible
+        interval = _with_unseen_episodes(mean, interval, parts.shape[-1], bounds)
+    elif np.ptp(parts, axis=-1).any():
+        interval = _with_unseen_episodes(mean, interval, parts.shape[-1], (0.0,))
+    return mean, (max(interval[0], bounds[0]), min(interval[1], bounds[1]))
+
+
+def _with_unseen_episodes(
+    mean: float, interval: tuple[float, float], n_episodes: int, extremes: tuple[float, ...]
+) -> tuple[float, float]:
+    """Widen an interval to where the mean would lie after half an episode more at each extreme."""
+    share = _UNSEEN_EPISODES / (n_episodes + _UNSEEN_EPISODES)
+    ends = (*interval, *(mean + share * (extreme - mean) for extreme in extremes))
+    return min(ends), max(ends)
 
 
 def paired_difference(record: Method, other: Method) -> Estimate:
@@ -97,21 +124,23 @@ def _resampled(method: Method, stream: int) -> tuple[float, Array]:
 
     Equally many episodes are resampled alike, which pairs them. Each `stream` has its own luck of the seeds.
     """
-    from scipy.special import ndtri, stdtrit
-
     records = _records_of(method)
     scores, parts = [score_of(each) for each in records], np.array([_ratio_parts(each) for each in records])
+    may_be_negative = records[0].has_grace or records[0].has_baseline or (parts < 0).any()
+    return _resampled_ratio(scores, parts, -np.inf if may_be_negative else 0.0, stream)
+
+
+def _resampled_ratio(scores: list[float], parts: Array, least: float, stream: int) -> tuple[float, Array]:
+    from scipy.special import ndtri, stdtrit
+
     score, n_episodes = float(np.mean(scores)), np.count_nonzero(parts[0, 1])
     if n_episodes < 2:
         return score, np.full(_RESAMPLES, np.nan)
     amounts, scale = np.concatenate([parts[..., picks].sum(-1) for picks in _picks(parts.shape[-1])], -1).swapaxes(0, 1)
     luck = (amounts / np.where(scale > 0, scale, np.nan)).mean(axis=0) - score
     widening = stdtrit(n_episodes - 1, 0.975) / ndtri(0.975) * np.sqrt(n_episodes / (n_episodes - 1))
-    resampled = np.maximum(
-        score + widening * luck,
-        -np.inf if records[0].has_grace or records[0].has_baseline or (parts < 0).any() else 0.0,
-    )
-    if len(records) > 1:
+    resampled = np.maximum(score + widening * luck, least)
+    if len(scores) > 1:
         chances = (np.random.default_rng([1, stream]).permutation(_RESAMPLES) + 0.5) / _RESAMPLES
         resampled += np.std(scores, ddof=1) / np.sqrt(len(scores)) * stdtrit(len(scores) - 1, chances)
     return score, resampled

@@ -64,7 +64,8 @@ def evaluate(
     """Score a policy on a task.
 
     Args:
-        policy: a built-in name, an object with SB3's `predict`, or a function from observations to actions.
+        policy: the name of a built-in policy or of a shipped agent such as `ppo`, an object with SB3's `predict`, or
+            a function from observations to actions.
             It gets batches: one row an episode, or on a per-user task one row for each user of each episode.
         task: a task's name, a `Task`, an environment id, a scenario or a recorded sequence of networks.
         episodes: how many to play.

@@ -30,9 +30,11 @@ LINK_SUMS = ("link_rate", "served_share")
 GRACE_SUMS = ("reference_objective", "never_served", "user_rates", "at_target")
 SAVING_SUMS = (*TRAFFIC_SUMS, "station_power_w", "baseline_energy_j", "waiting_s")
 _EXTRAS = ((), TRAFFIC_SUMS, LINK_SUMS, GRACE_SUMS, GRACE_SUMS[:-1], SAVING_SUMS, (*GRACE_SUMS, "station_power_w"))
+PHYSICAL_SUMS = ("user_rates", "transmit_power_w", "gee", "missed_slots")
 _ADDED_IN_4 = ("objective_all_slots", "tuned_on", "unit")
 _TEXTS = ("tuned_on", "unit")
 _LATER_SUMS = ("cost", "objective_all_slots")
+_GROUPS = ("extras", "physical")
 _LABELS = ("task", "objective_name", "split", "seed")
 
 
@@ -62,6 +64,9 @@ class Record:
         objective_all_slots: the policy's objective over all slots in which it met every target; None before version 4.
         tuned_on: as in `Result`.
         unit: that of a user's objective; None for a built-in one.
+        physical: the `PHYSICAL_SUMS` over all slots, which are empty before version 4. `user_rates` is (episodes, K) in
+            bit/s/Hz, `transmit_power_w` is the mean over the transmitters, `gee` is in bit/J, and `missed_slots` counts
+            the slots in which a target was missed, feasible or not.
     """
 
     task: str
@@ -86,6 +91,7 @@ class Record:
     objective_all_slots: Array | None = None
     tuned_on: str | None = None
     unit: str | None = None
+    physical: Mapping[str, Array] = dataclasses.field(default_factory=dict)
 
     @property
     def has_traffic(self) -> bool:
@@ -116,9 +122,8 @@ class Record:
     def to_dict(self) -> dict[str, Any]:
         """Return plain values that survive JSON unchanged."""
         columns = {name: getattr(self, name).tolist() for name in ("episodes", *SUMS)}
-        extras = {name: values.tolist() for name, values in self.extras.items()}
         findings = {
-            "extras": extras,
+            **{group: {name: sums.tolist() for name, sums in getattr(self, group).items()} for group in _GROUPS},
             "local": self.local,
             "cautions": list(self.cautions),
             **{name: getattr(self, name) for name in _TEXTS},
@@ -137,9 +142,14 @@ class Record:
             if stored["format_version"] < 3:
                 stored = {**stored, "cost": None}
             if stored["format_version"] < 4:
-                stored = {**stored, **dict.fromkeys(_ADDED_IN_4)}
+                stored = {**stored, **dict.fromkeys(_ADDED_IN_4), "physical": {}}
             episodes = np.array(stored["episodes"], dtype=np.int64)
-            extras = {name: np.array(values, dtype=np.float64) for name, values in dict(stored["extras"]).items()}
+            extras, physical = (
+                {name: np.array(values, dtype=np.float64) for name, values in dict(stored[group]).items()}
+                for group in _GROUPS
+            )
+            if physical and set(physical) != set(PHYSICAL_SUMS):
+                raise InputError(f"physical must be empty, or hold {PHYSICAL_SUMS}")
             if set(extras) not in map(set, _EXTRAS):
                 raise InputError(f"extras must be empty, or hold one of {_EXTRAS[1:]}")
             local, cautions = stored["local"], stored["cautions"]
@@ -147,11 +157,11 @@ class Record:
                 raise InputError("local must be true, false or null, and cautions a list")
             names = (*SUMS, *(name for name in _LATER_SUMS if stored[name] is not None))
             sums: dict[str, Any] = {name: np.array(stored[name], dtype=np.float64) for name in names}
-            for name, values in (sums | extras).items():
+            for name, values in (*sums.items(), *extras.items(), *physical.items()):
                 fits = values.shape[:1] == (len(episodes),) and values.ndim == 1 + (name == "user_rates")
                 if not (fits and np.isfinite(values).all()):
                     raise InputError(f"{name} must hold one finite number an episode")
-            sums |= {"extras": extras, "local": local, "cautions": tuple(map(str, cautions))}
+            sums |= {"extras": extras, "physical": physical, "local": local, "cautions": tuple(map(str, cautions))}
             sums |= {name: stored[name] and str(stored[name]) for name in _TEXTS}
             return cls(**{name: stored[name] for name in _LABELS}, episodes=episodes, **sums)
         except (KeyError, TypeError, ValueError) as error:
@@ -170,8 +180,10 @@ class Record:
             raise InputError("These records overlap: joining them would count an episode twice.")
         names = (*SUMS, *(name for name in _LATER_SUMS if all(getattr(each, name) is not None for each in pieces)))
         sums: dict[str, Any] = {name: np.concatenate([getattr(each, name) for each in pieces])[order] for name in names}
-        shared = [name for name in pieces[0].extras if all(name in each.extras for each in pieces)]
-        sums["extras"] = {name: np.concatenate([each.extras[name] for each in pieces])[order] for name in shared}
+        for group in _GROUPS:
+            parts = [getattr(each, group) for each in pieces]
+            shared = [name for name in parts[0] if all(name in part for part in parts)]
+            sums[group] = {name: np.concatenate([part[name] for part in parts])[order] for name in shared}
         probed = [each.local for each in pieces if each.local is not None]
         cautions = tuple(dict.fromkeys(caution for each in pieces for caution in each.cautions))
         sums |= {name: getattr(pieces[0], name) for name in _TEXTS}

@@ -3,10 +3,9 @@
 import dataclasses
 from typing import Any
 
-import numpy as np
-
 from ee_baselines.scoring.figures import Figures, plain_interval
 from ee_baselines.scoring.intervals import mean_over_seeds
+from ee_baselines.scoring.metrics import cell_edge_rate, metric_value
 from ee_baselines.scoring.record import LINK_SUMS, Record
 from ee_gym.formulas import Array
 from ee_gym.objectives import find_objective
@@ -85,7 +84,7 @@ def figures_of(record: Record) -> dict[str, Any]:
         "decision_time_s": float(record.decision_time_s.sum() / played),
         "deviation_gain": float(record.deviation_gain.sum() / scored) if is_game else None,
         "local": record.local,
-        "cautions": record.cautions + _left_out_cautions(left_out),
+        "cautions": record.cautions + left_out_cautions(left_out),
         "tuned_on": record.tuned_on,
         "cost": _mean_of(record.cost, record),
         "objective_all_slots": _mean_of(record.objective_all_slots, record),
@@ -93,7 +92,8 @@ def figures_of(record: Record) -> dict[str, Any]:
     }
 
 
-def _left_out_cautions(share: float) -> tuple[str, ...]:
+def left_out_cautions(share: float) -> tuple[str, ...]:
+    """Warn if so many slots are infeasible that the score describes an easier task."""
     return (
         f"{share:.0%} of the slots are left out, because the reference cannot meet the rate targets in them. The score "
         "and the objective describe the easier slots alone: compare objective_all_slots across settings.",
@@ -113,20 +113,13 @@ def _extra_figures(record: Record) -> dict[str, Any]:
             "reward": float(record.earned.sum()) / slots,
             "reference_reward": float(record.reference.sum()) / slots,
             "shortfall": _mean_of(record.cost, record),
-            "rate_5th_percentile": float(np.percentile(record.extras["user_rates"] / record.slots[:, None], 5)),
+            "rate_5th_percentile": cell_edge_rate([record]),
             "never_served_share": totals["never_served"] / len(record.episodes),
-            "at_target_share": totals["at_target"] / len(record.episodes) if "at_target" in totals else None,
+            "at_target_share": metric_value("at_target_share", record) if "at_target" in totals else None,
         }
     if record.has_traffic:
-        delivered = totals["delivered_bits"]
-        figures |= {
-            "delivered_bit_per_j": delivered / totals["energy_j"] if delivered else 0.0,
-            "lost_share": totals["lost_bits"] / totals["arrived_bits"] if totals["arrived_bits"] else 0.0,
-            "mean_delay_s": totals["delay_bit_s"] / delivered if delivered else None,
-        }
+        figures |= {name: metric_value(name, record) or 0.0 for name in ("delivered_bit_per_j", "lost_share")}
+        figures["mean_delay_s"] = metric_value("mean_delay_s", record)
     if record.has_baseline:
-        figures["energy_saved_share"] = 1 - totals["energy_j"] / totals["baseline_energy_j"]
-        figures["user_throughput_bit_s"] = (
-            totals["delivered_bits"] / totals["waiting_s"] if totals["waiting_s"] else None
-        )
+        figures |= {name: metric_value(name, record) for name in ("energy_saved_share", "user_throughput_bit_s")}
     return figures

@@ -10,7 +10,7 @@ import numpy as np
 from ee_baselines.kinds import kind_of
 from ee_baselines.scoring.figures import SERVED_RATE
 from ee_baselines.scoring.player import Slot
-from ee_baselines.scoring.record import SUMS, TRAFFIC_SUMS, Record
+from ee_baselines.scoring.record import PHYSICAL_SUMS, SUMS, TRAFFIC_SUMS, Record
 from ee_baselines.scoring.reference import (
     Reference,
     References,
@@ -72,6 +72,8 @@ def episode_sums(
     def counted() -> Slots:
         for net, outcome, decision_time_s in slots:
             _add(totals, slots=1, cost=outcome.cost, decision_time_s=decision_time_s / len(seeds))
+            transmit_power_w = outcome.powers.sum(axis=(-2, -1)) / task.n_agents
+            _add(totals, user_rates=outcome.rates, transmit_power_w=transmit_power_w, gee=outcome.gee)
             if task.has_stations:
                 _add(totals, station_power_w=vars(outcome)["station_energy_j"].mean(axis=-1) / task.scenario.slot_s)
             yield net, outcome
@@ -79,9 +81,13 @@ def episode_sums(
     group = _Group(task, simulator, seeds, parts, known, is_preset(task))
     add_up = {"slot": _add_slot_by_slot, "scheduler": _add_grace, "bound": _add_traffic, "baseline": _add_saving}
     add_up[kind_of(task).reference](totals, counted(), group)
+    totals.setdefault("missed_slots", np.zeros(len(seeds)))
+    physical = {name: totals.pop(name) for name in PHYSICAL_SUMS}
+    if kind_of(task).reference == "scheduler":
+        totals["user_rates"] = physical["user_rates"]
     names = (*SUMS, "cost", "objective_all_slots")
     sums: dict[str, Any] = {name: np.zeros(len(seeds)) + totals.pop(name, 0) for name in names}
-    return sums | {"extras": dict(totals)}
+    return sums | {"extras": dict(totals), "physical": physical}
 
 
 def task_cautions(record: Record, simulator: Simulator) -> tuple[str, ...]:
@@ -127,6 +133,7 @@ def _add_slot_by_slot(totals: Any, slots: Slots, group: _Group) -> None:
             totals,
             scored_slots=scored,
             outage_slots=scored & ~met,
+            missed_slots=~met,
             unconverged_slots=reference.unconverged,
             reference=reference.value,
             earned=outcome.objective * (scored & met),
@@ -188,10 +195,10 @@ def _add_grace(totals: Any, slots: Slots, group: _Group) -> None:
             totals,
             scored_slots=1,
             outage_slots=outcome.cost > 0,
+            missed_slots=outcome.cost > 0,
             earned=outcome.reward,
             objective=outcome.objective,
             min_rate=outcome.rates.min(axis=-1),
-            user_rates=outcome.rates,
             user_targets=(group.simulator.targets if group.task.has_stations else net.min_rate) - RATE_TOLERANCE,
             objective_all_slots=outcome.objective * (outcome.cost == 0),
         )
