@@ -1,5 +1,10 @@
 """Experiments: the command line, the leaderboard, the paper's studies, training, and other frameworks."""
 
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ee_train.sweeps.api import sweep as sweep
+
 SHIPPED_AGENT = "ppo"
 LOOKAHEAD = "learned-lookahead"  # the name of `ppo` where it takes no policy-gradient step
 AGENT_DESCRIPTIONS = {
@@ -11,3 +16,12 @@ AGENT_DESCRIPTIONS = {
     "ippo": "BenchMARL's IPPO: one MLP for all users, and a critic that sees one user",
 }
 SHIPPED_AGENTS = tuple(AGENT_DESCRIPTIONS)
+
+
+def __getattr__(name: str) -> Any:
+    """`sweep` loads on first use, since it needs pandas and Matplotlib."""
+    if name != "sweep":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from ee_train.sweeps.api import sweep
+
+    return sweep

@@ -1,7 +1,7 @@
 """The built-in policies: their names, free numbers and the tasks they can play. Listing them compiles nothing."""
 
 import importlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -258,9 +258,16 @@ def make_policy(name: str, task: Any, **parameters: float) -> Policy:
     """Build a built-in policy for a task.
 
     Its parameters are those given here, else those tuned on the named task that `task` is or derives from, else the
-    catalog's defaults. Its attribute `tuned_on` says which.
+    catalog's defaults. Its attribute `tuned_on` says which. The name of a shipped agent, such as `ppo`, loads the agent
+    that was trained on that named task, which needs the `train` extra.
     """
     task = get_task(task)
+    if not (isinstance(name, str) and name in POLICIES):
+        offered = _offered_policies()
+        build = offered[check_choice("policy", name, [*POLICIES, *offered])]
+        if parameters:
+            raise InputError(f"{name} has no free numbers, got {', '.join(parameters)}.")
+        return build(task)
     name = playable_name(name, task)
     entry, numbers = _catalog_for(task)[name], free_numbers(name, task)
     if parameters and not entry.numbers:
@@ -276,6 +283,15 @@ def make_policy(name: str, task: Any, **parameters: float) -> Policy:
     if not_given := numbers.keys() - parameters.keys():
         policy.tuned_on = tuning_task(task) if not_given & tuned.keys() else UNTUNED
     return policy
+
+
+def _offered_policies() -> dict[str, Callable[[Task], Policy]]:
+    """Installed packages offer policies through an entry point, so that this one need not know of `ee_train`."""
+    from importlib.metadata import entry_points
+
+    return {
+        name: build for entry in entry_points(group="ee_baselines.policies") for name, build in entry.load().items()
+    }
 
 
 def playable_name(name: str, task: Task) -> str:

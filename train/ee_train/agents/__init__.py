@@ -3,11 +3,15 @@
 An agent that a published board names stays here. If its name has passed to another, it is TASK/POLICY-replaced-seedS.
 """
 
+import functools
 import os
 from pathlib import Path
 from typing import Any
 
-from ee_train import LOOKAHEAD, SHIPPED_AGENT
+from ee_baselines import TASKS, Task
+from ee_gym.errors import InputError
+from ee_train import LOOKAHEAD, SHIPPED_AGENT, SHIPPED_AGENTS
+from ee_train.extras import require
 from ee_train.learning.run_folder import RECORD, WEIGHTS, read_run
 from ee_train.running.store import digest_files
 
@@ -22,6 +26,25 @@ def shipped_runs(task_name: str, policy: str = SHIPPED_AGENT) -> list[Path]:
     if policy == LOOKAHEAD:
         runs = [folder for folder in runs if read_run(folder).recipe.only_imitates]
     return sorted(runs, key=lambda folder: -(read_run(folder).tune_score or 0.0))
+
+
+def agents_task_name(task: Task) -> str:
+    """Return the name of the task whose shipped agents play `task`: its own, or that of the task it derives from."""
+    return task.name if task.name in TASKS else task.parent or task.name
+
+
+def load_shipped_agent(policy: str, task: Task) -> Any:
+    """Load the training seed of a shipped agent that scored best on tuning episodes."""
+    require("train", f"The policy {policy}")
+    from ee_train.learning import load_agent
+
+    if not (runs := shipped_runs(agents_task_name(task), policy)):
+        raise InputError(f"No trained agent {policy} ships for {task.name}; ee-gym train makes one.")
+    return load_agent(runs[0], task)
+
+
+# An entry point in pyproject.toml offers these to `ee_baselines.make_policy`.
+AGENT_LOADERS = {name: functools.partial(load_shipped_agent, name) for name in SHIPPED_AGENTS}
 
 
 def row_name(task_name: str, policy: str) -> str:

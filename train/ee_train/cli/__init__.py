@@ -8,13 +8,14 @@ import typer
 
 from ee_gym import __version__
 from ee_gym.errors import InputError
-from ee_train.cli import evaluate, leaderboard, listing, render, reproduce, solve, train, tune
+from ee_train.cli import evaluate, leaderboard, listing, render, reproduce, solve, sweep, train, tune
 from ee_train.running.progress import note
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 app.command("list")(listing.list_names)
 app.command()(evaluate.evaluate)
 app.command()(leaderboard.leaderboard)
+app.command()(sweep.sweep)
 app.command()(reproduce.reproduce)
 app.command()(tune.tune)
 app.command()(train.train)

@@ -11,28 +11,31 @@ from ee_baselines.tasks import task_name_in
 from ee_gym import __version__
 from ee_gym.errors import InputError, check_choice
 from ee_train.cli import options
-from ee_train.cli.options import Fresh, Jobs, Json, Scheduler, Seed, StoreFolder, store_for, writable_folder
+from ee_train.cli.options import Fresh, Jobs, Json, Scheduler, Seed, Settings, StoreFolder
+from ee_train.entries.changes import changes_from_flags, set_flags, split_changed_name
 from ee_train.leaderboard.board import PUBLISHED_EPISODES, Board, published_path, read_board
+from ee_train.running.folders import store_for, writable_folder
 from ee_train.running.progress import note
 
 DEFAULT_EPISODES = 25
-_FOR_ONE_ROW = " It is for every --policy, or with NAME= in front for that row."
 
 
 def leaderboard(
     tasks: Annotated[
-        list[str] | None, typer.Option("--task", show_default="all", help="A task to score; may be repeated.")
+        list[str] | None, typer.Option("--task", show_default="all", help="A task to score. Repeat it for several.")
     ] = None,
     policies: Annotated[
         list[str] | None,
-        typer.Option(
-            "--policy", help="Add a row, as POLICY or NAME=POLICY. Those of one name, or in one folder, are its seeds."
-        ),
+        typer.Option("--policy", help=f"Add a row, as POLICY or NAME=POLICY. {options.SEEDS_HELP}"),
     ] = None,
-    built_in: Annotated[bool, typer.Option(help="Score the built-in policies.")] = True,
+    built_in: Annotated[bool, typer.Option(help="Include the built-in policies and the shipped agents.")] = True,
     episodes: Annotated[
         int | None,
-        typer.Option(min=1, show_default=str(DEFAULT_EPISODES), help="Test episodes a task; large ones play a share."),
+        typer.Option(
+            min=1,
+            show_default=str(DEFAULT_EPISODES),
+            help="The number of test episodes for each task. The large networks play a quarter of them.",
+        ),
     ] = None,
     seed: Seed = 0,
     out: Annotated[
@@ -40,26 +43,33 @@ def leaderboard(
         typer.Option(file_okay=False, help="Write JSON, Markdown, CSV, HTML, LaTeX and PNG to this folder."),
     ] = None,
     as_json: Json = False,
-    check: Annotated[bool, typer.Option("--check", help="Recompute the published rows, and fail on drift.")] = False,
-    against: Annotated[Path | None, typer.Option(help="Check this JSON file instead of the published one.")] = None,
-    sample: Annotated[int | None, typer.Option(min=1, help="Check only this many rows, which --seed picks.")] = None,
+    check: Annotated[
+        bool, typer.Option("--check", help="Compute the published rows again, and fail if any figure has changed.")
+    ] = False,
+    against: Annotated[
+        Path | None, typer.Option(help="With --check, check this JSON file instead of the published one.")
+    ] = None,
+    sample: Annotated[
+        int | None, typer.Option(min=1, help="With --check, check only this many rows, chosen at random by --seed.")
+    ] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     store: StoreFolder = None,
     fresh: Fresh = False,
-    wrappers: Annotated[list[str] | None, typer.Option("--wrapper", help=options.WRAPPER_HELP + _FOR_ONE_ROW)] = None,
-    normalizers: Annotated[
-        list[str] | None, typer.Option("--normalizer", help=options.NORMALIZER_HELP + _FOR_ONE_ROW)
-    ] = None,
-    levels: Annotated[list[str] | None, typer.Option("--power-levels", help=options.LEVELS_HELP + _FOR_ONE_ROW)] = None,
+    wrappers: options.Wrappers = None,
+    normalizers: options.Normalizers = None,
+    levels: options.PowerLevelsByRow = None,
     steps: Annotated[
         list[str] | None,
-        typer.Option("--training-steps", help="The slots that a policy was trained on." + _FOR_ONE_ROW),
+        typer.Option(
+            "--training-steps", help="The number of slots that a policy was trained on." + options.FOR_ONE_ROW
+        ),
     ] = None,
     published: Annotated[
-        bool, typer.Option("--published", help="Print the board that ships, and play nothing.")
+        bool, typer.Option("--published", help="Print the published leaderboard, and compute nothing.")
     ] = False,
-    tables: Annotated[bool, typer.Option("--tables", help="Print every row, as --task does for its tasks.")] = False,
+    tables: Annotated[bool, typer.Option("--tables", help="Print the full table of every task.")] = False,
+    settings: Settings = None,
 ) -> None:
     """Score the baselines, the shipped agents and your own policies on the tasks."""
     from ee_train.leaderboard.publish import write_board
@@ -68,7 +78,7 @@ def leaderboard(
 
     tasks, of_rows = tasks or [], {"policy": policies, "wrapper": wrappers, "normalizer": normalizers}
     of_rows |= {"power-levels": levels, "training-steps": steps}
-    changes_rows = any(of_rows.values()) or episodes or not built_in
+    changes_rows = any(of_rows.values()) or episodes or settings or not built_in
     if check:
         if changes_rows or out or as_json or published:
             raise InputError("--check takes its rows and sizes from the file; narrow it with --task or --sample only.")
@@ -87,7 +97,8 @@ def leaderboard(
         from ee_train.leaderboard.plan import plan_rows
 
         episodes = episodes or DEFAULT_EPISODES
-        plans = plan_rows(tasks, rows_from_flags(*(texts or [] for texts in of_rows.values())), built_in=built_in)
+        own, changes = rows_from_flags(*(texts or [] for texts in of_rows.values())), changes_from_flags(settings)
+        plans = plan_rows(tasks, own, built_in=built_in, changes=changes)
         if out:
             writable_folder(out)
         words = [
@@ -96,6 +107,7 @@ def leaderboard(
             for text in texts or []
             for word in (f"--{flag}", text)
         ]
+        words += set_flags(changes)
         words += ["--episodes", str(episodes), "--seed", str(seed), *([] if built_in else ["--no-built-in"])]
         command, kept = shlex.join(["ee-gym", "leaderboard", *words]), store_for(store, fresh)
         board = compute_board(plans, episodes, seed, command=command, n_jobs=jobs, scheduler=scheduler, store=kept)
@@ -117,8 +129,10 @@ def leaderboard(
 
 
 def _narrowed(board: Board, tasks: list[str]) -> Board:
-    names = [check_choice("published task", task_name_in(task), board.by_task()) for task in tasks]
-    return replace(board, rows=tuple(row for row in board.rows if row.task in names), overview=()) if names else board
+    unchanged = {name: split_changed_name(name)[0] for name in board.by_task()}
+    names = [check_choice("published task", task_name_in(task), unchanged.values()) for task in tasks]
+    rows = tuple(row for row in board.rows if unchanged[row.task] in names)
+    return replace(board, rows=rows, overview=()) if names else board
 
 
 def _check(

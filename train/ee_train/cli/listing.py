@@ -16,7 +16,9 @@ def list_names(as_json: Json = False) -> None:
     from ee_train.terminal import text_table
 
     policies = {name: POLICIES[name].description for name in policy_names()}
-    policies |= {name: f"{text}; on some tasks, with the train extra" for name, text in AGENT_DESCRIPTIONS.items()}
+    policies |= {
+        name: f"{text}. It ships for some tasks, and needs the train extra" for name, text in AGENT_DESCRIPTIONS.items()
+    }
     if as_json:
         tasks = {
             name: {"control": task.control, "objective": task.objective, "description": task.description}

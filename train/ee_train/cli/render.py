@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ee_gym.errors import InputError, check_number
-from ee_train.cli.options import Normalizer, PolicyName, PowerLevels, Seed, TaskName, Wrapper, writable_folder
+from ee_train.cli.options import Normalizer, PolicyName, PowerLevels, Seed, Settings, TaskName, Wrapper
+from ee_train.running.folders import writable_folder
 from ee_train.running.progress import note, progress_bar
 
 if TYPE_CHECKING:
@@ -22,17 +23,19 @@ def render(
     task: TaskName,
     policy: PolicyName,
     out: Annotated[
-        Path, typer.Option(dir_okay=False, help="A .gif of the episode, or a .png of its last slot.")
+        Path, typer.Option(dir_okay=False, help="The file to write: a .gif of the episode, or a .png of its last slot.")
     ] = Path("episode.gif"),
     slots: Annotated[int, typer.Option(min=1, max=MAX_SLOTS, help="Stop after this many slots of the episode.")] = 50,
     seed: Seed = 0,
-    fps: Annotated[float, typer.Option(help="Frames a second, from 0.1 to 50.")] = 5.0,
+    fps: Annotated[float, typer.Option(help="The number of frames per second, from 0.1 to 50.")] = 5.0,
     wrapper: Wrapper = None,
     normalizer: Normalizer = None,
     power_levels: PowerLevels = None,
+    settings: Settings = None,
 ) -> None:
     """Draw a policy on the first test episode of a task. No display is needed."""
     from ee_gym.rendering.images import write_gif, write_png
+    from ee_train.entries.changes import changed_task, changes_from_flags
     from ee_train.entries.importing import running_user_code
     from ee_train.entries.resolve import Extras, resolve_policy, resolve_task
 
@@ -40,7 +43,8 @@ def render(
         raise InputError(f"--out must end in .gif or .png, got {out}.")
     check_number("--fps", fps, 0.1, 50)  # viewers slow down a GIF that asks for more
     with running_user_code():
-        chosen, extras = resolve_task(task), Extras(wrapper, normalizer, power_levels)
+        chosen = changed_task(resolve_task(task), changes_from_flags(settings))
+        extras = Extras(wrapper, normalizer, power_levels)
         player = resolve_policy(policy, chosen, extras)
         writable_folder(out.parent)
         frames = list(islice(_frames(player, chosen, seed, **extras.keywords()), slots))

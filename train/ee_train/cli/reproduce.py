@@ -6,24 +6,32 @@ from typing import Annotated, Any
 import typer
 
 from ee_gym.errors import check_choice
-from ee_train.cli.options import Fresh, Jobs, Scheduler, Seed, StoreFolder, store_for, writable_folder
+from ee_train.cli.options import Fresh, Jobs, Scheduler, Seed, StoreFolder
+from ee_train.running.folders import store_for, writable_folder
 from ee_train.running.progress import note
 
 
 def reproduce(
     only: Annotated[
         list[str] | None,
-        typer.Option(show_default="all", help="figure1 … figure5, table2 or nasir-guo; may be repeated."),
+        typer.Option(
+            show_default="all",
+            help="Compute only this result: figure1 to figure5, table2 or nasir-guo. Repeat it for several.",
+        ),
     ] = None,
-    draws: Annotated[int, typer.Option(min=2, help="Random networks a point; the paper takes 50,000.")] = 250,
+    draws: Annotated[
+        int, typer.Option(min=2, help="The number of random networks at each point. The paper uses 50,000.")
+    ] = 250,
     seed: Seed = 0,
-    out: Annotated[Path, typer.Option(file_okay=False, help="Folder for the plots and data.")] = Path("reproduction"),
+    out: Annotated[Path, typer.Option(file_okay=False, help="The folder for the plots and data.")] = Path(
+        "reproduction"
+    ),
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     store: StoreFolder = None,
     fresh: Fresh = False,
 ) -> None:
-    """Reproduce the paper's Figures 1–5 and Table II, and Nasir and Guo's table, as plots and data."""
+    """Reproduce Figures 1–5 and Table II of Zappone et al., and the table of Nasir and Guo."""
     from ee_train.studies.catalogue import NASIR_GUO, STUDIES
 
     known = [*STUDIES, NASIR_GUO]

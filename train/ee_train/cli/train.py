@@ -7,45 +7,59 @@ from typing import Annotated, Any
 
 import typer
 
-from ee_train.cli.options import Jobs, Scheduler, TaskName
+from ee_train.cli.options import Jobs, Scheduler, Settings, TaskName
 from ee_train.running.progress import note, progress_bar
 
 
 def train(
     task: TaskName,
     algo: Annotated[
-        str, typer.Option(help="ppo, ppo-mlp (stock PPO), sac, dqn, or BenchMARL's mappo or ippo.")
+        str,
+        typer.Option(
+            help="The algorithm: ppo (ee-gym's own agent), ppo-mlp (standard PPO with an MLP), "
+            "sac, dqn, or BenchMARL's mappo or ippo."
+        ),
     ] = "ppo",
     seed: Annotated[
-        list[int] | None, typer.Option(min=0, show_default="0", help="Training seed; repeat it for several runs.")
+        list[int] | None, typer.Option(min=0, show_default="0", help="The training seed. Repeat it for several runs.")
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(show_default="runs/TASK-ALGO-seedS", help="The run folder; with several seeds, OUT/seedS."),
+        typer.Option(
+            show_default="runs/TASK-ALGO-seedS", help="The run folder. With several seeds, each run goes to OUT/seedS."
+        ),
     ] = None,
-    steps: Annotated[int | None, typer.Option(min=1, show_default="the recipe's", help="Slots to train on.")] = None,
-    recipe: Annotated[Path | None, typer.Option(help="A TOML file of changes to the task's recipe.")] = None,
+    steps: Annotated[
+        int | None, typer.Option(min=1, show_default="the recipe's", help="The number of slots to train on.")
+    ] = None,
+    recipe: Annotated[
+        Path | None, typer.Option(help="A TOML file that changes the task's recipe, which holds its hyperparameters.")
+    ] = None,
     outage_target: Annotated[
-        float | None, typer.Option(min=0, max=1, help="Adapt the penalty to this share of slots in outage.")
+        float | None,
+        typer.Option(min=0, max=1, help="Adapt the penalty during training, to aim at this outage probability."),
     ] = None,
     resume: Annotated[bool, typer.Option("--resume", help="Continue from the run folder's checkpoint.")] = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
+    changed_keywords: Settings = None,
 ) -> None:
     """Train an agent, and print its run folder."""
     from ee_train.entries.resolve import resolve_task
     from ee_train.extras import require
 
     require("train", "Training")
+    from ee_train.entries.changes import changed_task, changes_from_flags, set_flags
     from ee_train.entries.importing import running_user_code
     from ee_train.entries.sources import task_source
     from ee_train.learning.recipe import read_settings
     from ee_train.learning.training import plan_run
     from ee_train.running.jobs import run_jobs
 
-    source, seeds = task_source(task), list(dict.fromkeys(seed or [0]))
+    changes = changes_from_flags(changed_keywords)
+    source, seeds = task_source(task, changes), list(dict.fromkeys(seed or [0]))
     with running_user_code():
-        chosen = resolve_task(task)
+        chosen = changed_task(resolve_task(task), changes)
         chosen.simulator(1).reset([0])
     settings = read_settings(recipe, algo) if recipe else {}
     settings |= _given(steps=steps, outage_target=outage_target)
@@ -53,6 +67,7 @@ def train(
     for each, folder in zip(seeds, folders, strict=True):
         options = _given(task=task, algo=algo, seed=each, steps=steps, recipe=recipe, outage_target=outage_target)
         words = [f"--{name.replace('_', '-')} {shlex.quote(str(value))}" for name, value in options.items()]
+        words += map(shlex.quote, set_flags(changes))
         run = plan_run(chosen, folder, algo, each, settings, " ".join(["ee-gym train", *words]), resume)
         plans.append((source, folder.absolute(), run))
     try:
@@ -67,7 +82,8 @@ def train(
     for folder, score in zip(folders, scores, strict=True):
         note(f"{folder} scores {score:.3f} on tuning seeds.")
         print(folder)
-    note(f"For its test score: ee-gym evaluate {shlex.join(['--task', task, '--policy', str(folders[0])])}")
+    words = ["--task", task, *set_flags(changes), "--policy", str(folders[0])]
+    note(f"For its test score: ee-gym evaluate {shlex.join(words)}")
 
 
 def _given(**options: Any) -> dict[str, Any]:

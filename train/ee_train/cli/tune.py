@@ -7,38 +7,55 @@ from typing import Annotated, Any
 import typer
 
 from ee_gym.errors import InputError
-from ee_train.cli.options import Fresh, Jobs, Json, Scheduler, Seed, StoreFolder, store_for, writable_folder
-from ee_train.running.progress import note, progress_bar
+from ee_train.cli.options import Fresh, Jobs, Json, Scheduler, Seed, Settings, StoreFolder
+from ee_train.running.folders import store_for, writable_folder
+from ee_train.running.progress import note
 
 
 def tune(
     tasks: Annotated[
-        list[str] | None, typer.Option("--task", show_default="all", help="A task to tune on; may be repeated.")
+        list[str] | None, typer.Option("--task", show_default="all", help="A task to tune on. Repeat it for several.")
     ] = None,
     policies: Annotated[
         list[str] | None,
-        typer.Option("--policy", show_default="all with free numbers", help="A built-in policy; may be repeated."),
+        typer.Option(
+            "--policy",
+            show_default="all that have parameters",
+            help="A built-in heuristic to tune. Repeat it for several.",
+        ),
     ] = None,
     episodes: Annotated[
-        int | None, typer.Option(min=1, show_default="as for the shipped numbers", help="Tuning episodes a candidate.")
+        int | None,
+        typer.Option(
+            min=1,
+            show_default="as for the shipped parameters",
+            help="The number of tuning episodes that score each candidate.",
+        ),
     ] = None,
-    out: Annotated[Path | None, typer.Option(dir_okay=False, help="Add the numbers to this JSON file.")] = None,
-    save: Annotated[bool, typer.Option("--save", help="Replace the package's own numbers: scores may move.")] = False,
+    out: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="Add the tuned parameters to this JSON file.")
+    ] = None,
+    save: Annotated[
+        bool,
+        typer.Option("--save", help="Replace the parameters in the installed package, which may change its scores."),
+    ] = False,
     seed: Seed = 0,
     as_json: Json = False,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     store: StoreFolder = None,
     fresh: Fresh = False,
+    settings: Settings = None,
 ) -> None:
-    """Tune the free numbers of the built-in policies, on tuning seeds."""
+    """Tune the parameters of the built-in heuristics, on episodes that are kept apart from the test episodes."""
     from ee_baselines import TASKS, Task, tuning
     from ee_baselines.policies.tuned import read_tuned
+    from ee_train.entries.changes import changed_name, changes_from_flags
     from ee_train.entries.sources import call_with, task_source
-    from ee_train.running.jobs import run_jobs
-    from ee_train.running.warm_up import WARM_UPS
+    from ee_train.entries.tuning import tune_each
 
-    sources = {text: task_source(text) for text in tasks or TASKS}
+    changes = changes_from_flags(settings)
+    sources = {changed_name(text, changes): task_source(text, changes) for text in tasks or TASKS}
     if save and (own := [text for text in sources if text not in TASKS]):
         raise InputError(f"--save is for the named tasks; use --out for {own[0]}.")
     if out:
@@ -50,17 +67,10 @@ def tune(
         if all(isinstance(refusal := names[policy], InputError) for _, names in reversed(surveys.values())):
             raise InputError(str(refusal))
     pairs = sorted({(text, n) for text, (_, names) in surveys.items() for n in names.values() if isinstance(n, str)})
-    with progress_bar("Tuning") as progress:
-        outcomes = run_jobs(
-            _tune_one,
-            [(sources[text], name, episodes or tuning.EPISODES, seed) for text, name in pairs],
-            n_jobs=jobs,
-            scheduler=scheduler,
-            store=store_for(store, fresh),
-            progress=progress,
-            lasting=lambda piece: not piece[0].runs_code,
-            warm_ups=WARM_UPS,
-        )
+    job_options: dict[str, Any] = {"n_jobs": jobs, "scheduler": scheduler, "store": store_for(store, fresh)}
+    outcomes = tune_each([(sources[text], name) for text, name in pairs], episodes, seed, **job_options)
+    if errors := [outcome["error"] for outcome in outcomes if "error" in outcome]:
+        raise InputError(errors[0])
     tuned: dict[str, dict[str, Any]] = {}
     for (text, name), outcome in zip(pairs, outcomes, strict=True):
         tuned.setdefault(text, {})[name] = outcome
@@ -80,28 +90,15 @@ def _survey(source: Any, policies: list[str]) -> tuple[str, dict[str, str | Inpu
     from ee_train.entries.sources import load_task
 
     task, names = load_task(source), dict[str, str | InputError]()
-    task.simulator(1).reset([0])
+    task.training_task().simulator(1).reset([0])
     for policy in policies or policy_names(task):
         try:
             name = playable_name(policy, task)
-            fixed = InputError(f"{policy} has no free numbers to tune on {source.text}.")
+            fixed = InputError(f"{policy} has no free numbers to tune on {source.name}.")
             names[policy] = name if free_numbers(name, task) else fixed
         except InputError as refusal:
             names[policy] = refusal
     return task.name, names
-
-
-def _tune_one(piece: tuple[Any, str, int, int]) -> dict[str, Any]:
-    from ee_train.entries.sources import call_with
-
-    return call_with([piece[0]], _tuned, *piece)
-
-
-def _tuned(source: Any, policy: str, episodes: int, seed: int) -> dict[str, Any]:
-    from ee_baselines import tuning
-    from ee_train.entries.sources import load_task
-
-    return tuning.tune(load_task(source), [policy], episodes=episodes, seed=seed)[policy].to_dict()
 
 
 def _print_tables(tuned: dict[str, dict[str, Any]]) -> None:

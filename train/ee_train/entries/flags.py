@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from ee_baselines import policy_names
 from ee_gym.errors import InputError, check_integer
 from ee_train import SHIPPED_AGENTS
+from ee_train.entries.held import Held
 from ee_train.entries.resolve import Extras
 from ee_train.frameworks.files import benchmarl_checkpoint_at, zoo_model_in
 from ee_train.learning.run_folder import RECORD
@@ -19,7 +20,7 @@ class Seeds(NamedTuple):
     """One of a user's rows: a policy's text and its extras for each training seed."""
 
     name: str
-    seeds: tuple[tuple[str, Extras], ...]
+    seeds: tuple[tuple[str | Held, Extras], ...]
     training_steps: int | None = None
 
 

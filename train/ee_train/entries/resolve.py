@@ -12,6 +12,7 @@ from ee_baselines.tasks import task_name_in
 from ee_gym import env_ids
 from ee_gym.errors import InputError, unknown_name
 from ee_train import SHIPPED_AGENTS
+from ee_train.agents import load_shipped_agent
 from ee_train.entries.blame import UserCodeError, cause_of
 from ee_train.entries.importing import import_attribute
 from ee_train.extras import require
@@ -21,7 +22,7 @@ from ee_train.frameworks import torchrl_policy
 class Extras(NamedTuple):
     """What --wrapper, --normalizer and --power-levels say of a policy."""
 
-    wrapper: str | None = None
+    wrapper: Any = None  # module:attribute, or in Python the function itself
     normalizer: str | None = None
     power_levels: int | None = None
 
@@ -32,7 +33,7 @@ class Extras(NamedTuple):
 
     def keywords(self) -> dict[str, Any]:
         """Return the keywords for `evaluate`. The normalizer is not among them: `resolve_policy` loads it."""
-        wrapper = None if self.wrapper is None else import_attribute(self.wrapper)
+        wrapper = import_attribute(self.wrapper) if isinstance(self.wrapper, str) else self.wrapper
         return {"wrapper": wrapper, "power_levels": self.power_levels}
 
 
@@ -81,14 +82,16 @@ def resolve_policy(text: str, task: Task, extras: Extras | None = None) -> Any:
     returns a policy. A class gets the task too if it takes an argument.
     """
     extras = extras or Extras()
-    if text not in policy_names() and (text in SHIPPED_AGENTS or os.path.exists(text)):
+    if text not in (*policy_names(), *SHIPPED_AGENTS) and os.path.exists(text):
         return _load_agent(text, task, extras)
     if extras.normalizer is not None:
         raise InputError(f"--normalizer goes with a Stable-Baselines3 .zip, and {text} is none.")
     if text in policy_names():
         return ee_baselines.make_policy(text, task)
+    if text in SHIPPED_AGENTS:
+        return load_shipped_agent(text, task)
     if ":" in text:
-        return _policy_from(text, import_attribute(text), task)
+        return policy_from(text, import_attribute(text), task)
     if Path(text).suffix or os.sep in text:
         raise InputError(f"There is no run folder or file {text}. Python code is given as module:attribute.")
     raise unknown_name("policy", text, [*policy_names(), *SHIPPED_AGENTS])
@@ -98,17 +101,15 @@ def _load_agent(text: str, task: Task, extras: Extras) -> Any:
     if text.endswith(".py"):
         raise InputError(f"Name the policy in {text} too, as in {text}:act.")
     require("train", f"The policy {text}")
-    from ee_train.agents import shipped_runs
     from ee_train.learning import load_agent
 
-    if not (paths := shipped_runs(task.name, text) if text in SHIPPED_AGENTS else [Path(text)]):
-        raise InputError(f"No trained agent {text} ships for {task.name}; ee-gym train makes one.")
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", module=__name__)  # scoring gives the same cautions
-        return load_agent(paths[0], task, wrapper=extras.keywords()["wrapper"], normalizer=extras.normalizer)
+        return load_agent(text, task, wrapper=extras.keywords()["wrapper"], normalizer=extras.normalizer)
 
 
-def _policy_from(text: str, found: Any, task: Task) -> Any:
+def policy_from(text: str, found: Any, task: Task) -> Any:
+    """Return the policy that a user's object is or builds. `text` names it in messages."""
     if inspect.isclass(found):
         parameters = _parameters(found)
         needs_one = any(p.default is p.empty and p.kind is p.POSITIONAL_OR_KEYWORD for p in parameters.values())

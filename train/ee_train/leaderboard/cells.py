@@ -4,11 +4,13 @@ import shlex
 from collections.abc import Mapping
 from typing import Any
 
+from ee_baselines import TASKS
 from ee_baselines.kinds import STATIONS, TRAFFIC, kind_with
 from ee_baselines.policies import POLICIES
 from ee_baselines.policies.catalog import UNTUNED
 from ee_baselines.scoring.figures import FIGURES, UNBOUNDED, with_prefix
-from ee_train import AGENT_DESCRIPTIONS
+from ee_train import AGENT_DESCRIPTIONS, SHIPPED_AGENTS
+from ee_train.entries.changes import set_flags, split_changed_name
 from ee_train.leaderboard.board import PUBLISHED_EPISODES, PUBLISHED_SEED, Aggregate, Board, Difference, Overview, Row
 from ee_train.leaderboard.standing import Standing
 
@@ -129,6 +131,8 @@ def remarks(row: Row, *, with_method: bool = True) -> str:
         parts.append("its actions depend on other users' observations")
     if tuning := tuning_remark(row.tuned_on, row.task):
         parts.append(tuning)
+    if row.source in SHIPPED_AGENTS and row.task not in TASKS:
+        parts.append("it was trained on the unchanged task")
     if row.versus:
         parts.append(f"{difference_cell(row.versus)} against {row.versus.policy}")
     if row.training and row.training[0].steps is not None:
@@ -189,7 +193,8 @@ def row_command(board: Board, row: Row) -> str:
     """Return a command that prints the row as it is shown. Its own `command` plays its first agent alone."""
     if not row.over_seeds or not (board.command or row.kind == "learned"):
         return row.command
-    words = ["--task", row.task, "--episodes", str(board.episodes), "--seed", str(board.seed)]
+    task, changes = split_changed_name(row.task)
+    words = ["--task", task, *set_flags(changes), "--episodes", str(board.episodes), "--seed", str(board.seed)]
     return shlex.join(["ee-gym", "leaderboard", *words]) if row.kind == "learned" else board.command
 
 
@@ -217,6 +222,8 @@ def run_summary(board: Board, *, brief: bool = False) -> str:
 
 def comparability(board: Board) -> str:
     """Say so if the board did not play the published episodes."""
+    if any(split_changed_name(row.task)[1] for row in board.rows):
+        return "Not comparable with the published board: --set has changed its tasks."
     flags = [f"--episodes {PUBLISHED_EPISODES}"] * (board.episodes < PUBLISHED_EPISODES)
     flags += [f"--seed {PUBLISHED_SEED}"] * (board.seed != PUBLISHED_SEED)
     return f"Not comparable with the published board: {' '.join(flags)} makes it so." if flags else ""

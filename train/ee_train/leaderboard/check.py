@@ -14,6 +14,7 @@ from ee_baselines.scoring.figures import FIGURES
 from ee_gym.errors import InputError
 from ee_train import SHIPPED_AGENTS
 from ee_train.agents import describe, shipped_runs
+from ee_train.entries.changes import split_changed_name
 from ee_train.entries.resolve import is_built_in_task
 from ee_train.entries.sources import Source, policy_source
 from ee_train.extras import how_to_install, installed
@@ -29,7 +30,7 @@ _WITH_UNITS = ("objective", *(name for name in FIGURES if FIGURES[name].get("has
 def rows_to_check(board: Board, sample: int | None, seed: int) -> list[Row]:
     """Choose the rows to recompute; a sample is spread evenly over the tasks. A file never makes us run its code."""
     rows = [row for row in board.rows if not row.error]
-    if own := [row for row in rows if row.kind == "user" or not _names_a_preset(row.task)]:
+    if own := [row for row in rows if row.kind == "user" or not _names_a_preset(split_changed_name(row.task)[0])]:
         note(f"Skipping {len(own)} rows of users' own policies or tasks; each has its command in the file.")
         rows = [row for row in rows if row not in own]
     if not installed("train") and any(row.kind == "learned" for row in rows):
@@ -52,14 +53,15 @@ def _names_a_preset(task: str) -> bool:
 
 def plan_for(row: Row) -> Plan | None:
     """Return the plan that recomputes a built-in row with the agents that it names; None if they do not ship."""
-    task = Source(row.task)
+    name, changes = split_changed_name(row.task)
+    task = Source(name, changes=changes)
     if row.policy in policy_names():
         return replace(analytic_plan(task, row.policy), episodes=row.episodes)
-    if not (row.policy in SHIPPED_AGENTS and row.task in TASKS):
+    if not (row.policy in SHIPPED_AGENTS and name in TASKS):
         return Plan(task, row.policy, row.kind, error="no such built-in policy", episodes=row.episodes)
-    plan, replaced = shipped_plan(task, row.policy), shipped_runs(row.task, f"{row.policy}-replaced")
-    sources = (*plan.policies, *(policy_source(str(folder), row.task) for folder in replaced))
-    runs = list(zip(sources, map(describe, (*shipped_runs(row.task, row.policy), *replaced)), strict=True))
+    plan, replaced = shipped_plan(task, row.policy), shipped_runs(name, f"{row.policy}-replaced")
+    sources = (*plan.policies, *(policy_source(str(folder), name) for folder in replaced))
+    runs = list(zip(sources, map(describe, (*shipped_runs(name, row.policy), *replaced)), strict=True))
     found = [next((source for source, run in runs if _is_the_same(named, run)), None) for named in row.training]
     policies = tuple(filter(None, found))
     if not policies or None in found:

@@ -17,6 +17,7 @@ from ee_baselines.seeds import MAX_SEED
 from ee_gym.errors import InputError, check_integer
 from ee_gym.limits import MAX_BATCH
 from ee_train.agents import describe
+from ee_train.entries.changes import set_flags
 from ee_train.entries.sources import Source, run_folder_of
 from ee_train.frameworks.files import sb3_training, weights_file_at
 from ee_train.leaderboard import provenance
@@ -26,6 +27,10 @@ from ee_train.leaderboard.overview import overviews
 from ee_train.leaderboard.pieces import play_plans
 from ee_train.leaderboard.plan import Plan
 from ee_train.running.store import digest_files
+
+OTHER_NETWORKS = (
+    "The task gave this row other networks than the first: it changed during the run, or draws without a seed."
+)
 
 Scored = tuple[Row, list[Record]]  # a record for each training seed; none if the row failed
 
@@ -60,7 +65,7 @@ def compute_board(
 def _run_of(plan: Plan, place: int) -> dict[str, Any]:
     """What is known of one seed's training: all that its run folder says, or only what its user states."""
     policy = plan.policies[place]
-    if folder := run_folder_of(policy.text, plan.task.text, policy.run):
+    if folder := run_folder_of(policy.text, plan.task.named_task, policy.run):
         return describe(folder)
     file = None if policy.text in policy_names() else weights_file_at(Path(policy.text))
     digest = digest_files([file]) if file else None
@@ -70,9 +75,9 @@ def _run_of(plan: Plan, place: int) -> dict[str, Any]:
 
 def _score(plan: Plan, outcomes: list[Record | str], runs: list[dict[str, Any]], seed: int) -> Scored:
     first = plan.policies[0] if plan.policies else Source(plan.name)
-    words = ["ee-gym", "evaluate", "--task", plan.task.text, "--policy", first.text, *first.extras.flags()]
-    words += ["--episodes", str(plan.episodes), "--seed", str(seed)]
-    row = Row(plan.task.text, plan.name, plan.kind, first.text, shlex.join(words), episodes=plan.episodes)
+    words = ["ee-gym", "evaluate", "--task", plan.task.text, *set_flags(plan.task.changes)]
+    words += ["--policy", first.text, *first.extras.flags(), "--episodes", str(plan.episodes), "--seed", str(seed)]
+    row = Row(plan.task.name, plan.name, plan.kind, first.text, shlex.join(words), episodes=plan.episodes)
     records = [outcome for outcome in outcomes if isinstance(outcome, Record)]
     try:
         if error := plan.error or next((outcome for outcome in outcomes if isinstance(outcome, str)), ""):
@@ -130,9 +135,8 @@ def _has_twins(values: Iterable[object]) -> bool:
 def _on_the_same_networks(scored: list[Scored]) -> list[Scored]:
     """Fail the rows to which a user's task gave other networks than to its first."""
     first = next((records[0] for _, records in scored if records), None)
-    cause = "The task gave this row other networks than the first: it changed during the run, or draws without a seed."
     return [
-        (Row(row.task, row.policy, row.kind, row.source, row.command, cause, episodes=row.episodes), [])
+        (Row(row.task, row.policy, row.kind, row.source, row.command, OTHER_NETWORKS, episodes=row.episodes), [])
         if first
         and records
         and len(records[0].episodes) == len(first.episodes)

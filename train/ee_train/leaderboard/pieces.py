@@ -47,6 +47,11 @@ class Piece(NamedTuple):
         """Whether it runs no user's code."""
         return not any(source.runs_code for source in (self.task, *self.policies))
 
+    @property
+    def is_live(self) -> bool:
+        """Whether it has an object of the calling program, and so must stay in that process."""
+        return any(source.is_live for source in (self.task, *self.policies))
+
 
 def play_plans(
     plans: list[Plan], seed: int, *, n_jobs: int | None, scheduler: str | None, store: Path | None
@@ -64,6 +69,7 @@ def play_plans(
                 progress=progress if pieces else None,
                 keep=lambda outcome: not any(isinstance(part, str) for part in outcome["records"]),
                 lasting=lambda piece: piece.is_data,
+                stays_here=lambda piece: piece.is_live,
                 **more,
             )
 
@@ -78,7 +84,7 @@ def play_plans(
     stocked = [_with_shelved_references(piece, shelf) for piece in first]
     outcomes = dict(zip(first, run(stocked, "References", noun="references", warm_ups=warm_ups), strict=True))
     for piece in first:
-        if shelf and not piece.is_data and outcomes[piece]["references"]:
+        if shelf and not (piece.is_data or piece.is_live) and outcomes[piece]["references"]:
             shelf.save(_shelf_key(piece), outcomes[piece]["references"][0])
 
     playing = {
@@ -122,7 +128,7 @@ def _shelf_key(piece: Piece) -> Piece:
 
 def _with_shelved_references(piece: Piece, shelf: Store | None) -> Piece:
     with suppress(KeyError):
-        if shelf and not piece.is_data:
+        if shelf and not (piece.is_data or piece.is_live):
             return piece._replace(references=(shelf.load(_shelf_key(piece)),))
     return piece
 

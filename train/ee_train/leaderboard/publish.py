@@ -1,9 +1,7 @@
 """A leaderboard as Markdown, CSV and HTML. In each, users' names stay text."""
 
 import base64
-import csv
 import html
-import io
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -12,6 +10,7 @@ from typing import Any
 from ee_baselines import TASKS
 from ee_baselines.scoring.figures import FIGURES, UNBOUNDED, plain_interval
 from ee_gym.atomic import write_text
+from ee_train.csv_files import csv_text
 from ee_train.leaderboard import cells
 from ee_train.leaderboard.board import FORMAT_VERSION, Board, Row
 from ee_train.leaderboard.latex import to_latex
@@ -83,12 +82,7 @@ def to_headline(board: Board) -> str:
 
 def to_csv(board: Board) -> str:
     """Return one line a row, in base units and at full precision."""
-    records = [_flat(board, row) for row in board.rows]
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(records[0]), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows({name: _inert(value) for name, value in record.items()} for record in records)
-    return text.getvalue()
+    return csv_text([_flat(board, row) for row in board.rows])
 
 
 def to_html(board: Board) -> str:
@@ -191,11 +185,3 @@ def _flat(board: Board, row: Row) -> dict[str, object]:
 
 def _ends(name: str, interval: Any) -> dict[str, float | None]:
     return dict(zip((f"{name}_low", f"{name}_high"), plain_interval(interval or UNBOUNDED), strict=True))
-
-
-def _inert(value: object) -> object:
-    """A spreadsheet runs text that starts like a formula, unless an apostrophe comes first."""
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from ee_baselines import Task
+from ee_baselines import TASKS, Task
 from ee_baselines.policies.catalog import playable_name
 from ee_gym.errors import InputError, check_choice, check_integer, check_number
 from ee_gym.limits import MAX_BATCH, MAX_POWER_LEVELS
+from ee_train.entries.changes import split_changed_name
 
 BENCHMARL_ALGORITHMS = ("mappo", "ippo")
 ALGORITHMS = ("ppo", "ppo-mlp", "sac", "dqn", *BENCHMARL_ALGORITHMS)
@@ -327,7 +328,11 @@ def _unread(recipe: Recipe, has_traffic: bool) -> tuple[str, ...]:
 def recipe_for(task: Task, algo: str, changes: dict[str, Any]) -> Recipe:
     """Return the recipe that trains on `task`, with `changes`."""
     scored = {"penalty": task.simulator(1).penalty} if task.has_grace else {}  # with a grace the score counts it
-    recipe = load_recipe(task.name, algo, scored | changes, kinds_of(task))
+    named = TASKS.get(
+        split_changed_name(task.name)[0], task
+    )  # under --set, a task keeps its recipe while that suits it
+    is_alike = (kinds_of(named), named.control, named.objective) == (kinds_of(task), task.control, task.objective)
+    recipe = load_recipe((named if is_alike else task).name, algo, scored | changes, kinds_of(task))
     recipe.check_fits(task)
     return recipe
 

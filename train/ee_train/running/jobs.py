@@ -46,6 +46,7 @@ def run_jobs(
     together: Callable[[Argument], Hashable] | None = None,
     keep: Callable[[Any], bool] = lambda result: True,
     lasting: Callable[[Argument], bool] = lambda argument: True,
+    stays_here: Callable[[Argument], bool] = lambda argument: False,
     noun: str = "pieces",
     warm_ups: Sequence[Callable[[], object]] = (),
 ) -> list[Any]:
@@ -61,6 +62,7 @@ def run_jobs(
         together: arguments on which it agrees go to one worker, in order, and so share that process's caches.
         keep: whether a result may be kept; a failure is better tried again.
         lasting: whether an argument's result may be kept and reused; not if it runs a user's code.
+        stays_here: whether an argument must run in this process. It need not be picklable, and its result is not kept.
         noun: what to call the results, in the note that some are reused.
         warm_ups: run side by side before local workers start, to fill a cache on disk that all of them need.
     """
@@ -81,6 +83,11 @@ def run_jobs(
 
     if progress:
         progress(len(results), len(listed))
+    for position, argument in enumerate(listed):
+        if stays_here(argument):
+            results |= _run_batch(function, {position: argument})
+            if progress:
+                progress(len(results), len(listed))
     if unfinished():
         if scheduler:
             run = _on_cluster(function, unfinished(), scheduler)

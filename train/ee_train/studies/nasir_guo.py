@@ -1,9 +1,7 @@
 """The table of Nasir and Guo (Asilomar 2020) beside our rows on `Cellular-v0`."""
 
 import collections
-import csv
 import dataclasses
-import io
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,11 +12,10 @@ import ee_baselines
 from ee_baselines.policies.tuned import tuned_parameters
 from ee_baselines.scoring.playing import played_slots
 from ee_gym import formulas
-from ee_gym.atomic import write_text
 from ee_train.running.jobs import run_jobs
 from ee_train.running.progress import progress_bar
 from ee_train.studies.catalogue import NASIR_GUO, NASIR_GUO_RATES, NASIR_GUO_SIZES
-from ee_train.studies.report import FORMAT_VERSION
+from ee_train.studies.report import write_csv
 from ee_train.studies.sweep import estimate_from
 from ee_train.terminal import text_table
 
@@ -86,11 +83,7 @@ def play_piece(piece: Piece) -> list[float]:
 
 def write_table(cells: list[Cell], draws: int, folder: Path) -> None:
     """Write nasir-guo.csv."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow([*Cell._fields, "unit", "draws", "format_version"])
-    writer.writerows([*cell, "bit/s/Hz", draws, FORMAT_VERSION] for cell in cells)
-    write_text(folder / f"{NASIR_GUO}.csv", text.getvalue())
+    write_csv(folder / f"{NASIR_GUO}.csv", [cell._asdict() | {"unit": "bit/s/Hz"} for cell in cells], draws)
 
 
 def print_table(cells: list[Cell]) -> None:

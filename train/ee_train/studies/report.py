@@ -1,8 +1,6 @@
 """The studies as plots, data files and tables."""
 
-import csv
 import importlib.metadata
-import io
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,7 +10,8 @@ from matplotlib.figure import Figure
 from rich.console import Console
 
 from ee_gym.atomic import write_text
-from ee_train.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, plot_style, save_png
+from ee_train.csv_files import csv_text
+from ee_train.plotting import BLUE, GREEN, GREY, ORANGE, PURPLE, draw_curve, plot_style, save_png
 from ee_train.studies.catalogue import BUDGETS_DBW, CLAIMS, PAPER_CURVES, STUDIES, Scheme
 from ee_train.studies.sweep import Estimates
 from ee_train.terminal import text_table
@@ -66,19 +65,22 @@ def write_data(
 
 def write_study(name: str, estimates: Estimates, draws: int, folder: Path) -> None:
     """Write NAME.png and NAME.csv."""
-    study, text = STUDIES[name], io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["curve", "budget_dbw", "quantity", "mean", "margin", "unit", "paper", "draws", "format_version"])
+    study, rows = STUDIES[name], []
     for label, scheme in study.curves.items():
         paper = PAPER_CURVES.get(name, {}).get(label, [None] * len(study.budgets_dbw))
-        unit = UNITS.get(study.quantity)
         for budget, mean, margin, stated in zip(
             study.budgets_dbw, *estimates[scheme][study.quantity], paper, strict=True
         ):
-            writer.writerow([label, budget, study.quantity, mean, margin, unit, stated, draws, FORMAT_VERSION])
-    write_text(folder / f"{name}.csv", text.getvalue())
+            point = {"curve": label, "budget_dbw": budget, "quantity": study.quantity, "mean": mean, "margin": margin}
+            rows.append(point | {"unit": UNITS.get(study.quantity), "paper": stated})
+    write_csv(folder / f"{name}.csv", rows, draws)
     with plot_style():
         save_png(_plot(name, estimates, draws), folder / f"{name}.png")
+
+
+def write_csv(path: Path, rows: list[dict[str, Any]], draws: int) -> None:
+    """Write a study's rows, each with the number of draws and the format version."""
+    write_text(path, csv_text([row | {"draws": draws, "format_version": FORMAT_VERSION} for row in rows]))
 
 
 def print_comparison(names: list[str], estimates: Estimates) -> None:
@@ -112,13 +114,12 @@ def _plot(name: str, estimates: Estimates, draws: int) -> Figure:
     for place, (label, scheme) in enumerate(study.curves.items()):
         mean, margin = (part / scale for part in estimates[scheme][study.quantity])
         look = _look(scheme, place)
-        axes.plot(study.budgets_dbw, mean, label=label, markersize=4, **look)
-        axes.fill_between(study.budgets_dbw, mean - margin, mean + margin, color=look["color"], alpha=0.12, linewidth=0)
+        draw_curve(axes, study.budgets_dbw, mean, (mean - margin, mean + margin), label=label, markersize=4, **look)
         if paper := PAPER_CURVES.get(name, {}).get(label):
             marker = "x" if scheme.rate_percent else "+"
             axes.plot(study.budgets_dbw, paper, marker, color=look["color"], markersize=7, label="    in the paper")
     axes.set(ylim=(0, 1.02 if study.quantity == "feasible" else None), xticks=BUDGETS_DBW[::2])
-    axes.set_title(f"{draws:,} draws; bands are 95% intervals", color=GREY, fontsize=8)
+    axes.set_title(f"{draws:,} draws; bars are 95% intervals", color=GREY, fontsize=8)
     axes.grid()
     figure.suptitle(study.title, fontweight="bold", fontsize=10)
     figure.legend(loc="outside lower center", ncols=2 + len(study.curves) % 2, handlelength=3)
