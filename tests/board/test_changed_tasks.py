@@ -78,9 +78,10 @@ def test_tuning_and_rendering_use_the_changed_task(ee_gym_command):
 
 @needs_torch
 def test_a_run_records_its_changes_and_resumes_with_them_only(ee_gym_command, write):
-    write("quick.toml", "[ppo-mlp]\ncurve_episodes = 1\n")
-    words = ("train", *SET, "--algo", "ppo-mlp", "--steps", 1, "--recipe", "quick.toml", "--out", "run")
+    write("quick.toml", "[ppo-mlp]\ncurve_episodes = 2\n")
+    words = ("train", *SET, "--algo", "ppo-mlp", "--steps", 2048, "--recipe", "quick.toml", "--out", "run")
     ran = ee_gym_command(*words)
+    assert ran.status == 0, ran.err
     run = read_run(Path("run"))
     assert (run.task, run.n_users) == (NAME, 3)
     assert all("--set episode_length=2 --set n_users=3" in text for text in (run.command, ran.err))

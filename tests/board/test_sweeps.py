@@ -24,7 +24,7 @@ from ee_train.sweeps.plots import metrics_figure, rates_cdf_figure
 
 SHORT = {"episode_length": 3}
 QUICK = ("--set", "episode_length=3", "--episodes", 3, "--jobs", 1)
-pytestmark = pytest.mark.filterwarnings("ignore:.*(slots are left out|Nothing to score)")
+pytestmark = pytest.mark.filterwarnings("ignore:.*(slots are left out|Nothing to score|A lost bit costs)")
 
 
 def steady(observations):
@@ -182,7 +182,7 @@ def test_the_plots_show_the_rows_in_physical_units():
     curves = [line for line in axes.lines if line.get_marker() in "os"]
     np.testing.assert_equal([line.get_xydata() for line in curves], [[[1, 4], [3, 2]], [[1, 1], [3, np.nan]]])
     np.testing.assert_equal(axes.collections[0].get_segments()[0], [[1, 2], [1, 8]])
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Speed (m/s)", "Global energy efficiency (Mbit/J)")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Speed (m/s)", "Energy efficiency (Mbit/J)")
     assert [text.get_text() for text in figure.legends[0].get_texts()] == ["_a", "b"]
     rates, shares = rates_cdf_figure(rows).axes[0].lines[0].get_data()
     assert shares[rates == 1].max() == 0.5

@@ -77,7 +77,7 @@ METRICS = {
     "objective_all_slots": Metric(
         "Objective, 0 in outage", None, _over("objective_all_slots", "slots"), bounds=UNBOUNDED
     ),
-    "gee_bit_per_j": Metric("Global energy efficiency", "bit/J", _over("gee", "slots"), lambda t: not t.has_traffic),
+    "gee_bit_per_j": Metric("Energy efficiency", "bit/J", _over("gee", "slots"), lambda t: not t.has_traffic),
     "spectral_efficiency": Metric(
         "Mean user rate", "bit/s/Hz", lambda record: (user_mean_rates(record).mean(axis=-1), np.ones(len(record.slots)))
     ),

@@ -54,12 +54,12 @@ def print_sweep(rows: list[SweepRow], plan: SweepPlan) -> None:
 
 
 def problems(rows: list[SweepRow]) -> list[str]:
-    """Return a line for each gap and each caution."""
-    return [
-        printable(f"{row.policy} at {row.change}: {text}")
-        for row in rows
-        for text in ([f"There is no result. {row.error}"] if row.error else row.cautions)
-    ]
+    """Return a line for each gap and each caution. Policies that share one at a value share its line."""
+    policies: dict[tuple[str, str], list[str]] = {}
+    for row in rows:
+        for text in [f"There is no result. {row.error}"] if row.error else row.cautions:
+            policies.setdefault((str(row.change), text), []).append(row.policy)
+    return [printable(f"{', '.join(names)} at {change}: {text}") for (change, text), names in policies.items()]
 
 
 def _flat(row: SweepRow, metrics: list[str]) -> dict[str, Any]:
