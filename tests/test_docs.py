@@ -70,8 +70,10 @@ def test_the_python_runs(page, tmp_path):
     assert ran.returncode == 0, ran.stderr
     if page.stem == "tutorial":
         assert "Warning" not in ran.stderr
-        words = [*shlex.split(code_of(page, "bash"))[1:], "--jobs=1", "--fresh", "--episodes=25"]
-        subprocess.run([sys.executable, "-m", "ee_train", *words], cwd=tmp_path, check=True)
+        for command in filter(None, code_of(page, "bash").splitlines()):
+            words = [*shlex.split(command)[1:], "--jobs=1", "--fresh", "--episodes=25"]
+            subprocess.run([sys.executable, "-m", "ee_train", *words], cwd=tmp_path, check=True)
+        assert len(re.findall(r"^[\d.]+,min_rate,[\d.]+,mine,-?\d", read(tmp_path / "figures/sweep.csv"), re.M)) == 3
         assert re.search(r"^mine & 0\.[678]\d+ & \S+ & 3 & 41k & ", read(tmp_path / "results/leaderboard.tex"), re.M)
         assert re.search(r"ppo: ee-gym's own .* \(9\.6M actions scored\)", read(tmp_path / "results/leaderboard.tex"))
 
