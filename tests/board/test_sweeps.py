@@ -188,6 +188,12 @@ def test_the_plots_show_the_rows_in_physical_units():
     assert shares[rates == 1].max() == 0.5
 
 
+def test_one_episode_gives_no_interval():
+    rows = ee_train.sweep("d2d-gee-v0", {"csi_error": [0.1]}, steady, 1, settings=SHORT, out="sweep")
+    assert rows.gee_bit_per_j[0] > 0
+    assert np.isnan(rows.filter(regex="_(low|high)$").to_numpy()).all()
+
+
 def test_python_arguments_are_checked():
     for vary, policies in ({"min_rate": 1}, "random"), ({}, "random"), ({"min_rate": [1]}, [steady, steady]):
         with pytest.raises(InputError):

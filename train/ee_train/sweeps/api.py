@@ -11,6 +11,7 @@ from typing import Any
 import pandas as pd
 
 from ee_baselines import get_task
+from ee_baselines.scoring.metrics import METRICS
 from ee_baselines.tasks import is_preset
 from ee_gym.errors import InputError, check_integer
 from ee_train.entries.changes import Changes, change_of, combined
@@ -87,7 +88,9 @@ def sweep(
         write_sweep(found, plan, Path(out))
     for problem in problems(found):
         warnings.warn(problem, stacklevel=2)
-    return pd.DataFrame(table_rows(found, plan))
+    table = pd.DataFrame(table_rows(found, plan))
+    numeric = table.columns.intersection([name + end for name in METRICS for end in ("", "_low", "_high")])
+    return table.astype(dict.fromkeys(numeric, float))  # a column without any result would hold None, and not NaN
 
 
 def _task_source(given: Any, changes: Changes) -> Source:
