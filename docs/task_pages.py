@@ -14,23 +14,23 @@ from ee_train.leaderboard.standing import Standing, standings
 
 _PICTURE_SLOTS = 40
 _OBJECTIVES = {
-    "gee": "the whole network's bits per Joule",
-    "min_ee": "the bits per Joule of the least efficient user",
-    "sum_rate": "the sum of the rates",
-    "own_ee": "each user's own bits per Joule",
+    "gee": "the global energy efficiency, which is the whole network's bits per Joule",
+    "min_ee": "the energy efficiency of the least efficient user",
+    "sum_rate": "the sum of the users' spectral efficiencies",
+    "own_ee": "each user's own energy efficiency",
 }
 _PARTS = {
-    "gain": "How strongly a user's signal arrives, against the noise",
-    "leak": "How strongly each user disturbs each other",
-    "self_leak": "How much a user disturbs itself, as through an imperfect channel estimate",
-    "mu": "The gain against noise and interference together: how good the channel is now",
-    "last_power": "The power sent in the last slot",
-    "last_sinr": "The signal's ratio to interference and noise at the last powers",
+    "gain": "The signal-to-noise ratio (SNR) of a user's own link at full power",
+    "leak": "The cross gains, which say how strongly each user interferes with each other user",
+    "self_leak": "The self-interference, which comes for example from channel estimation errors",
+    "mu": "The direct gain divided by the noise and the interference from the others' last powers",
+    "last_power": "The transmit power in the last slot",
+    "last_sinr": "The signal-to-interference-plus-noise ratio (SINR) at the last powers",
     "min_rate": "The rate target",
-    "queue": "The bits that wait, by deadline",
-    "silent": "How long the user has not sent",
-    "arrears": "How far the user is behind its target: 0 is not at all, and at 1 penalties begin",
-    "news": "[What its neighbours did](../environments.md#neighbours) in the last slot",
+    "queue": "The bits in the packet queue, by deadline",
+    "silent": "The time since the user last transmitted",
+    "arrears": "The virtual queue, which is 0 if the user is not behind its target and 1 when penalties begin",
+    "news": "[Neighbour reports](../environments.md#neighbour-reports) about the last slot",
 }
 _PAGE = """# {task.name}
 
@@ -38,7 +38,7 @@ _PAGE = """# {task.name}
 
 ![The last of {slots} slots under {rule}]({task.name}.png)
 
-The picture shows the rule `{rule}`. [Terms](../terms.md) explains the words.
+The picture shows the baseline `{rule}`. [Terms](../terms.md) explains the vocabulary.
 
 ## Make it
 
@@ -50,13 +50,13 @@ env = task.{maker}()
 print(evaluate("{rule}", task).score)
 ```
 
-Its Gymnasium id, for one controller, is `ee_baselines:ee_gym/{task.name}`. {transfer}
+Its Gymnasium id, for central control, is `ee_baselines:ee_gym/{task.name}`. {transfer}
 
 ## Spaces
 
-{task.n_users} users share {blocks}, for {task.episode_length} slots. {whose} [action](../environments.md#actions) has
-the space `{actions}`, from off to full power in dB. The [observation](../environments.md#observations) has
-{observations.shape[0]} numbers:
+{task.n_users} users share {blocks}, and an episode has {task.episode_length} slots.
+{whose} [action](../environments.md#actions) has the space `{actions}`, and sets the power on a dB scale from off to the
+full budget. The [observation](../environments.md#observations) has {observations.shape[0]} numbers:
 
 {parts}
 
@@ -68,7 +68,7 @@ the space `{actions}`, from off to full power in dB. The [observation](../enviro
 
 {scores}
 
-{caption} The [board](../../train/results/leaderboard.md#{task.name}) has more figures, and each row's command.
+{caption} The [leaderboard](../../train/results/leaderboard.md#{task.name}) has more results, and each row's command.
 
 ## Settings
 
@@ -81,7 +81,7 @@ The environment is [`{task.env}`](../environments.md#{anchor}), with these keywo
 
 
 def write_task_pages(folder: Path) -> list[str]:
-    """Write the published tasks' pages and pictures, and return their names, those with most room first."""
+    """Write the published tasks' pages and pictures, and return their names, by falling optimality gap."""
     found = standings(read_board(published_path()))
     for standing in found:
         write_text(folder / f"{standing.task}.md", task_page(standing))
@@ -105,13 +105,15 @@ def task_page(standing: Standing) -> str:
     changes = ", ".join(f"`{key}={value!r}`" for key, value in task.training_kwargs.items())
     return _PAGE.format(
         task=task,
-        control="One controller sees the network and sets every power." if central else "Each user decides alone.",
-        solved="" if standing.room else " A rule solves it, so it serves as a sanity check.",
+        control="One central controller sets every power."
+        if central
+        else "Each user decides from its own observation.",
+        solved="" if standing.room else " A baseline leaves little optimality gap, so this task is a sanity check.",
         slots=min(_PICTURE_SLOTS, task.episode_length),
         rule=standing.best("analytic").policy,
         maker="make" if central else "parallel_env",
-        transfer=f"These give the problem to train on, which has {changes}." * bool(changes),
-        blocks="one band" if task.n_blocks == 1 else f"{task.n_blocks} blocks",
+        transfer=f"Both build the training problem, which has {changes}." * bool(changes),
+        blocks="one band" if task.n_blocks == 1 else f"{task.n_blocks} sub-bands",
         whose="The" if central else "A user's",
         actions=actions,
         observations=observations,
@@ -126,9 +128,15 @@ def task_page(standing: Standing) -> str:
 
 def _reward(task: Task) -> str:
     if kind_of(task) is TRAFFIC:
-        return "Minus the energy spent and the price of the bits that miss their [deadline](../traffic.md#rewards)."
-    earned = f"The [reward](../environments.md#rewards) is {_OBJECTIVES[task.objective]}, scaled to about 1"
+        return (
+            "The [reward](../traffic.md#rewards) is minus the sum of the energy and a price on the bits that are lost."
+        )
+    earned = f"The [reward](../environments.md#rewards) is {_OBJECTIVES[task.objective]}, scaled to about 1."
     if not (task.env_kwargs["min_rate"] or task.env_kwargs.get("rate_fraction")):
-        return f"{earned}. There are no rate targets."
-    missed = "what passes the [grace period](../grace.md)" if kind_of(task) is GRACE else "the share of a target missed"
-    return f"{earned}, less {task.env_kwargs['penalty']:g} times {missed}."
+        return f"{earned} There are no rate targets."
+    missed = (
+        "overflow of the [virtual queues](../qos.md#an-average-rate-target)"
+        if kind_of(task) is GRACE
+        else "relative shortfall from the [rate targets](../qos.md#a-target-in-each-slot)"
+    )
+    return f"{earned} A penalty of {task.env_kwargs['penalty']:g} times the {missed} is subtracted."

@@ -29,7 +29,7 @@ def test_most_slots_are_feasible_and_the_action_can_play_the_solution(env_id):
 def documented_defaults(name):
     """{keyword: default} from the tables of docs/environments.md that apply to a scenario."""
     page = (Path(__file__).parents[2] / "docs" / "environments.md").read_text(encoding="utf-8")
-    sections = {section.partition("\n")[0]: section for section in page.split("\n### ")}
+    sections = {section.partition("\n")[0]: section for section in re.split(r"\n###? ", page)}
     defaults = {}
     for heading, column in (("Every id", "Default"), ("The radio scenarios", name), (f"{name}-v0", "Default")):
         header, _, *rows = (line.strip("| ").split(" |") for line in re.findall(r"^\|.*", sections[heading], re.M))
