@@ -10,7 +10,7 @@ torch = pytest.importorskip("torch")
 
 from ee_train.learning import load_agent, train  # noqa: E402
 from ee_train.learning.arrears.critic import Aftermath, Critic  # noqa: E402
-from ee_train.learning.arrears.muon import orthogonalized  # noqa: E402
+from ee_train.learning.muon import orthogonalized  # noqa: E402
 from ee_train.learning.recipe import recipe_for  # noqa: E402
 
 SMALL = TASKS["cellular-served-team-v0"].replace(

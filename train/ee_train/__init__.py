@@ -14,6 +14,7 @@ AGENT_DESCRIPTIONS = {
     "dqn": "Stable-Baselines3's DQN on power levels, with difference rewards",
     "mappo": "BenchMARL's MAPPO: one MLP for all users, and a central critic",
     "ippo": "BenchMARL's IPPO: one MLP for all users, and a critic that sees one user",
+    "gnn": "A graph neural network, trained by gradient ascent on the reward",
 }
 SHIPPED_AGENTS = tuple(AGENT_DESCRIPTIONS)
 

@@ -28,6 +28,11 @@ class Memory:
         state[:, 1:], self.state = means.reshape(flat.shape), state
         return means
 
+    def clear(self, rows: Any) -> None:
+        """Let the rows of a mask start anew."""
+        if self.state is not None:
+            self.state[rows] = 0.0
+
 
 class RememberingPolicy(BuiltInPolicy):
     """A policy with a `Memory`. Pass the `state` that it returns to its next call, or it starts anew."""

@@ -20,15 +20,15 @@ from ee_train.frameworks.benchmarl_tasks import BenchmarlTask
 from ee_train.frameworks.torchrl_envs import GROUP
 from ee_train.learning.checkpoint import load_optimizer, optimizer_tensors
 from ee_train.learning.plain_actor import PlainActor
-from ee_train.learning.recipe import Recipe
 from ee_train.learning.run_folder import Run
+from ee_train.learning.settings.benchmarl import BenchmarlRecipe
 from ee_train.learning.stages import Stages, interface_for, simulator_overrides, stage_seed
 
 
-class BenchmarlLearner(Stages):
+class BenchmarlLearner(Stages[BenchmarlRecipe]):
     """Weights and optimizers are `carried` from stage to stage. The learning rate falls between stages."""
 
-    def __init__(self, task: Task, recipe: Recipe, seed: int) -> None:
+    def __init__(self, task: Task, recipe: BenchmarlRecipe, seed: int) -> None:
         super().__init__(recipe)
         self.task = BenchmarlTask(task, recipe.central_state, True, simulator_overrides(task, recipe))
         self._noise = recipe.first_noise_db / (task.interface.power_range_db / 2)
@@ -41,7 +41,7 @@ class BenchmarlLearner(Stages):
     def train_until(self, run: Run, last_step: int, report_steps: Callable[[int], None]) -> None:
         with tempfile.TemporaryDirectory() as folder, _quiet():
             self.experiment = experiment = self._experiment(
-                last_step - run.steps, self.schedule(run.steps)[0], stage_seed(run), folder
+                last_step - run.steps, self.learning_rate(run.steps), stage_seed(run), folder
             )
             weights, optimizers = dict(experiment.losses[GROUP].named_parameters()), experiment.optimizers[GROUP]
             if carried := self.model.carried:

@@ -10,11 +10,13 @@ from ee_baselines import Task
 from ee_gym.errors import InputError
 from ee_train.learning.arrears.policy import ArrearsPolicy
 from ee_train.learning.checkpoint import read_tensors
+from ee_train.learning.gnn.policy import GnnPolicy
 from ee_train.learning.per_link.policy import LinkPolicy
 from ee_train.learning.plain_actor import PlainActor
 from ee_train.learning.policies import policy_arguments
-from ee_train.learning.recipe import BENCHMARL_ALGORITHMS, PER_LINK_NETWORKS
 from ee_train.learning.run_folder import WEIGHTS, observed_parts, read_run
+from ee_train.learning.settings import BenchmarlRecipe, GnnRecipe, PerLinkRecipe, VirtualQueueRecipe
+from ee_train.learning.settings.sb3 import Sb3Recipe
 
 
 class Agent:
@@ -54,23 +56,26 @@ def from_run_folder(folder: Path, task: Task) -> Agent:
     if run.control != task.control:
         raise misfit
     trained, parts = (run.deadline_slots, run.neighbours, run.grace_slots), observed_parts(face)
-    if trained[:2] != parts[:2] or bool(trained[2]) != bool(parts[2]):  # arrears are a share of any grace
+    if trained[:2] != parts[:2] or bool(trained[2]) != bool(parts[2]):  # a virtual queue is observed as a share
         raise InputError(
             f"{folder} was trained with {_described(*trained)}, and does not fit "
             f"{task.name}, which has {_described(*parts)}."
         )
-    if (recipe.power_levels or recipe.network == "arrears") and face.n_blocks > 1:
+    if (recipe.power_levels or recipe.network in ("arrears", "graph")) and face.n_blocks > 1:
         raise misfit
     if recipe.power_levels:
         task = task.replace(task.name, power_levels=recipe.power_levels)
     network: Any
-    if recipe.network in PER_LINK_NETWORKS:
+    if isinstance(recipe, PerLinkRecipe):
         network = LinkPolicy(task, recipe)
-    elif recipe.algo in BENCHMARL_ALGORITHMS:
+    elif isinstance(recipe, BenchmarlRecipe):
         network = PlainActor(task.interface, recipe)
-    elif recipe.network == "arrears":
+    elif isinstance(recipe, VirtualQueueRecipe):
         network = ArrearsPolicy(task, recipe)
+    elif isinstance(recipe, GnnRecipe):
+        network = GnnPolicy(task, recipe)
     else:
+        assert isinstance(recipe, Sb3Recipe)
         policy_class, keywords = policy_arguments(recipe, face, central)
         network = policy_class(*task.interface.spaces(central), lambda _: 0.0, **keywords)
     weights, _ = read_tensors(folder / WEIGHTS)
@@ -91,5 +96,5 @@ def from_run_folder(folder: Path, task: Task) -> Agent:
 
 def _described(deadline_slots: int, neighbours: int, grace_slots: int) -> str:
     traffic = f"traffic with a deadline of {deadline_slots} slots" if deadline_slots else "no traffic"
-    grace = f", a grace of {grace_slots} slots" if grace_slots else ""
+    grace = f", grace_slots={grace_slots}" if grace_slots else ""
     return f"{traffic}{grace} and neighbours={neighbours}"

@@ -14,19 +14,19 @@ from ee_gym.limits import check_entries
 from ee_train.learning.dqn import RowwiseDQN
 from ee_train.learning.grouped_ppo import GroupedPPO
 from ee_train.learning.policies import Standardize, policy_arguments
-from ee_train.learning.recipe import Recipe
 from ee_train.learning.run_folder import Run
-from ee_train.learning.stages import Stages, penalty_factor, simulator_overrides
+from ee_train.learning.settings.sb3 import OffPolicyRecipe, PpoRecipe, Sb3Recipe
+from ee_train.learning.stages import Stages, penalty_factor, scheduled_noise_db, simulator_overrides
 from ee_train.learning.vec_env import TaskVecEnv
 
 PENALTY_RANGE = (1e-3, 1e3)  # an outage target that cannot be met must not drive it to infinity
 _LAST_EXPLORATION = 0.01  # DQN's share of random actions
 
 
-class Learner(Stages):
+class Learner(Stages[Sb3Recipe]):
     """One of SB3's algorithms."""
 
-    def __init__(self, task: Task, recipe: Recipe, seed: int) -> None:
+    def __init__(self, task: Task, recipe: Sb3Recipe, seed: int) -> None:
         super().__init__(recipe)
         overrides, self._penalty_factor = simulator_overrides(task, recipe), penalty_factor(task, recipe)
         self.env = TaskVecEnv(task, recipe.copies, forfeit_outage=recipe.forfeit_outage, stagger=True, **overrides)
@@ -71,14 +71,15 @@ class _Schedules(BaseCallback):
     def _on_rollout_start(self) -> None:
         recipe, policy = self.learner.recipe, self.model.policy
         done = self._steps() / self.learner.total_steps
-        learning_rate, noise_db = self.learner.schedule(self._steps())
+        learning_rate = self.learner.learning_rate(self._steps())
         self.model.lr_schedule = lambda _: learning_rate
         if recipe.algo == "dqn":
             rate = 0.3 ** (1 - done) * _LAST_EXPLORATION**done
             vars(self.model).update(exploration_rate=rate, exploration_schedule=lambda _: rate)
-        if recipe.algo == "ppo" and recipe.power_levels:
+        if isinstance(recipe, PpoRecipe) and recipe.power_levels:
             vars(self.model)["ent_coef"] = recipe.entropy * (1 - done)
-        elif recipe.algo == "ppo":
+        elif isinstance(recipe, PpoRecipe) and recipe.algo == "ppo":
+            noise_db = scheduled_noise_db(recipe, done)
             policy.set_noise(noise_db)  # type: ignore[operator]
             self.logger.record("train/noise_db", noise_db)
         self.outages.clear()
@@ -103,13 +104,13 @@ class _Schedules(BaseCallback):
         return self.model.num_timesteps // self.learner.env.rows_per_copy
 
 
-def adapted_penalty(penalty: float, outage: float, recipe: Recipe) -> float:
+def adapted_penalty(penalty: float, outage: float, recipe: Sb3Recipe) -> float:
     """One step of dual ascent on ln(penalty): up while the outage is above its target, down while below."""
     excess = min(outage / recipe.outage_target - 1, 1.0)
     return float(np.clip(penalty * math.exp(recipe.penalty_rate * excess), *PENALTY_RANGE))
 
 
-def _build_model(env: TaskVecEnv, recipe: Recipe, seed: int) -> Any:
+def _build_model(env: TaskVecEnv, recipe: Sb3Recipe, seed: int) -> Any:
     policy_class, policy_kwargs = policy_arguments(recipe, env.simulator.interface, env.central)
     common: dict[str, Any] = {
         "policy": policy_class,
@@ -121,13 +122,14 @@ def _build_model(env: TaskVecEnv, recipe: Recipe, seed: int) -> Any:
         "device": "cpu",
     }
     observation_size = math.prod(env.observation_space.shape or ())
-    if recipe.algo in ("sac", "dqn"):
+    if isinstance(recipe, OffPolicyRecipe):
         check_entries("A replay buffer of buffer_size observations", recipe.buffer_size * observation_size)
         common |= {"batch_size": recipe.batch_size, "buffer_size": recipe.buffer_size, "learning_starts": 0}
         common |= {"train_freq": recipe.rollout_slots, "gradient_steps": recipe.gradient_steps}
         if recipe.algo == "sac":
             return SAC(**common, ent_coef="auto_0.02")
         return RowwiseDQN(**common, target_update_interval=env.num_envs, tau=0.05)
+    assert isinstance(recipe, PpoRecipe)
     check_entries("A rollout of copies × rollout_slots", env.num_envs * recipe.rollout_slots * observation_size)
     return (PPO if recipe.actions_per_slot == 1 else GroupedPPO)(
         **common,

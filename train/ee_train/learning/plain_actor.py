@@ -6,7 +6,7 @@ import torch
 from torch import nn
 
 from ee_gym import Interface
-from ee_train.learning.recipe import Recipe
+from ee_train.learning.settings.benchmarl import BenchmarlRecipe
 
 
 class PlainActor(nn.Module):
@@ -15,7 +15,7 @@ class PlainActor(nn.Module):
     mean: torch.Tensor
     spread: torch.Tensor
 
-    def __init__(self, interface: Interface, recipe: Recipe) -> None:
+    def __init__(self, interface: Interface, recipe: BenchmarlRecipe) -> None:
         super().__init__()
         self.observation_space, self._discrete = interface.agent_observation_space, bool(recipe.power_levels)
         self._bound = nn.Hardtanh() if recipe.clip_actions else nn.Tanh()

@@ -11,7 +11,7 @@ from stable_baselines3.dqn.policies import DQNPolicy
 from stable_baselines3.sac.policies import SACPolicy
 from torch import Tensor, nn
 
-from ee_train.learning.recipe import Recipe
+from ee_train.learning.settings.sb3 import PpoRecipe, Sb3Recipe
 from ee_train.learning.shared_weights import SharedWeightsActor
 
 
@@ -57,7 +57,7 @@ class _ActorAndCritic(nn.Module):
 class PowerPolicy(ActorCriticPolicy):
     """PPO's Gaussian policy, with the recipe's network and with noise that is set in dB instead of learned."""
 
-    def __init__(self, *args: Any, interface: Any, central: bool, recipe: Recipe, **kwargs: Any) -> None:
+    def __init__(self, *args: Any, interface: Any, central: bool, recipe: PpoRecipe, **kwargs: Any) -> None:
         self.interface, self.central, self.recipe = interface, central, recipe
         kwargs["features_extractor_class"] = Standardize if recipe.network == "mlp" else FlattenExtractor
         super().__init__(*args, **kwargs)
@@ -104,9 +104,9 @@ def _log_std(noise_db: float, interface: Any) -> float:
     return math.log((1 - interface.off_action) * noise_db / interface.power_range_db)
 
 
-def policy_arguments(recipe: Recipe, interface: Any, central: bool) -> tuple[type[BasePolicy], dict[str, Any]]:
+def policy_arguments(recipe: Sb3Recipe, interface: Any, central: bool) -> tuple[type[BasePolicy], dict[str, Any]]:
     """Return the `policy` and `policy_kwargs` that SB3's algorithms take."""
-    if recipe.algo in ("sac", "dqn"):
+    if not isinstance(recipe, PpoRecipe):
         return SACPolicy if recipe.algo == "sac" else DQNPolicy, {
             "net_arch": [recipe.width] * 2,
             "features_extractor_class": Standardize,

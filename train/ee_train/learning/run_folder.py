@@ -8,7 +8,8 @@ from typing import Any
 
 from ee_gym.atomic import write_text
 from ee_gym.errors import InputError, check_integer
-from ee_train.learning.recipe import Recipe, recipe_from
+from ee_train.learning.recipe import recipe_from
+from ee_train.learning.settings import Recipe
 
 FORMAT_VERSION = 4  # earlier ones lack later algorithms and settings, whose defaults give their behaviour
 RECORD = "run.json"

@@ -3,25 +3,27 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from stable_baselines3.common.utils import set_random_seed
 
 from ee_baselines import Task
 from ee_gym.errors import InputError
-from ee_train.learning.recipe import Recipe
 from ee_train.learning.run_folder import Run
+from ee_train.learning.settings import GnnRecipe, PerLinkRecipe, PpoRecipe, Recipe
+from ee_train.learning.settings.base import LibraryRecipe
 
 _LARGEST_SANE_WEIGHT = 1e4
+OwnRecipe = TypeVar("OwnRecipe", bound=Recipe)
 
 
-class Stages(ABC):
+class Stages(ABC, Generic[OwnRecipe]):
     """Each stage starts from seeds of its own and fresh episodes, so a resumed run repeats an unbroken one."""
 
     model: Any  # with a `policy`, and SB3's `logger` and `set_logger`
 
-    def __init__(self, recipe: Recipe) -> None:
+    def __init__(self, recipe: OwnRecipe) -> None:
         self.recipe = recipe
         self.steps_per_rollout = recipe.copies * recipe.rollout_slots
         self.n_rollouts = math.ceil(recipe.steps / self.steps_per_rollout)
@@ -39,14 +41,18 @@ class Stages(ABC):
                 raise InputError("Training diverged: the weights blew up. Lower the recipe's learning_rate.")
         run.stages_done, run.steps = run.stages_done + 1, last_step
 
-    def schedule(self, steps: int) -> tuple[float, float]:
-        """The learning rate, which falls linearly, and the noise in dB, which falls geometrically."""
-        recipe, done = self.recipe, steps / self.total_steps
-        return recipe.learning_rate * (1 - done), recipe.first_noise_db ** (1 - done) * recipe.last_noise_db**done
+    def learning_rate(self, steps: int) -> float:
+        """It falls linearly to 0."""
+        return self.recipe.learning_rate * (1 - steps / self.total_steps)
 
     @abstractmethod
     def train_until(self, run: Run, last_step: int, report_steps: Callable[[int], None]) -> None:
         """Train from `run.steps` to `last_step`, and bring `run.episodes_started` up to date."""
+
+
+def scheduled_noise_db(recipe: PpoRecipe | PerLinkRecipe, share_done: float) -> float:
+    """The exploration noise, which falls geometrically."""
+    return recipe.first_noise_db ** (1 - share_done) * recipe.last_noise_db**share_done
 
 
 def stage_seed(run: Run) -> int:
@@ -59,7 +65,7 @@ def interface_for(task: Task, recipe: Recipe) -> Any:
     return task.simulator(power_levels=recipe.power_levels).interface if recipe.power_levels else task.interface
 
 
-def episode_overrides(task: Task, recipe: Recipe) -> dict[str, int]:
+def episode_overrides(task: Task, recipe: LibraryRecipe | PerLinkRecipe | GnnRecipe) -> dict[str, int]:
     """The keyword that shortens the task's episodes to the recipe's, if any."""
     scenario = task.simulator(1).scenario
     # Short episodes of a recording that always starts at its first slot would never show the rest.
@@ -68,7 +74,7 @@ def episode_overrides(task: Task, recipe: Recipe) -> dict[str, int]:
     return {}
 
 
-def simulator_overrides(task: Task, recipe: Recipe) -> dict[str, Any]:
+def simulator_overrides(task: Task, recipe: LibraryRecipe) -> dict[str, Any]:
     """The keywords of the environment that a recipe trains on.
 
     A user's difference reward is about 1/K of the team's, and learners want about 1: so it is scaled by K.
@@ -87,6 +93,6 @@ def simulator_overrides(task: Task, recipe: Recipe) -> dict[str, Any]:
     return overrides | episode_overrides(task, recipe)
 
 
-def penalty_factor(task: Task, recipe: Recipe) -> int:
+def penalty_factor(task: Task, recipe: LibraryRecipe) -> int:
     """The simulator's penalty over the recipe's."""
     return task.n_agents if recipe.difference_rewards else 1

@@ -23,9 +23,10 @@ from ee_train.learning.agent import Agent
 from ee_train.learning.arrears.learner import ArrearsLearner
 from ee_train.learning.checkpoint import load_checkpoint, save_checkpoint, write_tensors
 from ee_train.learning.curve import draw_curve
+from ee_train.learning.gnn.learner import GnnLearner
 from ee_train.learning.learner import Learner
 from ee_train.learning.per_link.learner import LinkLearner
-from ee_train.learning.recipe import BENCHMARL_ALGORITHMS, PER_LINK_NETWORKS, Recipe, recipe_for, recipe_from
+from ee_train.learning.recipe import recipe_for, recipe_from
 from ee_train.learning.run_folder import (
     CHECKPOINT,
     CURVE,
@@ -37,6 +38,7 @@ from ee_train.learning.run_folder import (
     read_run,
     write_run,
 )
+from ee_train.learning.settings import BenchmarlRecipe, GnnRecipe, PerLinkRecipe, Recipe, VirtualQueueRecipe
 from ee_train.learning.stages import Stages
 from ee_train.running.progress import Progress
 
@@ -61,7 +63,7 @@ def train(
     Args:
         task: anything that `ee_baselines.get_task` takes.
         folder: the run folder, new or empty unless `resume`.
-        algo: "ppo", "ppo-mlp", "sac", "dqn", "mappo" or "ippo".
+        algo: "ppo", "ppo-mlp", "sac", "dqn", "mappo", "ippo" or "gnn".
         seed: of the weights, the noise and the episodes.
         resume: go on from the folder's checkpoint, if it has one.
         progress: called with (steps done, steps in all).
@@ -98,13 +100,13 @@ def plan_run(
         stored |= {"task": run.task, "seed": run.seed, "environment": run.environment}
         asked = {"task": task.name, "algo": algo, "seed": seed, "environment": environment} | settings
         for name, value in asked.items():
-            if stored[name] != value:
+            if stored.get(name, value) != value:
                 raise InputError(f"{folder} was started with {name} = {stored[name]}; it cannot resume with {value}.")
         return run
     if folder.exists() and (not folder.is_dir() or any(not each.name.startswith(".") for each in folder.iterdir())):
         raise InputError(f"{folder} exists and is neither a run folder nor empty. Choose another --out.")
     recipe = recipe_for(task, algo, settings)
-    if by_benchmarl := algo in BENCHMARL_ALGORITHMS:
+    if by_benchmarl := isinstance(recipe, BenchmarlRecipe):
         require("marl", f"Training {algo}")
     packages = _PACKAGES + ("benchmarl", "torchrl") * by_benchmarl
     versions = {"python": platform.python_version(), "ee-gym": __version__} | {name: version(name) for name in packages}
@@ -137,16 +139,15 @@ def carry_out(task: Task, folder: Path, run: Run, progress: Progress | None = No
 
 
 def _learner_class(recipe: Recipe) -> Any:
-    if recipe.algo in BENCHMARL_ALGORITHMS:
+    if isinstance(recipe, BenchmarlRecipe):
         from ee_train.frameworks.benchmarl_learner import BenchmarlLearner
 
         return BenchmarlLearner
-    if recipe.network == "arrears":
-        return ArrearsLearner
-    return LinkLearner if recipe.network in PER_LINK_NETWORKS else Learner
+    own = {VirtualQueueRecipe: ArrearsLearner, PerLinkRecipe: LinkLearner, GnnRecipe: GnnLearner}
+    return own.get(type(recipe), Learner)
 
 
-def _train_stages(task: Task, folder: Path, run: Run, learner: Stages, progress: Progress) -> None:
+def _train_stages(task: Task, folder: Path, run: Run, learner: Stages[Any], progress: Progress) -> None:
     model, episodes = learner.model, run.recipe.curve_episodes
     agent, trained_on = Agent(model.policy, run.recipe.power_levels or None), task.training_task()
 

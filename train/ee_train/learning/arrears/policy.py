@@ -13,9 +13,9 @@ from ee_gym.formulas import Array
 from ee_gym.transmitters.actions import knock_share
 from ee_train.learning.arrears.critic import Critic
 from ee_train.learning.per_link.sight import tensor
-from ee_train.learning.recipe import ARREARS_LEVELS_DB, Recipe
+from ee_train.learning.settings.virtual_queues import LEVELS_DB, VirtualQueueRecipe
 
-LEVEL_SHARES = np.array([0, *10 ** (np.array(ARREARS_LEVELS_DB) / 10)])  # of the full power
+LEVEL_SHARES = np.array([0, *10 ** (np.array(LEVELS_DB) / 10)])  # of the full power
 _SENDING_SHARE = 1e-5  # between a knock and the lowest level
 _OWN_INPUTS, _REMEMBERED_INPUTS, _NEWS_INPUTS, _MEANS = 9, 9, 14, 4
 _LEAST_STEP = 0.03  # of the running means
@@ -37,7 +37,7 @@ class ArrearsPolicy(nn.Module):
     of the news go on. The memory holds the slots played and running means, and then the state of any GRU.
     """
 
-    def __init__(self, task: Task, recipe: Recipe) -> None:
+    def __init__(self, task: Task, recipe: VirtualQueueRecipe) -> None:
         super().__init__()
         self.interface, self.recipe, self.episode_length = task.interface, recipe, task.episode_length
         self.observation_space = self.interface.agent_observation_space

@@ -14,7 +14,7 @@ from ee_gym.formulas import Array
 from ee_train.learning.per_link.actors import ACTORS
 from ee_train.learning.per_link.critic import Critic, Moment
 from ee_train.learning.per_link.sight import Sight, tensor
-from ee_train.learning.recipe import Recipe
+from ee_train.learning.settings.per_link import PerLinkRecipe
 
 # Of one user's three weights in the scheduler, each tried both ways: keener to send, and keener to finish.
 _MOVES = torch.tensor([[0.15, -0.25, 0.0], [0.0, 0.5, 1.0]])
@@ -23,7 +23,7 @@ _MOVES = torch.tensor([[0.15, -0.25, 0.0], [0.0, 0.5, 1.0]])
 class LinkPolicy(nn.Module):
     """The actor, and with traffic the critic. It has SB3's `predict`, whose `state` is its memory."""
 
-    def __init__(self, task: Task, recipe: Recipe) -> None:
+    def __init__(self, task: Task, recipe: PerLinkRecipe) -> None:
         super().__init__()
         face, self.recipe, self.episode_length = task.interface, recipe, task.simulator().episode_length
         self.actor = ACTORS[recipe.network](face, task.control == "central", recipe.width)

@@ -13,7 +13,7 @@ from torch import Tensor
 from ee_baselines import Task
 from ee_train.learning.per_link.policy import LinkPolicy
 from ee_train.learning.per_link.rollouts import Left, Rollouts, Tries
-from ee_train.learning.recipe import Recipe
+from ee_train.learning.settings.per_link import PerLinkRecipe
 
 _FITTING_SLOTS = 20
 _LEVEL_WEIGHT = 0.002  # of the error that twins share: no advantage depends on it, but it must not drift
@@ -24,7 +24,7 @@ _SCALE_STEP = 0.05  # of the advantages' running size; a batch's own would mute 
 class LinkPPO:
     """A `LinkPolicy` and its updates."""
 
-    def __init__(self, task: Task, recipe: Recipe, seed: int) -> None:
+    def __init__(self, task: Task, recipe: PerLinkRecipe, seed: int) -> None:
         self.recipe, self.policy, simulator = recipe, LinkPolicy(task, recipe), task.simulator(recipe.copies)
         groups = [{"params": part.parameters()} for part in self.policy.children()]
         self.policy.optimizer = torch.optim.Adam(groups, recipe.learning_rate, (0.9, 0.99), fused=True)

@@ -13,7 +13,7 @@ from ee_gym.formulas import Array
 from ee_train.learning.per_link.actors import Actor
 from ee_train.learning.per_link.critic import Critic, Moment
 from ee_train.learning.per_link.sight import FADING_STEP, Sight, coupling, tensor
-from ee_train.learning.recipe import Recipe
+from ee_train.learning.settings.per_link import PerLinkRecipe
 
 _ABSENT = torch.empty(0)
 
@@ -44,7 +44,9 @@ class Left(NamedTuple):
 class Rollouts:
     """All copies start together, `twins` of them on each episode, and play to the horizon: past it nothing is owed."""
 
-    def __init__(self, simulator: Simulator, actor: Actor, critic: Critic | None, recipe: Recipe, seed: int) -> None:
+    def __init__(
+        self, simulator: Simulator, actor: Actor, critic: Critic | None, recipe: PerLinkRecipe, seed: int
+    ) -> None:
         self.simulator, self.actor, self.critic, self.recipe, self.seed = simulator, actor, critic, recipe, seed
         self.episodes_started, self.objective = 0, 0.0
 
