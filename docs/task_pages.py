@@ -93,9 +93,9 @@ def write_task_pages(folder: Path) -> list[str]:
 def task_page(standing: Standing) -> str:
     """Return one task's Markdown."""
     task = TASKS[standing.task]
-    central, face = task.control == "central", task.interface
-    observations, actions = face.spaces(central)
-    slices = face.central_slices if central else face.agent_slices
+    central, interface = task.control == "central", task.interface
+    observations, actions = interface.spaces(central)
+    slices = interface.central_slices if central else interface.agent_slices
     parts = [
         [f"`{name}`", " × ".join(map(str, shape)) or "1", _PARTS[name]]
         for name, (_, shape) in slices.items()

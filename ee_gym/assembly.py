@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ee_gym.arrays import Floats
+from ee_gym.arrays import Floats, Indices
 from ee_gym.channel.channel import Channel, NewEpisodes
 from ee_gym.csi.knowledge import ChannelKnowledge
 from ee_gym.errors import InputError, check_choice, check_integer, check_number
@@ -54,6 +54,7 @@ class Observer(Protocol):
     def reset(self, new: NewEpisodes) -> None: ...
     def central(self) -> Floats: ...
     def agents(self) -> Floats: ...
+    def reporting_neighbours(self) -> Indices: ...
 
 
 @dataclasses.dataclass

@@ -14,6 +14,7 @@ from ee_gym.limits import check_entries
 from ee_gym.neighbours import News, NewsCode
 from ee_gym.network import Network
 from ee_gym.observations.codes import MAX_BLOCK_RATE, SETTING_CODES, link_codes
+from ee_gym.observations.graph import Graph, check_central, interference_graph
 from ee_gym.observations.links import fill_agents, fill_central
 from ee_gym.packing import Slices, lay_out, pack, row_slices, split, unpack, width
 from ee_gym.scenario import Levels
@@ -189,6 +190,23 @@ class Interface:
             part = np.asarray(observation)[..., self.central_slices[name][0]]
             local[..., self.agent_slices[name][0]] = part.reshape(*local.shape[:-1], self.central_places[name][1])
         return local
+
+    def graph(self, observations: ArrayLike, max_in_edges: int | None = None) -> Graph:
+        """Return the interference graph of central observations (…, D), in PyTorch Geometric's layout.
+
+        Node `b * K + k` is link k of observation b. `max_in_edges` keeps the strongest cross gains into each link.
+
+        Returns:
+            A dict of NumPy arrays. `x` (B·K, F) holds each link's own observation without its neighbour reports.
+            `edge_index` (2, E) holds the interferers in row 0, and the links that they disturb in row 1. `edge_attr`
+            (E, 2N) holds the cross gain along each edge and then against it, coded as in the observation. `batch`
+            (B·K,) holds each node's b.
+        """
+        check_central(observations, self._central_width)
+        n_own = self.agent_slices["news"][0].start if self.neighbours else self._agent_width
+        nodes, coded_gains = self.agents_from(observations)[..., :n_own], self._part(observations, "leak")
+        cross_gains = self._codes["leak"].decode(coded_gains).sum(axis=-1) / self.full_power_w
+        return interference_graph(nodes, coded_gains, cross_gains, max_in_edges)
 
     def local_view(self, agent_observation: ArrayLike) -> LocalView:
         """Turn agents' observations (…, d) into physical units."""

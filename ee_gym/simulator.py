@@ -265,6 +265,12 @@ class Simulator:
         return stations.candidates(self.components.qos.demand(self.require_reset().rows))
 
     @property
+    def reporting_neighbours(self) -> Indices:
+        """(B, agents, reports): the agent behind each neighbour report in the present observations; −1 is nobody."""
+        self.require_reset()
+        return self.components.observer.reporting_neighbours()
+
+    @property
     def targets(self) -> Array:
         """(B, K), the rate targets of the next slot in bit/s/Hz, without building `network`."""
         return self.require_reset().rows[:, user_columns(MIN_RATE, self.scenario.n_users)].copy()

@@ -12,22 +12,26 @@ from ee_train.learning import TorchNetwork
 
 BATCH, UPDATES = 256, int(sys.argv[1]) if len(sys.argv) > 1 else 1500
 task = get_task("mimo-gee-v0")
-face, simulator = task.interface, task.simulator(BATCH)
+interface, simulator = task.interface, task.simulator(BATCH)
 torch.manual_seed(0)
-layers = [torch.nn.Linear(face.observation_space.shape[0], 128), torch.nn.ReLU(), torch.nn.Linear(128, task.n_users)]
+layers = [
+    torch.nn.Linear(interface.observation_space.shape[0], 128),
+    torch.nn.ReLU(),
+    torch.nn.Linear(128, task.n_users),
+]
 model = torch.nn.Sequential(*layers)
 
 
 def powers_w(observations):
     """(B, K, 1), within the budget. The last powers are hidden: in training, every slot is an episode's first."""
     inputs = torch.tensor(observations)
-    inputs[:, face.central_slices["last_power"][0]] = 0
-    return (model(inputs) - 3).sigmoid()[..., None] * torch.tensor(face.full_power_w[:, None], dtype=torch.float32)
+    inputs[:, interface.central_slices["last_power"][0]] = 0
+    return (model(inputs) - 3).sigmoid()[..., None] * torch.tensor(interface.full_power_w[:, None], dtype=torch.float32)
 
 
 @torch.no_grad()
 def policy(observations):
-    return face.action_for(powers_w(observations).numpy())
+    return interface.action_for(powers_w(observations).numpy())
 
 
 print(f"before: {evaluate(policy, task, episodes=25).score:.3f}")

@@ -8,6 +8,8 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
+pytest_plugins = ["file_fixtures"]
+
 
 @pytest.fixture(autouse=True)
 def _forget_modules_that_a_test_wrote(tmp_path_factory):

@@ -72,7 +72,7 @@ NEIGHBOURS = Kind(
     scale=f"{_LOCAL_OPTIMUM} A link is served above {SERVED_RATE:g} bit/s/Hz.",
     figures=LinkFigures,
     hidden=("outage", "infeasible_share"),
-    rows=(*_SUM_RATE, "pricing", "guarded", *_BLIND, "random-power"),
+    rows=("algorithm1", "algorithm3", *_SUM_RATE, "pricing", "guarded", *_BLIND, "random-power"),
     yardsticks=_SUM_RATE,
 )
 GRACE = Kind(

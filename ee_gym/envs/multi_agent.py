@@ -56,13 +56,15 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
         if max_cycles is not None and kwargs.setdefault("episode_length", max_cycles) != max_cycles:
             raise InputError("max_cycles and episode_length are the same thing: give one of them.")
         self._attach(scenario, 1, render_mode, kwargs)
-        face = self.interface
-        self.possible_agents = face.agent_names
+        interface = self.interface
+        self.possible_agents = interface.agent_names
         self.agents: list[str] = []
-        self.state_space = face.observation_space
+        self.state_space = interface.observation_space
         # A space holds a random generator, so each agent needs its own.
-        self.observation_spaces = {name: copy.deepcopy(face.agent_observation_space) for name in self.possible_agents}
-        self.action_spaces = {name: copy.deepcopy(face.agent_action_space) for name in self.possible_agents}
+        self.observation_spaces = {
+            name: copy.deepcopy(interface.agent_observation_space) for name in self.possible_agents
+        }
+        self.action_spaces = {name: copy.deepcopy(interface.agent_action_space) for name in self.possible_agents}
 
     def observation_space(self, agent: str) -> Box:
         """The same layout for every agent."""
@@ -92,7 +94,10 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
     def step(
         self, actions: Mapping[str, ArrayLike]
     ) -> tuple[dict[str, Floats], dict[str, float], dict[str, bool], dict[str, bool], Infos]:
-        """Play one slot. An agent's info holds its own powers, rate and EE, and the cost in its reward."""
+        """Play one slot. An agent's info holds its own powers, rate and EE, and the cost in its reward.
+
+        With neighbour reports, `neighbours` has the number of the agent behind each report in the new observation.
+        """
         if not self.agents:
             raise ResetNeeded("No episode is running: call reset() first.")
         outcome, agents = self._play(self._joined(actions)), self.agents
@@ -105,6 +110,9 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
         for key, values in own.items():
             for info, value in zip(infos.values(), values[0].tolist(), strict=True):
                 info[key] = value
+        if self.interface.neighbours:
+            for info, neighbours in zip(infos.values(), self.simulator.reporting_neighbours[0], strict=True):
+                info["neighbours"] = neighbours
         if truncated:
             self.agents = []
         observations = self._by_agent(self.simulator.observe_agents()[0])
@@ -121,11 +129,11 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
             for agent in actions:
                 check_choice("agent", agent, self.agents)
             raise InputError(f"No action for {', '.join(agent for agent in self.agents if agent not in actions)}.")
-        face = self.interface
-        joined = np.concatenate([_agent_action(face, agent, actions[agent]) for agent in self.agents])
-        if face.power_levels or not np.isfinite(joined).all():  # to name the agent whose action is wrong
-            for agent, action in self._by_agent(joined.reshape(face.n_agents, -1)).items():
-                face.continuous(f"{agent}'s action", action)
+        interface = self.interface
+        joined = np.concatenate([_agent_action(interface, agent, actions[agent]) for agent in self.agents])
+        if interface.power_levels or not np.isfinite(joined).all():  # to name the agent whose action is wrong
+            for agent, action in self._by_agent(joined.reshape(interface.n_agents, -1)).items():
+                interface.continuous(f"{agent}'s action", action)
         return joined[None]
 
 

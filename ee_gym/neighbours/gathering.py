@@ -45,6 +45,14 @@ def fill_news(
         _hand_out(out[copy, first_column:], user_step, chosen, reports, rows[copy], n_blocks, full_power_w, codes)
 
 
+@compiled
+def fill_neighbours(chosen: Indices, rows: Array, powers: Array, slot: Indices, full_power_w: Array) -> None:
+    """Write into `chosen` (B, K, 2n) the links whose reports `fill_news` hands out."""
+    for copy in range(len(chosen)):
+        if slot[copy] > 0:
+            choose_neighbours(chosen[copy], rows[copy], powers[copy], full_power_w)
+
+
 @lean_kernel
 def _hand_out(
     out: Floats,

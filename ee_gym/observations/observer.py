@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ee_gym.arrays import Floats
+from ee_gym.arrays import Floats, Indices
 from ee_gym.channel.channel import Channel, NewEpisodes
 from ee_gym.csi.knowledge import ChannelKnowledge
 from ee_gym.formulas import Array
 from ee_gym.interface import Interface
+from ee_gym.neighbours.gathering import fill_neighbours
 from ee_gym.qos.base import QoS
 from ee_gym.slot import Component, Places
 from ee_gym.threads import most_threads, on_slices
@@ -56,6 +57,14 @@ class LinkObserver:
     def agents(self) -> Floats:
         """(B, K, d)."""
         return self._observe(self._interface.encode_agents, *self._agents)
+
+    def reporting_neighbours(self) -> Indices:
+        """(B, K, 2n), the link behind each neighbour report, or −1."""
+        interface, powers_w = self._interface, self._transmitters.last_powers
+        chosen = np.full((*powers_w.shape[:2], 2 * interface.neighbours), -1)
+        if interface.neighbours:
+            fill_neighbours(chosen, self._csi.last_rows, powers_w, self._channel.state.slot, interface.full_power_w)
+        return chosen
 
     def _observe(self, encode: Callable[..., Floats], shape: tuple[int, ...], places: Places, most: int) -> Floats:
         csi, powers_w, out = self._csi, self._transmitters.last_powers, np.empty(shape, np.float32)

@@ -12,6 +12,7 @@ from ee_gym.errors import InputError
 from ee_gym.formulas import Array
 from ee_gym.limits import check_entries
 from ee_gym.observations.codes import Code
+from ee_gym.observations.graph import Graph, check_central, interference_graph
 from ee_gym.packing import lay_out, split, width
 from ee_gym.traffic.observed import QueueCode, silent_slots_of
 from ee_gym.transmitters.actions import OFF_WITH_TRAFFIC, action_for_level, action_for_share, level_for_share
@@ -175,6 +176,17 @@ class StationInterface:
     def gains_from(self, observation: ArrayLike) -> Array:
         """Read in central observations the SNRs (…, stations, C, stations, N) at each candidate from each station."""
         return RATIO_CODE.decode(self._central_part(observation, "gains"))
+
+    def graph(self, observations: ArrayLike, max_in_edges: int | None = None) -> Graph:
+        """Return the interference graph of central observations (…, D), as `Interface.graph` does for links.
+
+        The nodes are the stations. An edge carries one station's gains to the other's candidates, and then the reverse.
+        """
+        check_central(observations, width(self.central_slices))
+        coded_gains = self._central_part(observations, "gains").swapaxes(-3, -2)
+        coded_gains = coded_gains.reshape(*coded_gains.shape[:-2], self.n_candidates * self.n_blocks)
+        strengths = RATIO_CODE.decode(coded_gains).sum(axis=-1)
+        return interference_graph(self.agents_from(observations), coded_gains, strengths, max_in_edges)
 
     def agent_action_for(self, powers_w: ArrayLike) -> NDArray[Any]:
         """Turn a station's powers (…, C, N) in W, for at most one candidate on each sub-band, into its action."""

@@ -63,6 +63,10 @@ class StationObserver:
         gains = RATIO_CODE.encode(snr * (candidates >= 0)[..., None, None])
         return np.concatenate([each.reshape(len(agents), -1) for each in (agents, gains)], axis=1, dtype=np.float32)
 
+    def reporting_neighbours(self) -> Indices:
+        """(B, stations, M), the station behind each neighbour report, or −1."""
+        return self.neighbours.copy()
+
     def _agents_and_candidates(self) -> tuple[Floats, Indices]:
         stations, csi, out = self._stations, self._csi, np.zeros(self._shape, np.float32)
         scenario: Any = self._channel.scenario

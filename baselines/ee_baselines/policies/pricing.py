@@ -19,7 +19,7 @@ _MAX_LOG_ODDS = 50.0
 
 
 @dataclasses.dataclass(frozen=True)
-class Contest:
+class ContentionParameters:
     """The numbers of `giving_way` and `expected_interference`."""
 
     challenge: float
@@ -32,7 +32,7 @@ class Contest:
 
 
 @dataclasses.dataclass(frozen=True)
-class _PricingNumbers(Contest):
+class _PricingNumbers(ContentionParameters):
     """docs/baselines.md gives the formulas."""
 
     price_db: float
@@ -97,7 +97,7 @@ class Pricing(BuiltInPolicy):
         return (staying[..., self.interface.neighbours :, :] * lost).sum(axis=-2)
 
 
-def giving_way(numbers: Contest, news: News, snr: Array, was_sending: NDArray[np.bool_]) -> Array:
+def giving_way(numbers: ContentionParameters, news: News, snr: Array, was_sending: NDArray[np.bool_]) -> Array:
     """(..., 2n, N): the log-odds that each neighbour stops sending if this link sends."""
     snr, theirs = snr[..., None, :], news.gain + _TINY
     return (
@@ -109,7 +109,7 @@ def giving_way(numbers: Contest, news: News, snr: Array, was_sending: NDArray[np
     )
 
 
-def expected_interference(numbers: Contest, view: LocalView, news: News, staying: Array) -> Array:
+def expected_interference(numbers: ContentionParameters, view: LocalView, news: News, staying: Array) -> Array:
     """What the news leaves of the interference, corrected by what the link measures now, over the noise."""
     disturbing, floor = np.s_[..., : news.gain.shape[-2] // 2, :], 10 ** (numbers.floor_db / 10)
     made = news.leak_in[disturbing] * news.power_share[disturbing]

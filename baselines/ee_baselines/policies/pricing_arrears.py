@@ -9,7 +9,7 @@ from scipy.special import expit
 from ee_baselines.policies.base import Rows
 from ee_baselines.policies.local import within_budget_w
 from ee_baselines.policies.memory import RememberingPolicy
-from ee_baselines.policies.pricing import Contest, expected_interference, giving_way, victims
+from ee_baselines.policies.pricing import ContentionParameters, expected_interference, giving_way, victims
 from ee_baselines.tasks import Task
 from ee_gym import formulas
 from ee_gym.formulas import Array
@@ -23,7 +23,7 @@ _TINY = 1e-30
 
 
 @dataclasses.dataclass(frozen=True)
-class _Numbers(Contest):
+class _Numbers(ContentionParameters):
     price_db: float
     harm_weight: float
     entry_nats: float
@@ -76,17 +76,17 @@ class PricingArrears(RememberingPolicy):
         self.knock_share = knock_share(self.interface.power_range_db)
 
     def act(self, observations: Rows, memory: Any = None) -> Rows:
-        face, numbers, rows = self.interface, self.numbers, self.agent_rows(observations)
+        interface, numbers, rows = self.interface, self.numbers, self.agent_rows(observations)
         rows = rows.reshape(-1, rows.shape[-1])
-        view, news, owed = face.local_view(rows), face.news_view(rows), face.arrears_view(rows)[:, None]
+        view, news, owed = interface.local_view(rows), interface.news_view(rows), interface.arrears_view(rows)[:, None]
         log_gain = np.log(view.gain).reshape(len(observations), -1)
         luck = (log_gain - memory.means(log_gain)).reshape(view.gain.shape)
         slots_left = np.repeat(self.episode_length - memory.state[:, 0], len(rows) // len(observations))
-        harmless = np.maximum(1 - (slots_left[:, None] + numbers.horizon_slots) / face.grace_slots, 0.0)
+        harmless = np.maximum(1 - (slots_left[:, None] + numbers.horizon_slots) / interface.grace_slots, 0.0)
         shares = self._shares(view, news, owed, harmless, luck)
         knocks = (shares.sum(axis=-1, keepdims=True) == 0) & (owed > np.maximum(numbers.knock_from, harmless))
         powers_w = (shares + knocks * self.knock_share) * view.full_power_w[:, None]
-        return face.agent_action_for(within_budget_w(powers_w, view), view)
+        return interface.agent_action_for(within_budget_w(powers_w, view), view)
 
     def _shares(self, view: LocalView, news: News, owed: Array, harmless: Array, luck: Array) -> Array:
         numbers, full_w, disturbed = self.numbers, view.full_power_w[:, None], np.s_[:, self.interface.neighbours :]

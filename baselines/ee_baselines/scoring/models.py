@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete, MultiDiscrete, Space
 
 from ee_baselines.policies.protocol import PolicyError
-from ee_baselines.scoring.seats import layers_of
+from ee_baselines.scoring.wrapped import layers_of
 
 _HARMLESS_VEC_WRAPPERS = {"VecNormalize", "VecMonitor", "VecCheckNan", "VecVideoRecorder", "VecFrameStack"}
 _CHANGING_WRAPPERS = (gymnasium.ObservationWrapper, gymnasium.ActionWrapper)

@@ -16,7 +16,7 @@ from ee_baselines.policies.base import BuiltInPolicy
 from ee_baselines.scoring import models
 from ee_baselines.scoring.encodings import EncodingWatch
 from ee_baselines.scoring.normalizers import normalizer_cautions, normalizer_of
-from ee_baselines.scoring.seats import Seat, Seats, Wrapper, step_results, wrap
+from ee_baselines.scoring.wrapped import EpisodeProxy, WrappedBatch, Wrapper, step_results, wrap
 from ee_baselines.tasks import Task
 from ee_gym.errors import InputError
 from ee_gym.rewards import Outcome
@@ -117,17 +117,17 @@ class Player:
                 log.append(Turn(shown, actions))
             return self._playable(actions, self._action_space, "policy", slot)
 
-        with contextlib.closing(self._seats(simulator, seeds)) as seats:
+        with contextlib.closing(self._wrapped_batch(simulator, seeds)) as wrapped_batch:
             for slot in range(simulator.episode_length):
                 net, seconds = None if self.task.has_stations else simulator.network, 0.0
                 if self.wrapper is None:
                     actions = decide(self._observe(simulator), slot)
                 else:
-                    actions = self._through_wrappers(seats, decide, simulator, slot)
+                    actions = self._through_wrappers(wrapped_batch, decide, simulator, slot)
                 outcome = simulator.step(actions.reshape(len(seeds), -1))
                 if self.wrapper is not None:
-                    seats.reply(step_results(simulator, outcome, self._observe(simulator), self.central))
-                    seats.raise_any_error()
+                    wrapped_batch.reply(step_results(simulator, outcome, self._observe(simulator), self.central))
+                    wrapped_batch.raise_any_error()
                 yield net, outcome, seconds
 
     def ask(self, observations: Any, state: Any, *, first: bool) -> tuple[NDArray[Any], Any]:
@@ -166,28 +166,28 @@ class Player:
         observations = simulator.observe() if self.central else simulator.observe_agents()
         return self._normalize_inside(observations.reshape(-1, observations.shape[-1]))
 
-    def _seats(self, simulator: Simulator, seeds: list[int]) -> Seats:
-        seats, each = Seats(self.task.name), self.rows_an_episode
+    def _wrapped_batch(self, simulator: Simulator, seeds: list[int]) -> WrappedBatch:
+        wrapped_batch, each = WrappedBatch(self.task.name), self.rows_an_episode
         try:
             for row, observation in enumerate(self._observe(simulator) if self.wrapper else ()):
                 assert self.wrapper
-                seat = Seat(simulator.interface, self.central, observation, row % each)
-                seats.add(seat, self.wrapper, seeds[row // each] * each + row % each)
+                proxy = EpisodeProxy(simulator.interface, self.central, observation, row % each)
+                wrapped_batch.add(proxy, self.wrapper, seeds[row // each] * each + row % each)
         except BaseException:
-            seats.close()
+            wrapped_batch.close()
             raise
-        return seats
+        return wrapped_batch
 
     def _through_wrappers(
-        self, seats: Seats, decide: Callable[[Any, int], NDArray[Any]], simulator: Simulator, slot: int
+        self, wrapped_batch: WrappedBatch, decide: Callable[[Any, int], NDArray[Any]], simulator: Simulator, slot: int
     ) -> NDArray[Any]:
         """Return the actions that reach the simulator. A wrapper that repeats actions needs no decision for some."""
         for _ in range(_MAX_DECISIONS_A_SLOT):
-            need, given = seats.need(slot)
+            need, given = wrapped_batch.need(slot)
             if need == "slot":
                 space = simulator.interface.spaces(self.central)[1]
                 return self._playable(self._as_batch(given, len(given), space, "wrapper"), space, "wrapper", slot)
-            seats.reply(list(decide(map_arrays(lambda *rows: np.array(rows), *given), slot)))
+            wrapped_batch.reply(list(decide(map_arrays(lambda *rows: np.array(rows), *given), slot)))
         raise PolicyError(f"The wrapper took {_MAX_DECISIONS_A_SLOT} actions and played none on {self.task.name}.")
 
     def _as_batch(self, given: Any, rows: int, space: Space[Any], who: str) -> NDArray[Any]:
@@ -226,8 +226,10 @@ class Player:
     def _sample_env(self, power_levels: int | None) -> gymnasium.Env[Any, Any]:
         """Return a row's wrapped environment, for its spaces alone."""
         keyword = _levels_keyword(power_levels)
-        seat = Seat(self.task.simulator(1, **keyword).interface if keyword else self.task.interface, self.central)
-        return wrap(seat, self.wrapper) if self.wrapper else seat
+        proxy = EpisodeProxy(
+            self.task.simulator(1, **keyword).interface if keyword else self.task.interface, self.central
+        )
+        return wrap(proxy, self.wrapper) if self.wrapper else proxy
 
     def _infer_levels(self) -> int | None:
         own_space = getattr(self.policy, "action_space", None)

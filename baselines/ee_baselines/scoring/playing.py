@@ -16,8 +16,8 @@ from ee_baselines.scoring.player import Player, Slot, Turn
 from ee_baselines.scoring.record import Record
 from ee_baselines.scoring.reference import References
 from ee_baselines.scoring.result import Result, summarize
-from ee_baselines.scoring.seats import Wrapper
 from ee_baselines.scoring.sums import episode_sums, task_cautions
+from ee_baselines.scoring.wrapped import Wrapper
 from ee_baselines.seeds import MAX_EPISODES, episode_seeds
 from ee_baselines.tasks import Task, get_task
 from ee_gym.errors import InputError, check_integer

@@ -10,10 +10,10 @@ from typing import TypeVar
 
 from ee_gym.threads import thread_count
 
-Piece = TypeVar("Piece")
+ChunkResult = TypeVar("ChunkResult")
 
 
-def map_chunks(solve: Callable[[slice], Piece], size: int, chunk_size: int) -> list[Piece]:
+def map_chunks(solve: Callable[[slice], ChunkResult], size: int, chunk_size: int) -> list[ChunkResult]:
     """Call `solve` on consecutive slices of `range(size)`, on all cores, and return the results in order.
 
     Choose `chunk_size` for some milliseconds of work: Ctrl-C is seen between chunks.

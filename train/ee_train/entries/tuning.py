@@ -10,7 +10,7 @@ from ee_train.running.jobs import run_jobs
 from ee_train.running.progress import progress_bar
 from ee_train.running.warm_up import WARM_UPS
 
-_Piece = tuple[Source, str, int, int]
+_TuningJob = tuple[Source, str, int, int]
 
 
 def tune_each(
@@ -23,16 +23,16 @@ def tune_each(
             [(task, name, episodes or tuning.EPISODES, seed) for task, name in pairs],
             progress=progress,
             keep=lambda outcome: "error" not in outcome,
-            lasting=lambda piece: not piece[0].runs_code,
-            stays_here=lambda piece: piece[0].is_live,
+            lasting=lambda job: not job[0].runs_code,
+            stays_here=lambda job: job[0].is_live,
             warm_ups=WARM_UPS,
             **job_options,
         )
 
 
-def _tune_one(piece: _Piece) -> dict[str, Any]:
+def _tune_one(job: _TuningJob) -> dict[str, Any]:
     try:
-        return call_with([piece[0]], _tuned, *piece)
+        return call_with([job[0]], _tuned, *job)
     except InputError as error:
         return {"error": str(error)}
 

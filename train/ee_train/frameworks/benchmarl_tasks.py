@@ -41,9 +41,9 @@ class BenchmarlTask(TaskClass):
         self.task, self.state, self.overrides = get_task(task), state, overrides
         super().__init__(self.task.name, {"state": state, "standardize": standardize, **overrides})
         env = TorchRLEnv(self.task, _SAMPLE_COPIES if standardize else 1, 0, state, "cpu", overrides)
-        face = env.simulator.interface
-        self.power_levels, self.observation_space = face.power_levels, face.spaces(env.central)[0]
-        if face.power_levels and face.spaces(env.central)[1].shape:
+        interface = env.simulator.interface
+        self.power_levels, self.observation_space = interface.power_levels, interface.spaces(env.central)[0]
+        if interface.power_levels and interface.spaces(env.central)[1].shape:
             raise InputError("BenchMARL takes one discrete choice an agent: power_levels needs a team on one block.")
         self.statistics = _statistics(env) if standardize else {}
 
@@ -97,9 +97,9 @@ def _agents_specs(env: Any, name: str) -> Composite:
 def _statistics(env: TorchRLEnv) -> dict[Any, tuple[torch.Tensor, torch.Tensor]]:
     """Of play in which each agent is silent half of the time, and otherwise random."""
     simulator, random, samples = env.simulator, np.random.default_rng(0), []
-    face, n_levels = simulator.interface, simulator.interface.power_levels and simulator.interface.n_choices
+    interface, n_levels = simulator.interface, simulator.interface.power_levels and simulator.interface.n_choices
     simulator.reset(range(simulator.n_copies))
-    shape = (simulator.n_copies, face.n_agents, face.action_space.shape[0] // face.n_agents)
+    shape = (simulator.n_copies, interface.n_agents, interface.action_space.shape[0] // interface.n_agents)
     for _ in range(min(_SAMPLE_SLOTS, simulator.episode_length)):
         actions = random.integers(n_levels, size=shape) if n_levels else random.uniform(-1, 1, shape)
         actions[random.random(shape[:2]) < 0.5] = 0 if n_levels else -1

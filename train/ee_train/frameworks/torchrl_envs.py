@@ -33,10 +33,10 @@ class TorchRLEnv(Prices, EnvBase):
         simulator = task.training_simulator(n_copies, **overrides)
         super().__init__(batch_size=[simulator.n_copies], device=device)
         self.simulator, self.central, self._with_state = simulator, task.control == "central", state
-        face, batch = simulator.interface, (simulator.n_copies,)
-        self._agents = agents = (*batch, 1 if self.central else face.n_agents)
-        self.group_map = {GROUP: ["controller"] if self.central else face.agent_names}
-        observations, actions = face.spaces(self.central)
+        interface, batch = simulator.interface, (simulator.n_copies,)
+        self._agents = agents = (*batch, 1 if self.central else interface.n_agents)
+        self.group_map = {GROUP: ["controller"] if self.central else interface.agent_names}
+        observations, actions = interface.spaces(self.central)
 
         def group(**specs: Any) -> Composite:
             return Composite({GROUP: Composite(specs, shape=agents)}, shape=batch)
@@ -45,8 +45,8 @@ class TorchRLEnv(Prices, EnvBase):
             observation=_bounded(observations, agents), info=Composite(cost=Unbounded((*agents, 1)), shape=agents)
         )
         if state:
-            seen["state"] = _bounded(face.observation_space, batch)
-        if not face.power_levels:
+            seen["state"] = _bounded(interface.observation_space, batch)
+        if not interface.power_levels:
             action: Any = _bounded(actions, agents)
         elif actions.shape:
             action = MultiCategorical(actions.nvec.tolist(), (*agents, *actions.shape))

@@ -24,8 +24,8 @@ from ee_train.leaderboard import provenance
 from ee_train.leaderboard.board import Board, Difference, OverSeeds, Row, Training
 from ee_train.leaderboard.cells import row_figures
 from ee_train.leaderboard.overview import overviews
-from ee_train.leaderboard.pieces import play_plans
 from ee_train.leaderboard.plan import Plan
+from ee_train.leaderboard.scoring_jobs import play_plans
 from ee_train.running.store import digest_files
 
 OTHER_NETWORKS = (

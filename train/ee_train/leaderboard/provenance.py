@@ -23,7 +23,9 @@ def commit() -> str | None:
 
 
 def _git(*words: str) -> str:
-    ran = subprocess.run(["git", *words], cwd=Path(__file__).parent, capture_output=True, timeout=10, check=True)
+    ran = subprocess.run(
+        ["git", "--no-optional-locks", *words], cwd=Path(__file__).parent, capture_output=True, timeout=10, check=True
+    )
     return ran.stdout.decode(errors="replace").strip()
 
 

@@ -47,21 +47,21 @@ def checked_observations(observation: ArrayLike, wanted: tuple[int, ...]) -> NDA
 
 def from_run_folder(folder: Path, task: Task) -> Agent:
     """Load an agent, if it fits the task. This runs no code."""
-    run, face = read_run(folder), task.interface
+    run, interface = read_run(folder), task.interface
     recipe, central = run.recipe, task.control == "central"
     misfit = InputError(
         f"{folder} was trained on {run.task} ({run.control} control, K = {run.n_users}, N = {run.n_blocks}) and does "
-        f"not fit {task.name} ({task.control} control, K = {face.n_users}, N = {face.n_blocks})."
+        f"not fit {task.name} ({task.control} control, K = {interface.n_users}, N = {interface.n_blocks})."
     )
     if run.control != task.control:
         raise misfit
-    trained, parts = (run.deadline_slots, run.neighbours, run.grace_slots), observed_parts(face)
+    trained, parts = (run.deadline_slots, run.neighbours, run.grace_slots), observed_parts(interface)
     if trained[:2] != parts[:2] or bool(trained[2]) != bool(parts[2]):  # a virtual queue is observed as a share
         raise InputError(
             f"{folder} was trained with {_described(*trained)}, and does not fit "
             f"{task.name}, which has {_described(*parts)}."
         )
-    if (recipe.power_levels or recipe.network in ("arrears", "graph")) and face.n_blocks > 1:
+    if (recipe.power_levels or recipe.network in ("arrears", "graph")) and interface.n_blocks > 1:
         raise misfit
     if recipe.power_levels:
         task = task.replace(task.name, power_levels=recipe.power_levels)
@@ -76,7 +76,7 @@ def from_run_folder(folder: Path, task: Task) -> Agent:
         network = GnnPolicy(task, recipe)
     else:
         assert isinstance(recipe, Sb3Recipe)
-        policy_class, keywords = policy_arguments(recipe, face, central)
+        policy_class, keywords = policy_arguments(recipe, interface, central)
         network = policy_class(*task.interface.spaces(central), lambda _: 0.0, **keywords)
     weights, _ = read_tensors(folder / WEIGHTS)
     if "log_std" in weights:  # the one tensor whose size depends on K and N when weights are shared, and unused here
@@ -84,7 +84,7 @@ def from_run_folder(folder: Path, task: Task) -> Agent:
     try:
         network.load_state_dict(weights)
     except RuntimeError as error:
-        if (run.n_users, run.n_blocks) == (face.n_users, face.n_blocks):
+        if (run.n_users, run.n_blocks) == (interface.n_users, interface.n_blocks):
             raise InputError(f"{folder / WEIGHTS} does not hold the network that its record describes.") from error
         raise misfit from error
     unfinished = (

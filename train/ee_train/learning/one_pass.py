@@ -20,7 +20,7 @@ from ee_train.learning.stages import Stages
 
 _CRITIC_RATE = 3e-3
 _WARM_UP_ROLLOUTS = 50
-OnePassRecipe = TypeVar("OnePassRecipe", GnnRecipe, VirtualQueueRecipe)
+OnePassRecipe = TypeVar("OnePassRecipe", bound=GnnRecipe | VirtualQueueRecipe)
 
 
 class _Model:

@@ -80,11 +80,11 @@ def plan_run(
 ) -> Run:
     """Return the record to start or go on from, having checked that no earlier work would be lost."""
     task = task.training_task()
-    seed, face = check_integer("seed", seed, 0, MAX_SEED), task.interface
+    seed, interface = check_integer("seed", seed, 0, MAX_SEED), task.interface
     simulator = task.simulator(1)
     environment = f"{simulator.scenario!r}, objective={task.objective}, csi_delay={simulator.csi_delay}"
     environment += "".join(
-        f", {name}={value}" for name in ("traffic", "neighbours", "grace_slots") if (value := getattr(face, name))
+        f", {name}={value}" for name in ("traffic", "neighbours", "grace_slots") if (value := getattr(interface, name))
     )
     environment += "".join(
         f", {name}={value!r}"
@@ -110,10 +110,10 @@ def plan_run(
         require("marl", f"Training {algo}")
     packages = _PACKAGES + ("benchmarl", "torchrl") * by_benchmarl
     versions = {"python": platform.python_version(), "ee-gym": __version__} | {name: version(name) for name in packages}
-    sizes = face.n_users, face.n_blocks
+    sizes = interface.n_users, interface.n_blocks
     run = Run(task.name, environment, task.control, *sizes, seed, command, recipe, versions, recipe.penalty)
     run.warm_start = recipe.imitate or None
-    run.deadline_slots, run.neighbours, run.grace_slots = observed_parts(face)
+    run.deadline_slots, run.neighbours, run.grace_slots = observed_parts(interface)
     return run
 
 

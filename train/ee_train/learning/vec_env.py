@@ -56,9 +56,9 @@ class TaskVecEnv(Prices, VecEnv):
         self.outcome: Any = None
         self.outage = 0.0  # share of the copies that missed a target in the last step
         self.render_mode = None
-        face = self.simulator.interface
-        self.rows_per_copy = 1 if self.central else face.n_agents
-        super().__init__(n_copies * self.rows_per_copy, *face.spaces(self.central))
+        interface = self.simulator.interface
+        self.rows_per_copy = 1 if self.central else interface.n_agents
+        super().__init__(n_copies * self.rows_per_copy, *interface.spaces(self.central))
         self.seed(seed)
 
     @property

@@ -26,7 +26,7 @@ _DRAWS_PER_PIECE = 50
 _SLOTS = {"fp-late": 2, "pricing": 10}  # a row is measured in the last, once it has a past
 
 
-class Piece(NamedTuple):
+class PolicyJob(NamedTuple):
     """One policy on some of the draws. Draw i has the same positions and shadowing for every policy."""
 
     policy: str
@@ -50,14 +50,14 @@ class Cell(NamedTuple):
 
 def measure(draws: int, seed: int, **job_options: Any) -> list[Cell]:
     """Return the table, row by row. `job_options` go to `run_jobs`."""
-    pieces = [
-        Piece(policy, *size, seed, first, min(_DRAWS_PER_PIECE, draws - first))
+    jobs = [
+        PolicyJob(policy, *size, seed, first, min(_DRAWS_PER_PIECE, draws - first))
         for policy in NASIR_GUO_RATES
         for size in NASIR_GUO_SIZES
         for first in range(0, draws, _DRAWS_PER_PIECE)
     ]
     with progress_bar("Cellular networks") as progress:
-        sums = np.array(run_jobs(play_piece, pieces, progress=progress, **job_options))
+        sums = np.array(run_jobs(play_job, jobs, progress=progress, **job_options))
     totals = sums.reshape(len(NASIR_GUO_RATES), len(NASIR_GUO_SIZES), -1, 2).sum(axis=2)
     return [
         Cell(policy, *size, float(mean), float(margin), paper)
@@ -66,17 +66,15 @@ def measure(draws: int, seed: int, **job_options: Any) -> list[Cell]:
     ]
 
 
-def play_piece(piece: Piece) -> list[float]:
+def play_job(job: PolicyJob) -> list[float]:
     """Return the sum and the sum of squares, over the draws, of the mean rate of a link under the hard cap."""
     named = ee_baselines.get_task(_TASK)
-    task = named.replace(
-        NASIR_GUO, n_cells=piece.n_cells, n_users=piece.n_links, episode_length=_SLOTS.get(piece.policy, 1)
-    )
-    if piece.policy != "pricing":
+    task = named.replace(NASIR_GUO, n_cells=job.n_cells, n_users=job.n_links, episode_length=_SLOTS.get(job.policy, 1))
+    if job.policy != "pricing":
         task = dataclasses.replace(task.replace(NASIR_GUO, neighbours=0), control="central")
-    policy = ee_baselines.make_policy(piece.policy, task, **tuned_parameters(named, piece.policy))
-    seeds = ee_baselines.episode_seeds("test", piece.seed, piece.draws, piece.first)
-    ((net, outcome, _),) = collections.deque(played_slots(policy, task, task.simulator(piece.draws), seeds), maxlen=1)
+    policy = ee_baselines.make_policy(job.policy, task, **tuned_parameters(named, job.policy))
+    seeds = ee_baselines.episode_seeds("test", job.seed, job.draws, job.first)
+    ((net, outcome, _),) = collections.deque(played_slots(policy, task, task.simulator(job.draws), seeds), maxlen=1)
     rates = formulas.rate(np.minimum(net.replace(phi=0.0).sinr(outcome.powers), _MAX_SINR)).mean(axis=(1, 2))
     return [float(rates.sum()), float(rates @ rates)]
 

@@ -21,7 +21,7 @@ from ee_train.studies.catalogue import Scheme, Study
 DRAWS_PER_PIECE = 250
 
 
-class Piece(NamedTuple):
+class SchemeJob(NamedTuple):
     """One scheme on some of the draws. Draw i is the same network for every scheme and budget."""
 
     scheme: Scheme
@@ -53,17 +53,17 @@ def sweep(
     """Estimate every curve of the studies. A scheme that two of them show is solved once."""
     check_integer("draws", draws, 2, MAX_BATCH)
     budgets = {scheme: study.budgets_dbw for study in studies for scheme in study.curves.values()}
-    pieces = [
-        Piece(scheme, budgets_dbw, seed, first, min(DRAWS_PER_PIECE, draws - first))
+    jobs = [
+        SchemeJob(scheme, budgets_dbw, seed, first, min(DRAWS_PER_PIECE, draws - first))
         for scheme, budgets_dbw in reversed(budgets.items())  # the slow ones first, so that cores finish together
         for first in range(0, draws, DRAWS_PER_PIECE)
     ]
-    if not pieces:
+    if not jobs:
         return {}
     with progress_bar("Solving") as progress:
         sums = run_jobs(
-            solve_piece,
-            pieces,
+            solve_job,
+            jobs,
             n_jobs=n_jobs,
             scheduler=scheduler,
             store=store,
@@ -72,22 +72,20 @@ def sweep(
         )
     estimates = {}
     for scheme in budgets:
-        own = [part for piece, part in zip(pieces, sums, strict=True) if piece.scheme == scheme]
+        own = [part for job, part in zip(jobs, sums, strict=True) if job.scheme == scheme]
         estimates[scheme] = {
             name: estimate_from(np.sum([part[name] for part in own], axis=0), draws) for name in own[0]
         }
     return estimates
 
 
-def solve_piece(piece: Piece) -> dict[str, list[list[float]]]:
+def solve_job(job: SchemeJob) -> dict[str, list[list[float]]]:
     """Return for each quantity its sum and its sum of squares over the draws, at each budget."""
-    simulator = ee_gym.make_simulator(
-        piece.scheme.env, n_copies=piece.draws, rate_fraction=piece.scheme.rate_percent / 100
-    )
-    simulator.reset(ee_baselines.episode_seeds("test", piece.seed, piece.draws, piece.first))
+    simulator = ee_gym.make_simulator(job.scheme.env, n_copies=job.draws, rate_fraction=job.scheme.rate_percent / 100)
+    simulator.reset(ee_baselines.episode_seeds("test", job.seed, job.draws, job.first))
     measured = [
-        _measure(piece.scheme, simulator.network.replace(max_power=dbm_to_watts(budget_dbw + 30)))
-        for budget_dbw in piece.budgets_dbw
+        _measure(job.scheme, simulator.network.replace(max_power=dbm_to_watts(budget_dbw + 30)))
+        for budget_dbw in job.budgets_dbw
     ]
     values = {name: np.array([each[name] for each in measured], dtype=np.float64) for name in measured[0]}
     return {name: [rows.sum(axis=1).tolist(), (rows**2).sum(axis=1).tolist()] for name, rows in values.items()}

@@ -15,8 +15,8 @@ from ee_train.entries.changes import Change
 from ee_train.entries.sources import run_folder_of
 from ee_train.entries.tuning import tune_each
 from ee_train.leaderboard.compute import OTHER_NETWORKS
-from ee_train.leaderboard.pieces import play_plans
 from ee_train.leaderboard.plan import Plan
+from ee_train.leaderboard.scoring_jobs import play_plans
 from ee_train.learning.run_folder import read_run
 from ee_train.sweeps.plan import Point, SweepPlan
 

@@ -56,10 +56,10 @@ class MaxWeight(RememberingPolicy):
         self.slot_s = self.interface.queue_code.slot_s if self.interface.queue_code else 0.0
 
     def act(self, observations: Rows, memory: Any = None) -> Rows:
-        face: Any = self.interface
-        net, queue = face.network_from(observations), face.queue_view(observations)
+        interface: Any = self.interface
+        net, queue = interface.network_from(observations), interface.queue_view(observations)
         weights = self.weights_for(net, queue, memory or Memory(None, None))
-        return face.action_for(schedule(net, queue, weights, face.traffic.loss_price_j_per_bit, self.slot_s))
+        return interface.action_for(schedule(net, queue, weights, interface.traffic.loss_price_j_per_bit, self.slot_s))
 
     def weights_for(self, net: Network, queue: QueueView, memory: Memory) -> Weights:
         """The weights on networks (B,) whose noise is 1."""

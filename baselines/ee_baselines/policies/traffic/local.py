@@ -24,11 +24,11 @@ class QueueRule(RememberingPolicy):
     """Turns each user's view and queue into its powers. A user without data is silent."""
 
     def act(self, observations: Rows, memory: Any = None) -> Rows:
-        face = self.interface
-        view = face.local_view(face.agents_from(observations) if self.central else observations)
-        queue = face.queue_view(observations)
+        interface = self.interface
+        view = interface.local_view(interface.agents_from(observations) if self.central else observations)
+        queue = interface.queue_view(observations)
         powers_w = self.powers_w(view, queue, memory or Memory(None, None))
-        return face.agent_action_for(powers_w * (queue.backlog_bits > 0)[..., None], view)
+        return interface.agent_action_for(powers_w * (queue.backlog_bits > 0)[..., None], view)
 
     @abstractmethod
     def powers_w(self, view: LocalView, queue: QueueView, memory: Memory) -> Array:

@@ -15,7 +15,7 @@ from torch.nn import functional
 
 from ee_baselines.policies.memory import Memory
 from ee_gym import Network, Simulator
-from ee_train.learning.per_link.sight import tensor
+from ee_train.learning.per_link.features import tensor
 
 N_BINS = 20  # of a queue's range, each with a slope of its own
 _N_INPUTS, _WIDTH = 11, 32

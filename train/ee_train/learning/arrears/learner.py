@@ -17,7 +17,7 @@ from ee_gym.formulas import Array
 from ee_gym.limits import check_entries
 from ee_train.learning.arrears.policy import LEVEL_SHARES, ArrearsPolicy
 from ee_train.learning.one_pass import OnePassLearner
-from ee_train.learning.per_link.sight import tensor
+from ee_train.learning.per_link.features import tensor
 from ee_train.learning.settings import VirtualQueueRecipe
 
 
@@ -36,14 +36,14 @@ class ArrearsLearner(OnePassLearner[VirtualQueueRecipe]):
     def decide(self, share_left: float) -> tuple[Array, Tensor]:
         simulator, policy, n_users = self.simulator, self.model.policy, self.simulator.interface.n_users
         shape = (simulator.n_copies, n_users, 1)
-        sight = policy.see(simulator.observe_agents().reshape(shape[0] * shape[1], -1), self._memory)
-        logits, self._recalled = policy(sight, self._recalled)
+        features = policy.see(simulator.observe_agents().reshape(shape[0] * shape[1], -1), self._memory)
+        logits, self._recalled = policy(features, self._recalled)
         log_chances = logits.log_softmax(-1)
         below = log_chances.detach().exp().cumsum(-1)[:, :-1] < torch.rand(len(logits), 1)
-        played_w = policy.powers_w(sight, below.sum(-1).numpy()).reshape(shape)
+        played_w = policy.powers_w(features, below.sum(-1).numpy()).reshape(shape)
 
         debt = nn.functional.pad(self.valuation.slopes().cumsum(-1), (1, 0)).numpy()
-        tried_w = np.multiply.outer(LEVEL_SHARES, sight.view.full_power_w).reshape(-1, *shape)
+        tried_w = np.multiply.outer(LEVEL_SHARES, features.view.full_power_w).reshape(-1, *shape)
         rewards = simulator.rewards_alone(played_w, tried_w, debt)
         advantages = tensor(n_users * (rewards - rewards[..., :1])).flatten(0, 1)
         entropy_weight = self.recipe.entropy * share_left**2

@@ -12,7 +12,7 @@ from ee_gym import LocalView
 from ee_gym.formulas import Array
 from ee_gym.transmitters.actions import knock_share
 from ee_train.learning.arrears.critic import Critic
-from ee_train.learning.per_link.sight import tensor
+from ee_train.learning.per_link.features import tensor
 from ee_train.learning.settings.virtual_queues import LEVELS_DB, VirtualQueueRecipe
 
 LEVEL_SHARES = np.array([0, *10 ** (np.array(LEVELS_DB) / 10)])  # of the full power
@@ -21,7 +21,7 @@ _OWN_INPUTS, _REMEMBERED_INPUTS, _NEWS_INPUTS, _MEANS = 9, 9, 14, 4
 _LEAST_STEP = 0.03  # of the running means
 
 
-class Sight(NamedTuple):
+class ReportFeatures(NamedTuple):
     """What R links know: the inputs of each link (R, F) and of its 2n rows of news (R, 2n, F′), and its arrears."""
 
     view: LocalView
@@ -54,12 +54,12 @@ class ArrearsPolicy(nn.Module):
             self.choose.bias[0] = 3.0
         self.critic = Critic()
 
-    def forward(self, sight: Sight, recalled: Tensor) -> tuple[Tensor, Tensor]:
+    def forward(self, features: ReportFeatures, recalled: Tensor) -> tuple[Tensor, Tensor]:
         """Return the levels' logits, and the GRU's next state."""
-        rows = (self.read_news(sight.news) + self.read_own(sight.own)[:, None]).relu_()
+        rows = (self.read_news(features.news) + self.read_own(features.own)[:, None]).relu_()
         halves = self.relate(rows).relu_().unflatten(1, (2, -1))
         pooled = 0.4 * halves.sum(2).flatten(1), halves.max(2).values.flatten(1)
-        hidden = self.gather(torch.cat([sight.own, *pooled], -1)).relu_()
+        hidden = self.gather(torch.cat([features.own, *pooled], -1)).relu_()
         if self.recall:
             recalled = self.recall(hidden, recalled)
         return self.choose(hidden + self.weigh(torch.cat([hidden, recalled], -1)).relu_()), recalled
@@ -74,24 +74,24 @@ class ArrearsPolicy(nn.Module):
         if episode_start is not None:
             kept[np.reshape(episode_start, -1).astype(bool)] = 0.0
         memory = Memory(kept[:, : 1 + _MEANS], None)
-        sight = self.see(rows, memory)
-        logits, recalled = self(sight, tensor(kept[:, 1 + _MEANS :]))
-        actions = self.interface.agent_action_for(self.powers_w(sight, logits.argmax(-1).numpy()), sight.view)
+        features = self.see(rows, memory)
+        logits, recalled = self(features, tensor(kept[:, 1 + _MEANS :]))
+        actions = self.interface.agent_action_for(self.powers_w(features, logits.argmax(-1).numpy()), features.view)
         return actions.reshape(*observation.shape[:-1], -1), np.hstack([memory.state, recalled.numpy()])
 
-    def powers_w(self, sight: Sight, levels: Any) -> Array:
+    def powers_w(self, features: ReportFeatures, levels: Any) -> Array:
         """(R, 1)."""
-        knocks = (levels == 0) & (sight.arrears > self.recipe.knock_from)
+        knocks = (levels == 0) & (features.arrears > self.recipe.knock_from)
         shares = np.where(knocks, knock_share(self.interface.power_range_db), LEVEL_SHARES[levels])
-        return (shares * sight.view.full_power_w)[:, None]
+        return (shares * features.view.full_power_w)[:, None]
 
-    def see(self, observations: Any, memory: Memory) -> Sight:
+    def see(self, observations: Any, memory: Memory) -> ReportFeatures:
         """Read observations (R, d). Ratios go in as logarithms, in units of 20 dB around their usual level."""
-        face = self.interface
+        interface = self.interface
         view, news, arrears = (
-            face.local_view(observations),
-            face.news_view(observations),
-            face.arrears_view(observations),
+            interface.local_view(observations),
+            interface.news_view(observations),
+            interface.arrears_view(observations),
         )
         full_w, owed, their_owed = view.full_power_w[:, None], tensor(arrears), tensor(news.arrears)
         link = _link_inputs(view.gain * full_w, view.mu * full_w, view.last_power_w / full_w, view.last_sinr)
@@ -101,13 +101,13 @@ class ArrearsPolicy(nn.Module):
         own = [*link, 2 * owed - 1, 2 * owed**6, gain - mu, (their_owed.sum(-1) + owed == 0).float()]
         if self.recipe.memory:
             left = (self.episode_length - played).clamp(min=0)
-            in_graces = left / face.grace_slots
+            in_graces = left / interface.grace_slots
             own += [*means.unbind(-1), 2 * (gain - means[:, 0]), left / self.episode_length, in_graces.clamp(max=1.5)]
-            own += [(played / face.grace_slots).clamp(max=1.5), (owed + in_graces - 1).clamp(-0.3, 1)]
+            own += [(played / interface.grace_slots).clamp(max=1.5), (owed + in_graces - 1).clamp(-0.3, 1)]
 
         theirs = _link_inputs(*news[:4])
         leak_in, leak_out = (_level(leak, 25.0) for leak in (news.leak_in, news.leak_out))
-        half = torch.tensor([1.0, -1.0]).repeat_interleave(face.neighbours).expand_as(their_owed)
+        half = torch.tensor([1.0, -1.0]).repeat_interleave(interface.neighbours).expand_as(their_owed)
         rows = [*theirs, leak_in, leak_out, 2 * their_owed - 1, 2 * their_owed**6, half, tensor(news.awake)]
         # Near 1 where the two links share a station; then the neighbour's part in the interference heard here.
         rows += [
@@ -115,7 +115,7 @@ class ArrearsPolicy(nn.Module):
             for leak, own_gain in ((leak_in, gain[:, None]), (leak_out, theirs[0]))
         ]
         rows.append((leak_in + 1.75 * (theirs[2] - 1) - (gain - mu)[:, None]).clamp(min=-1.5))
-        return Sight(view, torch.stack(own, -1), torch.stack(rows, -1), arrears)
+        return ReportFeatures(view, torch.stack(own, -1), torch.stack(rows, -1), arrears)
 
 
 def _link_inputs(snr: Array, mu: Array, share: Array, sinr: Array) -> list[Tensor]:

@@ -15,7 +15,7 @@ from ee_train.learning.arrears.critic import N_BINS
 from ee_train.learning.gnn.policy import GnnPolicy
 from ee_train.learning.objective import TorchNetwork
 from ee_train.learning.one_pass import OnePassLearner
-from ee_train.learning.per_link.sight import tensor
+from ee_train.learning.per_link.features import tensor
 from ee_train.learning.settings import GnnRecipe
 from ee_train.learning.stages import episode_overrides
 

@@ -11,8 +11,8 @@ from ee_baselines.policies.memory import Memory
 from ee_gym import formulas
 from ee_gym.observations.codes import DB_PER_NEPER
 from ee_train.learning.arrears.critic import Critic
+from ee_train.learning.per_link.features import coupling, tensor
 from ee_train.learning.per_link.graph import LinkNetwork
-from ee_train.learning.per_link.sight import coupling, tensor
 from ee_train.learning.settings import GnnRecipe
 
 _FIXED_INPUTS, _ROUND_INPUTS, _EDGE_KINDS = 12, 12, 3

@@ -13,8 +13,8 @@ from ee_baselines.solvers.game.response import best_responses
 from ee_baselines.solvers.scheduler import Weights, schedule
 from ee_gym import Interface
 from ee_gym.formulas import Array
+from ee_train.learning.per_link.features import LinkFeatures, rate_at, see, tensor
 from ee_train.learning.per_link.graph import LinkNetwork
-from ee_train.learning.per_link.sight import Sight, rate_at, see, tensor
 
 _DOUBT = 0.02
 _BEYOND_REACH = 1e9  # a rate for which a best response spends all that it may
@@ -29,15 +29,15 @@ class Actor(nn.Module):
         super().__init__()
         self.interface, self.central = interface, central
         self.observation_space = space = interface.observation_space if central else interface.agent_observation_space
-        sight = self.see(((space.low + np.minimum(space.high, 1)) / 2)[None], Memory(None, None))
-        self.network = LinkNetwork(sight.inputs.shape[-1], 4 * central, width, self.n_outputs)
+        features = self.see(((space.low + np.minimum(space.high, 1)) / 2)[None], Memory(None, None))
+        self.network = LinkNetwork(features.inputs.shape[-1], 4 * central, width, self.n_outputs)
 
-    def see(self, observations: Any, memory: Memory) -> Sight:
+    def see(self, observations: Any, memory: Memory) -> LinkFeatures:
         """Read observations; a row of a per-user task is taken as a network of one link."""
         rows = observations if self.central or observations.ndim == 3 else observations[:, None]
         return see(self.interface, rows, memory, self.central)
 
-    def priors(self, sight: Sight) -> Tensor:
+    def priors(self, features: LinkFeatures) -> Tensor:
         """(B, K, P): what `forward` corrects."""
         raise NotImplementedError
 
@@ -58,7 +58,7 @@ class Actor(nn.Module):
         """(B, K): the part of it that learning can change."""
         return torch.zeros(means.shape[:2])
 
-    def taught(self, teacher: Any, observations: Any, sight: Sight, state: Any) -> tuple[Tensor, Any]:
+    def taught(self, teacher: Any, observations: Any, features: LinkFeatures, state: Any) -> tuple[Tensor, Any]:
         """What a built-in policy would choose, (B, K, C), and its next state."""
         raise NotImplementedError
 
@@ -66,7 +66,7 @@ class Actor(nn.Module):
         """(B, K)."""
         return functional.huber_loss(means, taught, reduction="none").sum(-1)
 
-    def powers_w(self, sight: Sight, choices: Tensor) -> Array:
+    def powers_w(self, features: LinkFeatures, choices: Tensor) -> Array:
         """(G, B, K, N)."""
         raise NotImplementedError
 
@@ -78,10 +78,10 @@ class GatedActor(Actor):
     empty the queue, and a link without data is silent.
     """
 
-    def priors(self, sight: Sight) -> Tensor:
-        fractional = 0.5 - 0.15 * sight.log_snr - 0.3 * sight.log_interference * (sight.queue is not None)
-        log_budget = tensor(sight.view.max_power_w / sight.view.circuit_power_w).log()
-        emptying = log_budget + 10 if sight.log_emptying_power is None else sight.log_emptying_power
+    def priors(self, features: LinkFeatures) -> Tensor:
+        fractional = 0.5 - 0.15 * features.log_snr - 0.3 * features.log_interference * (features.queue is not None)
+        log_budget = tensor(features.view.max_power_w / features.view.circuit_power_w).log()
+        emptying = log_budget + 10 if features.log_emptying_power is None else features.log_emptying_power
         return torch.stack([fractional, emptying, log_budget], -1)
 
     def forward(self, inputs: Tensor, edges: Tensor | None, priors: Tensor) -> Tensor:
@@ -108,10 +108,10 @@ class GatedActor(Actor):
     def entropy(self, means: Tensor) -> Tensor:
         return functional.binary_cross_entropy_with_logits(means[..., 0], means[..., 0].sigmoid(), reduction="none")
 
-    def taught(self, teacher: Any, observations: Any, sight: Sight, state: Any) -> tuple[Tensor, Any]:
+    def taught(self, teacher: Any, observations: Any, features: LinkFeatures, state: Any) -> tuple[Tensor, Any]:
         actions, state = teacher.predict(observations, state)
         powers_w = self.interface.powers_for(actions.reshape(len(actions), -1))
-        power = tensor(powers_w.sum(axis=-1) / sight.view.circuit_power_w)
+        power = tensor(powers_w.sum(axis=-1) / features.view.circuit_power_w)
         return torch.stack([(power > 0).float(), (power + 1e-12).log()], -1), state
 
     def imitation_loss(self, means: Tensor, taught: Tensor) -> Tensor:
@@ -120,12 +120,12 @@ class GatedActor(Actor):
         gate = functional.binary_cross_entropy_with_logits(means[..., 0], chance, reduction="none")
         return gate + taught[..., 0] * super().imitation_loss(means[..., 1:], taught[..., 1:])
 
-    def powers_w(self, sight: Sight, choices: Tensor) -> Array:
-        view, (sends, log_power) = sight.view, choices.permute(3, 2, 0, 1).double().numpy()
+    def powers_w(self, features: LinkFeatures, choices: Tensor) -> Array:
+        view, (sends, log_power) = features.view, choices.permute(3, 2, 0, 1).double().numpy()
         lowest_w = view.full_power_w * 10 ** (-self.interface.power_range_db / 10)
         total_w = np.clip(np.exp(log_power) * view.circuit_power_w, lowest_w, view.max_power_w)
-        if sight.queue is not None:
-            sends = sends * (sight.queue.backlog_bits > 0)
+        if features.queue is not None:
+            sends = sends * (features.queue.backlog_bits > 0)
         if self.interface.n_blocks == 1:
             return (sends * total_w)[..., None]
         mu = np.broadcast_to(view.mu, (*total_w.shape, self.interface.n_blocks))
@@ -135,10 +135,10 @@ class GatedActor(Actor):
 class SchedulingActor(Actor):
     """A link chooses its three weights in the search of `max-weight`, as corrections to a fixed rule of that kind."""
 
-    def priors(self, sight: Sight) -> Tensor:
-        queue: Any = sight.queue
-        n_blocks, inverse_max_sinr = self.interface.n_blocks, tensor(sight.view.inverse_max_sinr.mean(-1))
-        usual_rate = n_blocks * rate_at(sight.mean_log_snr.exp(), inverse_max_sinr, 1 / n_blocks) + 1e-6
+    def priors(self, features: LinkFeatures) -> Tensor:
+        queue: Any = features.queue
+        n_blocks, inverse_max_sinr = self.interface.n_blocks, tensor(features.view.inverse_max_sinr.mean(-1))
+        usual_rate = n_blocks * rate_at(features.mean_log_snr.exp(), inverse_max_sinr, 1 / n_blocks) + 1e-6
         pace, backlog = (
             tensor(bits / queue.bits_per_rate) / usual_rate + 1e-6 for bits in (queue.pace_bits, queue.backlog_bits)
         )
@@ -149,20 +149,20 @@ class SchedulingActor(Actor):
         """The log of a bit's worth, the charge for sending and the bonus for finishing, in slots of circuit power."""
         return priors + self.network(inputs, edges)
 
-    def taught(self, teacher: Any, observations: Any, sight: Sight, state: Any) -> tuple[Tensor, Any]:
-        memory, queue = Memory(state, None), sight.queue
+    def taught(self, teacher: Any, observations: Any, features: LinkFeatures, state: Any) -> tuple[Tensor, Any]:
+        memory, queue = Memory(state, None), features.queue
         assert queue is not None
-        weights = teacher.weights_for(sight.network, queue, memory)
+        weights = teacher.weights_for(features.network, queue, memory)
         choice = np.stack([weights.worth_j_per_bit * queue.bits_per_rate, weights.awake_j, weights.finish_j], axis=-1)
-        choice /= sight.view.circuit_power_w[..., None] * teacher.slot_s
+        choice /= features.view.circuit_power_w[..., None] * teacher.slot_s
         choice[..., 0] = np.log(choice[..., 0] + 1e-30)
         return tensor(choice), memory.state
 
-    def powers_w(self, sight: Sight, choices: Tensor) -> Array:
-        face, network, queue = self.interface, sight.network, sight.queue
-        assert network is not None and queue is not None and face.queue_code is not None  # noqa: PT018
+    def powers_w(self, features: LinkFeatures, choices: Tensor) -> Array:
+        interface, network, queue = self.interface, features.network, features.queue
+        assert network is not None and queue is not None and interface.queue_code is not None  # noqa: PT018
         log_worth, awake, finish = choices.permute(3, 2, 0, 1).double().numpy()
-        slot_s, price_j_per_bit = face.queue_code.slot_s, face.queue_code.traffic.loss_price_j_per_bit
+        slot_s, price_j_per_bit = interface.queue_code.slot_s, interface.queue_code.traffic.loss_price_j_per_bit
         circuit_j = network.circuit_power * slot_s
         worth_j_per_bit = np.exp(np.minimum(log_worth, math.log(1e30))) * circuit_j / queue.bits_per_rate
         weights = Weights(worth_j_per_bit, awake * circuit_j, np.maximum(finish, 0.0) * circuit_j)

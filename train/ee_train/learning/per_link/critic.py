@@ -14,14 +14,14 @@ from ee_gym import Network, Traffic, formulas
 from ee_gym.formulas import Array
 from ee_gym.rewards.energy_cost import slot_costs_j
 from ee_gym.traffic.observed import QueueView
+from ee_train.learning.per_link.features import queue_inputs, rate_at, tensor
 from ee_train.learning.per_link.graph import LinkNetwork
-from ee_train.learning.per_link.sight import queue_inputs, rate_at, tensor
 
 _N_INPUTS = 21
 _VALUE_SCALE = 10.0  # slots of circuit power
 
 
-class Moment(NamedTuple):
+class PreDecisionState(NamedTuple):
     """B networks before a slot is played: with their queues, the users' mean ln SNR and `coupling`, and the clock."""
 
     network: Network
@@ -31,7 +31,7 @@ class Moment(NamedTuple):
     slots_left: Tensor  # (B,), after this one
 
 
-class Aftermath(NamedTuple):
+class PostDecisionStates(NamedTuple):
     """What G tries cost each user and leave behind: costs (B, K, G), inputs (B, K, G, F), edges (B, 2, K, K)."""
 
     costs: Tensor
@@ -50,13 +50,13 @@ class Critic(nn.Module):
     def forward(self, inputs: Tensor, edges: Tensor) -> Tensor:
         return _VALUE_SCALE * self.network(inputs, edges)[..., 0]
 
-    def values(self, moment: Moment, after: Aftermath) -> Tensor:
+    def values(self, before: PreDecisionState, after: PostDecisionStates) -> Tensor:
         """(B, K, G). Episodes end at the task's own horizon, with empty queues, so past it nothing is owed."""
-        return self(after.inputs, after.edges) * (moment.slots_left > 0)[:, None, None]
+        return self(after.inputs, after.edges) * (before.slots_left > 0)[:, None, None]
 
-    def aftermath(self, moment: Moment, tried_w: Array) -> Aftermath:
+    def post_decision_states(self, before: PreDecisionState, tried_w: Array) -> PostDecisionStates:
         """Work out what powers (G, B, K, N) would do."""
-        net, queue = moment.network, moment.queue
+        net, queue = before.network, before.queue
         mu, inverse_max_sinr, radiated_w = net.mu(tried_w), net.phi / net.alpha, tried_w.sum(-1)
         sent_bits = formulas.rate(formulas.sinr(mu, mu * inverse_max_sinr, tried_w, 1.0)).sum(-1) * queue.bits_per_rate
         lost_bits = np.maximum(queue.queued_bits[..., 0] - sent_bits, 0.0)
@@ -67,7 +67,7 @@ class Critic(nn.Module):
             return tensor(np.moveaxis(values, 0, 2))
 
         ceiling, n_slots = tensor(inverse_max_sinr.mean(-1)), queue.queued_bits.shape[-1]
-        usual_rate = net.n_blocks * rate_at(moment.mean_log_snr.exp(), ceiling, 0.3 / net.n_blocks) + 1e-3
+        usual_rate = net.n_blocks * rate_at(before.mean_log_snr.exp(), ceiling, 0.3 / net.n_blocks) + 1e-3
         left = tensor(queue.queued_bits).cumsum(-1)[:, :, None] - by_link(sent_bits + lost_bits)[..., None]
         left = left[..., min(1, n_slots - 1) :] / (usual_rate * tensor(queue.bits_per_rate))[..., None, None]
         power = by_link(radiated_w / net.circuit_power)
@@ -78,12 +78,12 @@ class Critic(nn.Module):
         inputs += [sends, (30 * power).log1p(), by_link(mu.mean(-1) * net.circuit_power).log()]
         fixed = [
             tensor((net.alpha / net.noise).mean(-1) * net.circuit_power).log(),
-            moment.mean_log_snr,
+            before.mean_log_snr,
             (ceiling + 1e-5).log(),
         ]
-        fixed += [(moment.slots_left[:, None] / (span * n_slots)).clamp(0, 1) for span in (1.5, 6)]
+        fixed += [(before.slots_left[:, None] / (span * n_slots)).clamp(0, 1) for span in (1.5, 6)]
         inputs += [each[..., None].expand_as(power) for each in fixed]
         costs = by_link(cost_w / net.circuit_power.mean(-1, keepdims=True))
-        return Aftermath(
-            costs, torch.stack(inputs, -1), torch.stack([moment.mean_coupling, moment.mean_coupling.mT], 1)
+        return PostDecisionStates(
+            costs, torch.stack(inputs, -1), torch.stack([before.mean_coupling, before.mean_coupling.mT], 1)
         )

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from ee_baselines import Task
 from ee_train.learning.per_link.policy import LinkPolicy
-from ee_train.learning.per_link.rollouts import Left, Rollouts, Tries
+from ee_train.learning.per_link.rollouts import Rollouts, Transition, Tries
 from ee_train.learning.settings.per_link import PerLinkRecipe
 
 _FITTING_SLOTS = 20
@@ -44,7 +44,7 @@ class LinkPPO:
         """Drop the episodes under way, and go on in the stream of training episodes from the one given."""
         self.rollouts.episodes_started, self._scale = episodes_started, 0.0
         self.rollouts.new_episodes()
-        self._waiting: list[tuple[Tries, Left | None]] = []
+        self._waiting: list[tuple[Tries, Transition | None]] = []
 
     def train_rollout(self, learning_rate: float, noise: float, teacher: Any) -> None:
         """Play `rollout_slots` slots in every copy, and learn from them or from a teacher. `noise` is in nepers."""
@@ -103,7 +103,7 @@ class LinkPPO:
             losses = -gains.mean(-1) - self.recipe.entropy * share_left * actor.entropy(means)
         return losses.sum() / max(1, losses.numel())
 
-    def _returns(self, lefts: list[Left]) -> Tensor:
+    def _returns(self, lefts: list[Transition]) -> Tensor:
         """The λ-returns of all states but the last. After an episode's last slot nothing is owed."""
         returns, surprise = [], torch.zeros(())
         for left, following in zip(lefts[-2::-1], lefts[:0:-1], strict=True):

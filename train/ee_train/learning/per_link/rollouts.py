@@ -11,8 +11,8 @@ from ee_baselines.policies.memory import Memory
 from ee_gym import Simulator
 from ee_gym.formulas import Array
 from ee_train.learning.per_link.actors import Actor
-from ee_train.learning.per_link.critic import Critic, Moment
-from ee_train.learning.per_link.sight import FADING_STEP, Sight, coupling, tensor
+from ee_train.learning.per_link.critic import Critic, PreDecisionState
+from ee_train.learning.per_link.features import FADING_STEP, LinkFeatures, coupling, tensor
 from ee_train.learning.settings.per_link import PerLinkRecipe
 
 _ABSENT = torch.empty(0)
@@ -31,7 +31,7 @@ class Tries(NamedTuple):
     taught: Tensor
 
 
-class Left(NamedTuple):
+class Transition(NamedTuple):
     """The state that a slot left, its value, the slot's own expected cost to go, and whether it was the last."""
 
     inputs: Tensor
@@ -59,55 +59,57 @@ class Rollouts:
         self._memory, self._couplings, self._teacher_state = Memory(None, None), Memory(None, None), None
 
     @torch.no_grad()
-    def play(self, noise: float, teacher: Any = None) -> tuple[Tries, Left | None]:
+    def play(self, noise: float, teacher: Any = None) -> tuple[Tries, Transition | None]:
         """Play one slot of every copy, with the first of its tries."""
         simulator, actor, taught, left = self.simulator, self.actor, _ABSENT, None
         observations = simulator.observe() if actor.central else simulator.observe_agents()
-        sight = actor.see(observations, self._memory)
+        features = actor.see(observations, self._memory)
         if teacher:
-            taught, self._teacher_state = actor.taught(teacher, observations, sight, self._teacher_state)
-        priors = actor.priors(sight)
-        means = actor(sight.inputs, sight.edges, priors)
+            taught, self._teacher_state = actor.taught(teacher, observations, features, self._teacher_state)
+        priors = actor.priors(features)
+        means = actor(features.inputs, features.edges, priors)
         if self.critic:
-            choices, advantages, played_w, left = self._judge_together(self.critic, sight, means, noise)
+            choices, advantages, played_w, left = self._judge_together(self.critic, features, means, noise)
         else:
-            choices, advantages, played_w = self._judge_alone(sight, means, noise)
+            choices, advantages, played_w = self._judge_alone(features, means, noise)
         outcome = simulator.step(simulator.interface.action_for(played_w))
         self.objective = float(outcome.objective.mean())
         if outcome.truncated[0]:
             self.new_episodes()
-        edges = _ABSENT if sight.edges is None else sight.edges
-        choosing = torch.ones(means.shape[:2]) if sight.queue is None else tensor(sight.queue.backlog_bits > 0)
+        edges = _ABSENT if features.edges is None else features.edges
+        choosing = torch.ones(means.shape[:2]) if features.queue is None else tensor(features.queue.backlog_bits > 0)
         log_densities = actor.log_density(means, choices, noise)
-        return Tries(sight.inputs, edges, priors, choosing, choices, log_densities, advantages, taught), left
+        return Tries(features.inputs, edges, priors, choosing, choices, log_densities, advantages, taught), left
 
     def _judge_together(
-        self, critic: Critic, sight: Sight, means: Tensor, noise: float
-    ) -> tuple[Tensor, Tensor, Array, Left]:
+        self, critic: Critic, features: LinkFeatures, means: Tensor, noise: float
+    ) -> tuple[Tensor, Tensor, Array, Transition]:
         """All links draw at once. A link answers for its own cost to go, and in a team for the others' too."""
         simulator, gamma = self.simulator, self.recipe.gamma
         choices = self.actor.draw(means, noise, self.recipe.actions_per_slot)
-        tried_w = self.actor.powers_w(sight, choices)
+        tried_w = self.actor.powers_w(features, choices)
         net, slots_left = simulator.network, tensor(simulator.episode_length - 1 - simulator.slot)
         mean_coupling = tensor(self._couplings.means(coupling(net).numpy(), FADING_STEP))
-        assert sight.queue is not None
-        moment = Moment(net, sight.queue, sight.mean_log_snr, mean_coupling, slots_left)  # on the true networks
-        after, is_last = critic.aftermath(moment, tried_w), not slots_left[0]
-        values = critic.values(moment, after) if gamma else torch.zeros_like(after.costs)
+        assert features.queue is not None
+        before = PreDecisionState(
+            net, features.queue, features.mean_log_snr, mean_coupling, slots_left
+        )  # on the true networks
+        after, is_last = critic.post_decision_states(before, tried_w), not slots_left[0]
+        values = critic.values(before, after) if gamma else torch.zeros_like(after.costs)
         costs_to_go = after.costs + gamma * values
         savings = costs_to_go.mean(-1, keepdim=True) - costs_to_go
         if simulator.interface.objective != "own_ee":
             savings = savings.sum(1, keepdim=True).expand_as(savings)
-        left = Left(after.inputs[:, :, 0], after.edges, values[..., 0], costs_to_go.mean(-1), is_last)
+        left = Transition(after.inputs[:, :, 0], after.edges, values[..., 0], costs_to_go.mean(-1), is_last)
         return choices, savings, tried_w[0], left
 
-    def _judge_alone(self, sight: Sight, means: Tensor, noise: float) -> tuple[Tensor, Tensor, Array]:
+    def _judge_alone(self, features: LinkFeatures, means: Tensor, noise: float) -> tuple[Tensor, Tensor, Array]:
         """Each link in turn tries some powers and silence against the others' draws, weighted by their chances."""
         simulator, actor = self.simulator, self.actor
         choices = actor.draw(means, noise, self.recipe.actions_per_slot)
-        played_w = actor.powers_w(sight, choices[:, :, :1])[0]
+        played_w = actor.powers_w(features, choices[:, :, :1])[0]
         choices[..., 0] = 1.0
-        tried_w = actor.powers_w(sight, choices)
+        tried_w = actor.powers_w(features, choices)
         rewards = simulator.rewards_alone(played_w, np.concatenate([tried_w, np.zeros_like(tried_w[:1])]))
         added = tensor(rewards[..., :-1] - rewards[..., -1:])
         chance = means[..., :1].sigmoid()

@@ -8,7 +8,7 @@ from ee_baselines.policies.catalog import playable_name
 from ee_gym.errors import InputError
 from ee_train.learning.settings.base import Recipe, tries_technique, used
 
-PER_LINK_NETWORKS = {
+_DESIGNS = {
     "gated": "chooses whether to send and corrects fractional power control, from inputs that use the SINR formula",
     "scheduler": "passes messages between the links and corrects the weights in the search of max-weight",
 }
@@ -74,7 +74,7 @@ class PerLinkRecipe(Recipe):
 
     def techniques(self) -> list[str]:
         return used(
-            {f"one network for all links, with running means as its memory, {PER_LINK_NETWORKS[self.network]}": True}
+            {f"one network for all links, with running means as its memory, {_DESIGNS[self.network]}": True}
             | tries_technique(self.actions_per_slot)
             | {
                 "a likelihood ratio and a credit for each link": not self.only_imitates,
