@@ -66,9 +66,6 @@ def setup(app):
     def keep_bars(app, kind, name, thing, options, lines):
         lines[:] = [line.replace("|", r"\|") for line in lines]  # |h|² is no substitution
 
-    def allow_plurals(app, kind, name, thing, options, lines):
-        lines[:] = [re.sub(r"(`\w+`)s\b", r"\1\\ s", line) for line in lines]  # reST wants a space after `Name`
-
     def check_lazy_names(app, env):  # autodoc does not see names that load on first use
         listed = {name for name, *_ in env.get_domain("py").get_objects()}
         for module in ee_gym, ee_train.learning:
@@ -77,6 +74,5 @@ def setup(app):
 
     app.connect("env-check-consistency", check_lazy_names)
     app.connect("autodoc-process-docstring", keep_bars)
-    app.connect("autodoc-process-docstring", allow_plurals)
     app.connect("source-read", add_navigation)
     app.connect("build-finished", add_index)

@@ -4,7 +4,6 @@ import math
 from pathlib import Path
 
 from ee_baselines import TASKS, Task
-from ee_baselines.kinds import GRACE, TRAFFIC, kind_of
 from ee_gym.atomic import write_text
 from ee_train.cli.render import render
 from ee_train.leaderboard import cells
@@ -32,6 +31,29 @@ _PARTS = {
     "arrears": "The virtual queue, which is 0 if the user is not behind its target and 1 when penalties begin",
     "news": "[Neighbour reports](../environments.md#neighbour-reports) about the last slot",
 }
+_STATION_PARTS = {
+    "silent": "The time since the station last transmitted",
+    "last_share": "The share of its budget that it used in the last slot",
+    "waiting": "The number of its users that have data",
+    "total_backlog": "The packets that wait for all its users",
+    "present": "Whether each place for a candidate holds a user",
+    "urgency": "The share of the deadline that a candidate's oldest bits have used, or its virtual queue",
+    "backlog": "The packets that wait for each candidate",
+    "pace": "The least rate that meets a candidate's deadlines, or its rate target",
+    "geometry": "A candidate's SINR without fading, if every station transmits at full power",
+    "snr": "A candidate's signal-to-noise ratio (SNR) at full power",
+    "sinr": "Its signal-to-interference-plus-noise ratio (SINR) at full power, under the others' last powers",
+    "cross_snr": "The cross gain from each neighbouring station to each candidate",
+    "neighbour_share": "The share of its budget that each neighbour used in the last slot",
+    "neighbour_sinr": "The SINR that the neighbour's user had",
+    "neighbour_harm": "This station's cross gain to that user, relative to all else that the user received",
+    "neighbour_urgency": "The urgency of the data that the neighbour has left",
+    "neighbour_backlog": "The packets that it has left",
+}
+_LINK_ACTION = """[action](../environments.md#actions) has the space `{}`, and sets the power on a dB scale from off to
+the full budget."""
+_STATION_ACTION = """[action](../stations.md) has the space `{}`, with an entry for each candidate user. The greatest
+entry chooses the user and sets the power, and if all are low, the station sleeps."""
 _PAGE = """# {task.name}
 
 {task.description}. {control}{solved}
@@ -55,8 +77,7 @@ Its Gymnasium id, for central control, is `ee_baselines:ee_gym/{task.name}`. {tr
 ## Spaces
 
 {task.n_users} users share {blocks}, and an episode has {task.episode_length} slots.
-{whose} [action](../environments.md#actions) has the space `{actions}`, and sets the power on a dB scale from off to the
-full budget. The [observation](../environments.md#observations) has {observations.shape[0]} numbers:
+{whose} {action} The [observation](../environments.md#observations) has {observations.shape[0]} numbers:
 
 {parts}
 
@@ -94,10 +115,11 @@ def task_page(standing: Standing) -> str:
     """Return one task's Markdown."""
     task = TASKS[standing.task]
     central, interface = task.control == "central", task.interface
+    agent = "base station" if task.has_stations else "user"
     observations, actions = interface.spaces(central)
     slices = interface.central_slices if central else interface.agent_slices
     parts = [
-        [f"`{name}`", " × ".join(map(str, shape)) or "1", _PARTS[name]]
+        [f"`{name}`", " × ".join(map(str, shape)) or "1", (_STATION_PARTS if task.has_stations else _PARTS)[name]]
         for name, (_, shape) in slices.items()
         if math.prod(shape)
     ]
@@ -107,15 +129,15 @@ def task_page(standing: Standing) -> str:
         task=task,
         control="One central controller sets every power."
         if central
-        else "Each user decides from its own observation.",
+        else f"Each {agent} decides from its own observation.",
         solved="" if standing.room else " A baseline leaves little optimality gap, so this task is a sanity check.",
         slots=min(_PICTURE_SLOTS, task.episode_length),
         rule=standing.best("analytic").policy,
         maker="make" if central else "parallel_env",
         transfer=f"Both build the training problem, which has {changes}." * bool(changes),
         blocks="one band" if task.n_blocks == 1 else f"{task.n_blocks} sub-bands",
-        whose="The" if central else "A user's",
-        actions=actions,
+        whose="The" if central else f"A {agent}'s",
+        action=(_STATION_ACTION if task.has_stations else _LINK_ACTION).format(actions),
         observations=observations,
         parts=markdown_table(["Part", "Shape", "Meaning"], parts),
         reward=_reward(task),
@@ -127,7 +149,7 @@ def task_page(standing: Standing) -> str:
 
 
 def _reward(task: Task) -> str:
-    if kind_of(task) is TRAFFIC:
+    if task.has_traffic:
         return (
             "The [reward](../traffic.md#rewards) is minus the sum of the energy and a price on the bits that are lost."
         )
@@ -136,7 +158,7 @@ def _reward(task: Task) -> str:
         return f"{earned} There are no rate targets."
     missed = (
         "overflow of the [virtual queues](../qos.md#an-average-rate-target)"
-        if kind_of(task) is GRACE
+        if task.has_grace
         else "relative shortfall from the [rate targets](../qos.md#a-target-in-each-slot)"
     )
     return f"{earned} A penalty of {task.env_kwargs['penalty']:g} times the {missed} is subtracted."

@@ -146,7 +146,7 @@ def checked_levels(settings: Settings) -> int | None:
 
 
 def usual_performance(scenario: Scenario, idle_w: float, bandwidth_hz: float) -> Performance:
-    """Every transmitter at the scenario's usual rate on every block, and spending only `idle_w`."""
+    """Every transmitter at the scenario's usual rate on every sub-band, and spending only `idle_w`."""
     ones = np.ones(scenario.count_agents())
     return Performance(
         scenario.levels.rate * scenario.n_blocks * ones, idle_w * ones, ones, ones, np.array(bandwidth_hz)

@@ -44,9 +44,9 @@ def energy_efficiency(rate: Any, consumed_w: Any, bandwidth_hz: Any) -> Any:
 
 
 def shortfall(rate: Any, target: Any, arrears_slots: Any = 0.0) -> Any:
-    """What is due after a slot: max(0, arrears + 1 − rate / target), and 0 without a target.
+    """What is due after a slot: max(0, virtual queue + 1 − rate / target), and 0 without a target.
 
-    A grace keeps up to its length of that as the next arrears, and only the rest counts as the shortfall.
+    Under an average-rate constraint, up to `grace_slots` of that stay in the queue, and the rest is the shortfall.
     """
     due = arrears_slots + 1 - rate / (target + (target == 0))
     return (target > 0) * (due > 0) * abs(due)

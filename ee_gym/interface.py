@@ -39,7 +39,7 @@ class LocalView(NamedTuple):
         mu: (11) on the observed channel under everyone's last powers, 1/W.
         last_power_w: zero after a reset.
         last_sinr: what the last powers give on the observed channel.
-        min_rate: the target over all blocks, bit/s/Hz.
+        min_rate: the target over all sub-bands, bit/s/Hz.
         full_power_w: the power of action +1; it is `max_power_w` unless the budget changes in time.
     """
 
@@ -66,8 +66,8 @@ class Interface:
         power_levels: the number of discrete levels, or None for continuous actions.
         off_action: the highest continuous action that is off.
         traffic: the settings of the traffic, or None.
-        neighbours: n; an observation has news of 2n links.
-        grace_slots: how far a user may fall behind its target; if above 0, its arrears are observed.
+        neighbours: n; an observation has the reports of 2n links.
+        grace_slots: the limit of a virtual queue under average-rate constraints; if above 0, the queue is observed.
     """
 
     def __init__(
@@ -237,15 +237,15 @@ class Interface:
         return self.queue_code.view(self._part(observation, "queue"), silent, bandwidth_hz)
 
     def arrears_view(self, observation: ArrayLike) -> Array:
-        """Read the arrears in the same way, as a share of the grace: one number a user, with no axis of blocks."""
+        """Read the virtual queues in the same way, as a share of their limit. There is one number for each user."""
         if not self.grace_slots:
-            raise InputError("There are no arrears to view: the environment was made without grace_slots=.")
+            raise InputError("There are no virtual queues to view: the environment was made without grace_slots=.")
         return np.clip(self._part(observation, "arrears"), 0.0, 1.0)
 
     def news_view(self, observation: ArrayLike) -> News:
-        """Read the neighbours' news in the same way."""
+        """Read the neighbour reports in the same way."""
         if self.news_code is None:
-            raise InputError("There is no news to view: the environment was made without neighbours=.")
+            raise InputError("There are no neighbour reports to view: the environment was made without neighbours=.")
         return self.news_code.view(self._part(observation, "news"))
 
     def encode_central(self, rows: Array, powers_w: Array, out: Floats | None = None) -> Floats:

@@ -34,7 +34,7 @@ _POSITIVE_FIELDS = {"alpha", "noise", "max_power", "circuit_power", "bandwidth",
 
 
 class Network:
-    """K links that share N blocks, with SINR γ[k,n] = α p[k,n] / (σ² + φ p[k,n] + Σ_j ω[k,j,n] p[j,n]).
+    """K links that share N sub-bands, with SINR γ[k,n] = α p[k,n] / (σ² + φ p[k,n] + Σ_j ω[k,j,n] p[j,n]).
 
     Immutable and float64. Every field may have leading batch axes, which broadcast against each other;
     the attributes have the full shape. `net[i]` picks from a batch.
@@ -43,11 +43,11 @@ class Network:
         alpha: (K, N) useful gain, positive.
         phi: (K, N) or scalar, self-interference gain.
         noise: (K, N) or scalar, σ² in W times the unit of the gains, positive.
-        omega: (K, K, N); `omega[k, j]` is j's leak into k. The diagonal is zero.
-        max_power: (K,) or scalar, each user's budget over all blocks, W.
+        omega: (K, K, N); `omega[k, j]` is the cross gain from j to k. The diagonal is zero.
+        max_power: (K,) or scalar, each user's budget over all sub-bands, W.
         circuit_power: (K,) or scalar, W, positive.
-        min_rate: (K,) or scalar, each user's target over all blocks, bit/s/Hz.
-        bandwidth: scalar, of one block, Hz.
+        min_rate: (K,) or scalar, each user's target over all sub-bands, bit/s/Hz.
+        bandwidth: scalar, of one sub-band, Hz.
         weights: (K,) or scalar, the w of the minimum EE (7), positive.
         rate_weights: (K,) or scalar, weights of the rates in the GEE and the sum rate (footnote 2).
         amplifier_efficiency: (K,) or scalar, in (0, 1]; a user consumes p / efficiency + circuit power.
@@ -87,7 +87,7 @@ class Network:
             _check_values(name, values, positive=name in _POSITIVE_FIELDS)
             self.__dict__[name] = np.broadcast_to(_frozen(values.astype(np.float64, order="C")), shapes[name])
         if np.diagonal(self.omega, axis1=-3, axis2=-2).any():
-            raise InputError("omega must have a zero diagonal: a user's leak into itself belongs in phi.")
+            raise InputError("omega must have a zero diagonal: a user's self-interference belongs in phi.")
         if not self.rate_weights.any(axis=-1).all():
             raise InputError("rate_weights must not all be zero.")
         if (self.amplifier_efficiency > 1).any():
@@ -165,7 +165,7 @@ class Network:
         return np.where(wanted * inverse_max_sinr < 1, powers, np.inf)
 
     def rates(self, powers: ArrayLike) -> Array:
-        """Each user's rate over all blocks, shape (K,), bit/s/Hz."""
+        """Each user's rate over all sub-bands, shape (K,), bit/s/Hz."""
         return formulas.rate(self.sinr(powers)).sum(axis=-1)
 
     def consumed_power(self, powers: ArrayLike) -> Array:
@@ -211,7 +211,7 @@ class Network:
         values = _real_array("powers", powers)
         batches = zip(reversed(values.shape[:-2]), reversed(self.batch_shape), strict=False)
         if values.shape[-2:] != self.alpha.shape[-2:] or any(a != b and 1 not in (a, b) for a, b in batches):
-            raise InputError(f"powers must have shape {self.alpha.shape}, users by blocks, got {values.shape}.")
+            raise InputError(f"powers must have shape {self.alpha.shape}, users by sub-bands, got {values.shape}.")
         _check_values("powers", values, positive=False)
         return values.astype(np.float64, copy=False)
 
@@ -281,7 +281,7 @@ def _check_values(name: str, values: NDArray[Any], *, positive: bool) -> None:
 def _full_shapes(given: dict[str, NDArray[Any]]) -> dict[str, tuple[int, ...]]:
     """Return each field's shape with the common batch axes, or name the field that does not fit."""
     if given["alpha"].ndim < 2:
-        raise InputError(f"alpha must have shape (K, N), got {given['alpha'].shape}; for one block use (K, 1).")
+        raise InputError(f"alpha must have shape (K, N), got {given['alpha'].shape}; for one sub-band use (K, 1).")
     sizes = dict(zip("KN", given["alpha"].shape[-2:], strict=True))
     own = {name: tuple(sizes[axis] for axis in axes) for name, axes in FIELD_AXES.items()}
     batch: tuple[int, ...] = ()

@@ -74,7 +74,7 @@ def link_at(field: int, n_users: int, n_blocks: int, user: int, block: int) -> n
 
 @compiled
 def omega_at(n_users: int, n_blocks: int, user: int, other: int, block: int) -> np.uint64:
-    """The column of `other`'s leak into `user`."""
+    """The column of the cross gain from `other` to `user`."""
     return np.uint64(((3 + user) * n_users + other) * n_blocks + block)
 
 
@@ -97,7 +97,7 @@ def user_columns(field: int, n_users: int) -> slice:
 
 @compiled(forceinline=True)
 def heard_at(row: Array, powers_w: Array, user: int, block: int) -> float:
-    """The noise and interference at one user on one block, for powers (K, N)."""
+    """The noise and interference at one user on one sub-band, for powers (K, N)."""
     n_users, n_blocks = powers_w.shape
     heard = row[link_at(NOISE, n_users, n_blocks, user, block)]
     for other in range(n_users):

@@ -1,4 +1,4 @@
-"""What a scenario is: a rule that turns a drop of users and their fading into a `Network`."""
+"""What a scenario is: a model that turns a drop of users and their fading into a `Network`."""
 
 import copy
 import dataclasses
@@ -61,7 +61,7 @@ class Levels(NamedTuple):
         leak_db: the interference-to-noise ratio ω P̄/σ² at full power.
         mu_db: μ P̄ under a good policy.
         spread_db: the dB that make one unit of an observation.
-        rate: a user's rate on one block under a good policy, bit/s/Hz.
+        rate: a user's rate on one sub-band under a good policy, bit/s/Hz.
     """
 
     gain_db: float = 30.0

@@ -41,7 +41,7 @@ class Kind(NamedTuple):
 
 
 _LOCAL_OPTIMUM = (
-    "Algorithm 1, or on several blocks Algorithm 3, on the true network. A score may pass that local optimum."
+    "Algorithm 1, or on several sub-bands Algorithm 3, on the true network. A score may pass that local optimum."
 )
 PAPERS = tuple(f"algorithm{number}{form}" for number in range(1, 5) for form in ("", "-margin"))
 _SUM_RATE = ("wmmse", "wmmse-late", "fp", "fp-late")
@@ -76,13 +76,13 @@ NEIGHBOURS = Kind(
     yardsticks=_SUM_RATE,
 )
 GRACE = Kind(
-    title="With a grace period",
+    title="With average-rate constraints",
     reference="scheduler",
     scale=f"the reward of {GRACE_REFERENCE} on the true network. It is no bound, and a score is negative where the "
     "penalties outweigh the earnings. The 5% rate is in bit/s/Hz.",
     figures=GraceFigures,
     hidden=("outage", "infeasible_share"),
-    # A grace absorbs what a central margin would guard against.
+    # An average-rate constraint absorbs what a central margin would guard against.
     rows=(
         *(name for name in PAPERS if name not in ("algorithm1-margin", "algorithm3-margin")),
         GRACE_REFERENCE,

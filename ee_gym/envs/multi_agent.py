@@ -71,7 +71,7 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> Space[Any]:
-        """One entry a block."""
+        """One entry a sub-band."""
         return self.action_spaces[agent]
 
     def action_for(self, powers: ArrayLike) -> dict[str, Any]:
@@ -138,7 +138,7 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
 
 
 def _agent_action(interface: Interface, agent: str, action: Any) -> Array:
-    """One entry a block. A `Discrete` action may come bare."""
+    """One entry a sub-band. A `Discrete` action may come bare."""
     if interface.power_levels and (np.isscalar(action) or getattr(action, "ndim", None) == 0):
         action = [action]
     return real_array(f"{agent}'s action", action, interface.agent_action_space.shape or (1,))

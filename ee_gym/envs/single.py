@@ -14,7 +14,7 @@ from ee_gym.rewards.outcome import added_info
 
 
 class PowerControlEnv(SimulatorView, gymnasium.Env[Any, Any]):
-    """One controller sets every user's power on every block.
+    """One controller sets every user's power on every sub-band.
 
     Actions: (K·N,) in [−1, 1], user by user, in dB below the budget; −1 is off.
     Observations: the possibly stale network and the last powers, in dB-like units; see `interface`.

@@ -47,7 +47,7 @@ class News(NamedTuple):
 
     @property
     def arrears(self) -> Array | None:
-        """(…, 2n), the neighbour's as they stand now, as a share of the grace; None without one. It is no field."""
+        """(…, 2n), the neighbour's virtual queue as a share of its limit, or None. It is not a field of the tuple."""
         return None
 
 
@@ -58,7 +58,7 @@ class _GraceNews(KeepsAttributes, News):
 class NewsCode:
     """The part `news` is (2n, 6N), in the codes of the link's own parts.
 
-    Traffic adds backlog, pace and awake to each row, and a grace the arrears.
+    Traffic adds backlog, pace and awake to each row, and an average-rate constraint the virtual queue.
     """
 
     def __init__(

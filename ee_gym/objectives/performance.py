@@ -14,7 +14,7 @@ class Performance:
         rates: (…, K), bit/s/Hz.
         consumed_w: (…, K).
         weights, rate_weights: (…, K), of the energy efficiencies and of the rates.
-        bandwidth_hz: (…,), of one block.
+        bandwidth_hz: (…,), of one sub-band.
     """
 
     rates: Any

@@ -30,7 +30,7 @@ class StationPower:
     Attributes:
         idle_w: awake, at a transmit power near zero.
         full_w: awake, at the whole budget.
-        sleep_modes: `SleepMode`s, or tuples of their fields.
+        sleep_modes: a `SleepMode` for each mode, or a tuple of its fields.
         max_power_dbm: the budget that the model was made for, which a station has unless the scenario sets another.
     """
 

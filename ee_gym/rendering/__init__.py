@@ -1,4 +1,4 @@
-"""Pictures and text of a slot: the layout, powers per block, rates against targets, and EE over time."""
+"""Pictures and text of a slot: the layout, powers per sub-band, rates against targets, and EE over time."""
 
 from ee_gym.rendering.frame import Frame
 from ee_gym.rendering.viewer import Viewer

@@ -41,11 +41,11 @@ class Backlog(NamedTuple):
 
 
 class Arrears(NamedTuple):
-    """Each user's standing under a grace period, (K,), after one slot.
+    """Each user's standing under an average-rate constraint, (K,), after one slot.
 
     Attributes:
-        share: what it is owed, as a share of the grace.
-        shortfall: what passed the grace in this slot, in slots' worth of its target.
+        share: its virtual queue, as a share of the limit.
+        shortfall: what overflowed the queue in this slot, in slots' worth of its target.
     """
 
     share: Array
@@ -88,7 +88,7 @@ class Frame:
         gee_history: the GEE of the latest slots up to and including this one, bit/J.
         slot: this slot's number in the episode, from 0.
         backlog: the queues, or None without traffic. With it, `gee_history` holds the bits delivered per Joule.
-        arrears: None without a grace period.
+        arrears: None without an average-rate constraint.
         backdrop: the map under the layout, if there is one.
         stations: None unless the agents are base stations.
     """
@@ -116,7 +116,7 @@ class Frame:
 
     @property
     def missed(self) -> NDArray[np.bool_]:
-        """(K,), the users below their target, past their grace, or that lost bits; none before the first step."""
+        """(K,), the users that missed their target, overflowed their queue, or lost bits; none at first."""
         if self.arrears:
             return self.arrears.shortfall > 0
         if self.backlog:

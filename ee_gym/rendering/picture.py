@@ -103,6 +103,7 @@ def _layout(axes: Axes, frame: Frame, layout: Positions) -> None:
     axes.margins(0.02 if frame.backdrop else 0.1)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(title="Layout", xlabel="x (m)", ylabel="y (m)")
+    axes.yaxis.set_label_coords(-0.14, 0.5)  # long tick labels would push it off the picture
     _legend(axes, handles)
 
 
@@ -117,7 +118,7 @@ def _ground(axes: Axes, backdrop: Backdrop) -> None:
 
 
 def _coupling(axes: Axes, frame: Frame) -> None:
-    """Stand in for a missing layout: who hears whom, at full power, averaged over the blocks."""
+    """Stand in for a missing layout: who hears whom, at full power, averaged over the sub-bands."""
     net = frame.network
     gains = (net.omega / net.noise[:, None]).mean(axis=-1) + np.diag((net.alpha / net.noise).mean(axis=-1))
     snr_db = watts_to_dbm(gains * net.max_power) - 30.0
@@ -131,7 +132,7 @@ def _powers(axes: Axes, frame: Frame) -> None:
     budgets_dbm = watts_to_dbm(net.max_power)
     if net.n_blocks > 1:
         _heat_map(axes, powers_dbm, budgets_dbm.max(), "viridis", "dBm")
-        axes.set(title="Power per block (grey is off)", xlabel="block", ylabel="user")
+        axes.set(title="Power per sub-band (grey is off)", xlabel="block", ylabel="user")
         return
     floor_dbm = budgets_dbm.min() - POWER_RANGE_DB
     # A user that sends anything keeps a stub, so that it differs from one that is off.
@@ -178,8 +179,8 @@ def _arrears(axes: Axes, frame: Frame, arrears: Arrears) -> None:
     _bars(axes, frame, arrears.share, np.where(frame.network.min_rate > 0, 1.0, np.nan), 0.0)
     served = np.flatnonzero(frame.network.rates(frame.powers_w) > frame.network.min_rate)
     axes.scatter(served, arrears.share[served] + 0.04, s=12, marker="v", color=_INK, linewidths=0)
-    axes.set(title="Arrears", ylabel="share of the grace", ylim=(0, 1.1))
-    _legend(axes, [_key("above its target", "v", _INK), Patch(color=_MISSED, label="past the grace")])
+    axes.set(title="Virtual queues", ylabel="share of the limit", ylim=(0, 1.1))
+    _legend(axes, [_key("above its target", "v", _INK), Patch(color=_MISSED, label="overflowed")])
 
 
 def _queues(axes: Axes, frame: Frame, backlog: Backlog) -> None:

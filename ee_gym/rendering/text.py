@@ -34,8 +34,8 @@ def _users(frame: Frame) -> str:
     firsts = np.linspace(0, net.n_blocks, min(net.n_blocks, _BLOCK_COLUMNS), endpoint=False).astype(int)
     strongest_w = np.maximum.reduceat(powers_w, firsts, axis=-1)
     heights = 1 + (watts_to_dbm(strongest_w) - watts_to_dbm(net.max_power)[:, None]) / POWER_RANGE_DB
-    owed = "  arrears" if frame.arrears else ""
-    lines = [f"user  power dBm  rate bit/s/Hz  target     {owed}  {'EE ' + unit:>9}  blocks"]
+    owed = "  v.queue" if frame.arrears else ""
+    lines = [f"user  power dBm  rate bit/s/Hz  target     {owed}  {'EE ' + unit:>9}  sub-bands"]
     for user in range(net.n_users):
         power = f"{total_dbm[user]:.1f}" if np.isfinite(total_dbm[user]) else "off"
         verdict = "MISS" if missed[user] else ""

@@ -20,7 +20,7 @@ class Outcome(NamedTuple):
         powers: (B, K, N), W, after clipping and the budget.
         rates: (B, K), bit/s/Hz.
         ee: (B, K), bit/J.
-        shortfall: (B, K), max(0, 1 − rate / target), or with a grace what of the arrears passed it; 0 without a target.
+        shortfall: (B, K), max(0, 1 − rate / target), or what overflowed the virtual queue; 0 without a target.
         agent_rewards: (B, K); `reward` for all, or for `own_ee` each user's EE and shortfall weighed alike.
             With `credit="difference"`, `reward` less what it would have been had the user been silent.
         gee: (B,), bit/J.
@@ -51,7 +51,7 @@ class Outcome(NamedTuple):
 
     @property
     def arrears(self) -> Array | None:
-        """(B, K), after the slot and as a share of the grace, if there is one. It is no field either."""
+        """(B, K), any virtual queues after the slot, as a share of their limit. It is not a field either."""
         return None
 
 

@@ -19,7 +19,7 @@ class CellFree(RadioScenario):
 
     User k sends pilot k mod `n_pilots`. With β the large-scale gains, γ the variances of their estimates and sums
     over the access points: α = (Σγ_k)², φ = Σγ_k β_k, the noise is σ² Σγ_k, and ω_kj = Σγ_k β_j, plus
-    (Σγ_k β_j/β_k)² if j sends k's pilot. Fast fading is averaged out, so all blocks are alike; the shadowing drifts.
+    (Σγ_k β_j/β_k)² if j sends k's pilot. Fast fading is averaged out, so all sub-bands are alike; the shadowing drifts.
 
     Attributes:
         n_access_points: they and the users are uniform in a square whose edges wrap around.

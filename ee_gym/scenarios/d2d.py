@@ -20,7 +20,7 @@ class D2D(RadioScenario):
     The path loss is 148 + 40 log10(d / 1 km) dB. Shadowing is fixed for an episode; fading is Rayleigh.
 
     Attributes:
-        min_rate: each link's target over all blocks, bit/s/Hz.
+        min_rate: each link's target over all sub-bands, bit/s/Hz.
         spacing_m: of the square grid of sites, one for each transmitter.
         scatter_m: the side of the square around its site in which a transmitter is dropped.
         min_distance_m: a receiver lies at a uniform distance from its transmitter, from this…

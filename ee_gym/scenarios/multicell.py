@@ -24,7 +24,7 @@ class MultiCell(RadioScenario):
     User k lives in cell k mod S and sends pilot k div S. Let d_j be user j's large-scale gain to k's station and
     ρ_j = d_k d_j / (τ + Σ d over the users of k's pilot). Then α = (1 − ε²) M ρ_k², φ = d_k ρ_k + ε² M ρ_k²,
     ω_kj = d_j ρ_k, plus M ρ_j² if j sends k's pilot, and the noise is σ² ρ_k. Fast fading is averaged out, so all
-    blocks are alike: what changes is that users move and their shadowing drifts.
+    sub-bands are alike: what changes is that users move and their shadowing drifts.
 
     Attributes:
         n_users: in all cells together.

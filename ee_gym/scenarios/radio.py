@@ -58,13 +58,13 @@ class RadioScenario(Scenario):
     """A scenario whose users all have the same hardware. A subclass writes only its channels, in `fill`.
 
     Attributes:
-        max_power_dbm: each user's budget over all blocks.
+        max_power_dbm: each user's budget over all sub-bands.
         circuit_power_dbm: each user's circuit power.
         amplifier_efficiency: in (0, 1].
-        bandwidth_hz: of one block.
+        bandwidth_hz: of one sub-band.
         noise_figure_db: of every receiver.
         rate_fraction: the R of (87); a user's target is R Σ_n log2(1 + α/φ).
-        min_rate: an absolute target in bit/s/Hz over all blocks, in place of `rate_fraction`.
+        min_rate: an absolute target in bit/s/Hz over all sub-bands, in place of `rate_fraction`.
     """
 
     max_power_dbm: float = 20.0
@@ -144,7 +144,7 @@ class RadioScenario(Scenario):
 
 @compiled
 def _fill_targets(rows: Array, n_users: int, n_blocks: int, rate_fraction: float) -> None:
-    """Equation (87), summed over the blocks."""
+    """Equation (87), summed over the sub-bands."""
     for copy in range(len(rows)):
         for k in range(n_users):
             ceiling = 0.0

@@ -26,7 +26,7 @@ class Relay(RadioScenario):
         min_distance_m: users lie at a uniform distance from the relay, from this…
         max_distance_m: …to this.
         station_distance_m: from the relay to each station.
-        relay_power_dbm: spread evenly over the blocks.
+        relay_power_dbm: spread evenly over the sub-bands.
     """
 
     n_users: int = 3
@@ -52,7 +52,7 @@ class Relay(RadioScenario):
 
     @property
     def fading_shape(self) -> tuple[int, ...]:
-        """On each block, the users' channels to the relay and then the relay's to each station's antennas."""
+        """On each sub-band, the users' channels to the relay and then the relay's to each station's antennas."""
         return (self.n_blocks, self.n_users + self.n_stations * self.n_antennas)
 
     def drop(self, random: Streams) -> Drop:

@@ -27,7 +27,7 @@ def action_for_share(share: Array, range_db: float, off: float = -1.0) -> Floats
 
 
 def knock_share(range_db: float) -> float:
-    """Just above the bottom of the range: a power that disturbs nobody, yet counts as sending in the news."""
+    """Just above the bottom of the range: a power that disturbs nobody, yet counts as sending in the reports."""
     return 10 ** (-0.99 * range_db / 10)
 
 

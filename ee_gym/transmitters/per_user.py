@@ -25,7 +25,7 @@ _sinr, _rate = compiled(formulas.sinr), compiled(formulas.rate)
 
 
 class PerUserBudgets(Transmitters):
-    """An action has one entry for each user and block. A user that asks for more than its budget is scaled down."""
+    """An action has one entry for each user and sub-band. A user that asks for more than its budget is scaled down."""
 
     def __init__(self, interface: Interface, n_copies: int) -> None:
         super().__init__(n_copies, interface.n_users, interface.n_blocks)

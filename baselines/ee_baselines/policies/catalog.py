@@ -1,4 +1,4 @@
-"""The built-in policies: their names, free numbers and the tasks they can play. Listing them compiles nothing."""
+"""The built-in policies: their names, parameters and the tasks they can play. Listing them compiles nothing."""
 
 import importlib
 from collections.abc import Callable, Mapping
@@ -19,9 +19,9 @@ UNTUNED = "defaults"
 MAX_OPTIMUM_USERS = 6  # branch and bound grows exponentially, and a score needs thousands of solves
 _NEEDS = {
     "traffic": "queues; give the task traffic=",
-    "grace": "arrears; give the task grace_slots=",
+    "grace": "average-rate constraints; give the task grace_slots=",
     "stations": "base stations; it is for the tasks on ee_gym/BaseStations-v0",
-    "neighbours": "news from neighbours; give the task neighbours=",
+    "neighbours": "neighbour reports; give the task neighbours=",
 }
 
 
@@ -166,7 +166,7 @@ POLICIES: Mapping[str, BuiltIn] = {
     "algorithm4": _papers("Algorithm 4: one damped best response a slot", _STEP, central=False),
     "algorithm4-margin": _papers("Algorithm 4 with raised targets", _MARGIN | _STEP, central=False),
     GRACE_REFERENCE: BuiltIn(
-        "Algorithm 1 with rates weighted by the arrears, in place of the targets",
+        "Algorithm 1 with rates weighted by the virtual queues, in place of the targets",
         "weighted.WeightedCentralized",
         central=True,
         needs=("grace",),
@@ -188,10 +188,10 @@ POLICIES: Mapping[str, BuiltIn] = {
     "fp": _sum_rate_solver("Closed-form fractional programming for the sum rate", "FractionalProgramming"),
     "fp-late": _sum_rate_solver("Fractional programming, a slot late", "LateFractionalProgramming"),
     "pricing": BuiltIn(
-        "Interference pricing from the neighbours' news", "pricing.Pricing", _PRICING, needs=("neighbours",)
+        "Interference pricing from the neighbour reports", "pricing.Pricing", _PRICING, needs=("neighbours",)
     ),
     "pricing-arrears": BuiltIn(
-        "Interference pricing in which arrears raise a rate's worth",
+        "Interference pricing in which a virtual queue raises the weight of a rate",
         "pricing_arrears.PricingArrears",
         _PRICING_ARREARS,
         needs=("grace", "neighbours"),
@@ -200,7 +200,7 @@ POLICIES: Mapping[str, BuiltIn] = {
         "A priced best response, raised to guard the target", "guarded.GuardedResponse", _GUARDED_RESPONSE
     ),
     "guarded": BuiltIn("Fractional power control, raised to guard the target", "guarded.Guarded", _GUARDED),
-    "fractional": BuiltIn("Fractional power control on the user's best blocks", "local.Fractional", _FRACTIONAL),
+    "fractional": BuiltIn("Fractional power control on the user's best sub-bands", "local.Fractional", _FRACTIONAL),
     "min-power": BuiltIn("Foschini–Miljanic tracking of raised targets", "local.MinPower", _MARGIN | _TRACKING_STEP),
     "max-power": BuiltIn("The whole budget, spread evenly", "local.MaxPower"),
     "random": BuiltIn("Uniform random actions", "local.Random"),
@@ -266,14 +266,14 @@ def make_policy(name: str, task: Any, **parameters: float) -> Policy:
         offered = _offered_policies()
         build = offered[check_choice("policy", name, [*POLICIES, *offered])]
         if parameters:
-            raise InputError(f"{name} has no free numbers, got {', '.join(parameters)}.")
+            raise InputError(f"{name} has no parameters, got {', '.join(parameters)}.")
         return build(task)
     name = playable_name(name, task)
     entry, numbers = _catalog_for(task)[name], free_numbers(name, task)
     if parameters and not entry.numbers:
-        raise InputError(f"{name} has no free numbers, got {', '.join(parameters)}.")
+        raise InputError(f"{name} has no parameters, got {', '.join(parameters)}.")
     for key, value in parameters.items():
-        number = entry.numbers[check_choice(f"free number of {name}", key, entry.numbers)]
+        number = entry.numbers[check_choice(f"parameter of {name}", key, entry.numbers)]
         check_number(key, value, number.low, number.high)
     tuned = tuned_parameters(task, name)
     values = {key: tuned.get(key, number.default) for key, number in numbers.items()} | parameters
@@ -302,7 +302,7 @@ def playable_name(name: str, task: Task) -> str:
 
 
 def free_numbers(name: str, task: Task) -> dict[str, Number]:
-    """Return the free numbers of a policy that have an effect on `task`."""
+    """Return the parameters of a policy that have an effect on `task`."""
     if kind_of(task) is NEIGHBOURS and name in NEIGHBOURS.yardsticks and task.objective == "sum_rate":
         return {}  # on its own problem it runs as published
     numbers = _catalog_for(task)[name].numbers
@@ -333,7 +333,7 @@ def _refusal(name: str, task: Task) -> str | None:
     if entry.central and task.control != "central" and name not in kind_of(task).yardsticks:
         return "it needs the whole network, and on this task each user sees only its own link"
     if entry.many_blocks_form and task.n_blocks > 1:
-        return f"it is for one block, and this task has {task.n_blocks}; use {entry.many_blocks_form}"
+        return f"it is for one sub-band, and this task has {task.n_blocks}; use {entry.many_blocks_form}"
     if name == "optimum" and objective.is_selfish:
         return "the game has no common objective to maximize"
     if name == "optimum" and objective.name not in OBJECTIVES:

@@ -1,4 +1,4 @@
-"""Water-filling for the guarded rules: the blocks fill in the order of a merit that need not be μ."""
+"""Water-filling for the guarded heuristics: the sub-bands fill in the order of a merit that need not be μ."""
 
 from typing import NamedTuple
 
@@ -18,7 +18,7 @@ _UNREACHABLE_RATE = 500.0  # bit/s/Hz; its SINR is still finite
 
 
 class Blocks(NamedTuple):
-    """What users make of their blocks, (..., N) each. A block takes (77) at `merit`, divided by 1 + `reluctance`."""
+    """Users' sub-bands, (..., N) each. A sub-band takes (77) at `merit`, divided by 1 + `reluctance`."""
 
     merit: Array  # 1/W
     mu: Array  # 1/W: the μ at which the target is to be met
@@ -42,7 +42,7 @@ def guard_w(blocks: Blocks, level_w: Array, view: LocalView, urgency: float = 0.
 
 
 def _least_power_w(mu: Array, view: LocalView) -> Array:
-    """On one block, return the power that meets the target at `mu`, or the budget if that is less."""
+    """On one sub-band, return the power that meets the target at `mu`, or the budget if that is less."""
     sinr = formulas.sinr_for_rate(np.minimum(view.min_rate, _UNREACHABLE_RATE))[..., None]
     budget_w = view.max_power_w[..., None]
     within_reach = sinr < formulas.sinr(mu, mu * view.inverse_max_sinr, budget_w, 1.0)

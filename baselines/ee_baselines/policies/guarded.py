@@ -1,4 +1,4 @@
-"""Local rules that send a frugal power, and more only where the rate target asks for it."""
+"""Local heuristics that send a frugal power, and more only where the rate target asks for it."""
 
 import dataclasses
 
@@ -27,8 +27,8 @@ class Guarded(LocalPolicy):
     """p = max(fractional power × (μ/g)^w, the power that meets the target × (1 + margin)), within the budget.
 
     The second term is the guard. It takes `first_margin` in the first slot, when no interference has been heard. On
-    many blocks the first term, at the mean gain, is each block's water level, and the guard moves all levels by one
-    factor.
+    many sub-bands the first term, at the mean gain, is each sub-band's water level, and the guard moves all levels by
+    one factor.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class Guarded(LocalPolicy):
 
 @dataclasses.dataclass(frozen=True)
 class _ResponseNumbers:
-    """docs/baselines.md gives the formulas."""
+    """The docstring of `GuardedResponse` gives the formulas."""
 
     level_db: float
     exponent: float
@@ -88,8 +88,8 @@ class GuardedResponse(LocalPolicy):
       costly margin provokes more than it protects. Below the last power it keeps `hold` of the difference, since
       interference that fell tends to come back.
     - **Power**: (frugal^(1/s) + guard^(1/s))^s with s = `softness`, within the budget.
-    - **Many blocks**: each block's power is divided by 1 + r, with r = 10^(`reluctance_db`/10) · I^ `deference` /
-      (1 + g · last power)^ `tenure`, so whoever was loudest on a block keeps it. In the first slot
+    - **Many sub-bands**: each sub-band's power is divided by 1 + r, with r = 10^(`reluctance_db`/10) · I^ `deference` /
+      (1 + g · last power)^ `tenure`, so whoever was loudest on a sub-band keeps it. In the first slot
       r = 10^(`reluctance_db`/10) · (g / mean g)^(−`first_preference`). Where the guard multiplies the level by y, it
       divides r by y^ `urgency`.
 

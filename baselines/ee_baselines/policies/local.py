@@ -71,7 +71,7 @@ class Fractional(LocalPolicy):
     """Open-loop fractional power control: p = P_c · 10^(level_db/10) · (g P_c / 100)^(−exponent), with g = α/σ².
 
     This is 3GPP's P0 + exponent × path loss, written around the circuit power P_c so that it is free of units.
-    The user transmits on the best `block_share` of its blocks, ranked by g^(1−w) μ^w with w the
+    The user transmits on the best `block_share` of its sub-bands, ranked by g^(1−w) μ^w with w the
     `interference_weight`, and scales down to its budget.
     """
 
@@ -90,7 +90,7 @@ class Fractional(LocalPolicy):
 
 
 class MaxPower(LocalPolicy):
-    """The whole budget, spread evenly over the blocks."""
+    """The whole budget, spread evenly over the sub-bands."""
 
     def powers_w(self, view: LocalView) -> Array:
         return np.broadcast_to(view.max_power_w[..., None] / self.interface.n_blocks, view.gain.shape)
@@ -122,7 +122,7 @@ class Random(BuiltInPolicy):
 
 
 class RandomPower(Random, LocalPolicy):
-    """Each block's power uniform in watts, up to an even share of the budget."""
+    """Each sub-band's power uniform in watts, up to an even share of the budget."""
 
     act = LocalPolicy.act
 

@@ -1,4 +1,4 @@
-"""The two kinds of free number. A policy's numbers are all of one kind, which decides how they are tuned."""
+"""The two kinds of parameter. A policy's numbers are all of one kind, which decides how they are tuned."""
 
 import math
 from dataclasses import dataclass

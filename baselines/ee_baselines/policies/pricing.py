@@ -1,4 +1,4 @@
-"""Interference pricing from the neighbours' news."""
+"""Interference pricing from the neighbour reports."""
 
 import dataclasses
 
@@ -33,7 +33,7 @@ class ContentionParameters:
 
 @dataclasses.dataclass(frozen=True)
 class _PricingNumbers(ContentionParameters):
-    """docs/baselines.md gives the formulas."""
+    """The docstring of `Pricing` gives the formulas."""
 
     price_db: float
     harm_weight: float
@@ -55,7 +55,7 @@ class Pricing(BuiltInPolicy):
 
     - **Price**: 10^(`price_db`/10) over the full power for a rate objective, and over the circuit power otherwise.
     - **stay_j** = 1 / (1 + e^d), with d = `challenge` + `tenure` if the link was on + `rank_weight` ln(own SNR / j's) +
-      `reach` ln min(1, leak to j / j's SNR) + `exposure` ln(leak from j / own SNR).
+      `reach` ln min(1, gain to j / j's SNR) + `exposure` ln(gain from j / own SNR).
     - **Expected interference**: L · (measured now / T)^(`trust` + (1 − `trust`) L / T). T is `floor_db` plus what the
       disturbing neighbours made in the last slot, and L the same with each weighted by stay_j.
     - A link that was off needs a profit of `entry_nats`. One that was on keeps `inertia` of its last power, in dB.
@@ -110,7 +110,7 @@ def giving_way(numbers: ContentionParameters, news: News, snr: Array, was_sendin
 
 
 def expected_interference(numbers: ContentionParameters, view: LocalView, news: News, staying: Array) -> Array:
-    """What the news leaves of the interference, corrected by what the link measures now, over the noise."""
+    """What the reports leave of the interference, corrected by what the link measures now, over the noise."""
     disturbing, floor = np.s_[..., : news.gain.shape[-2] // 2, :], 10 ** (numbers.floor_db / 10)
     made = news.leak_in[disturbing] * news.power_share[disturbing]
     told, left = floor + made.sum(axis=-2), floor + (made * staying[disturbing]).sum(axis=-2)
@@ -120,7 +120,7 @@ def expected_interference(numbers: ContentionParameters, view: LocalView, news: 
 
 
 def victims(view: LocalView, news: News, last: Array) -> tuple[Array, Array, Array]:
-    """Each disturbed neighbour's signal, all that it hears but this link, and this link's leak there at full power.
+    """Each disturbed neighbour's signal, all that it hears but this link, and this link's gain there at full power.
 
     Their SINR ceiling is taken as one's own.
     """

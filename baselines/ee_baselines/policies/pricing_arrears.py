@@ -1,4 +1,4 @@
-"""Interference pricing for targets with a grace period."""
+"""Interference pricing for average-rate constraints."""
 
 import dataclasses
 from typing import Any
@@ -54,19 +54,20 @@ class _Numbers(ContentionParameters):
 class PricingArrears(RememberingPolicy):
     """`pricing`, in which a rate is worth the more, the further behind its user is. Rates are in nats.
 
-    - **Worth.** Rate that clears arrears at a share x of the grace counts 1 + `top_worth` × (`base_worth` +
+    - **Worth.** Rate that drains a virtual queue at a share x of its limit counts 1 + `top_worth` × (`base_worth` +
       exp(−`steepness` (1 − x))) times, scaled by the user's SNR to the power −`hardship`, and `spill_worth` more if
-      it spares a shortfall now. Arrears add nothing if they cannot pass the grace by `horizon_slots` after the
+      it spares a shortfall now. A queue adds nothing if it cannot overflow by `horizon_slots` after the
       episode's end.
-    - **Knocking.** A silent link with x above `knock_from` sends at the bottom of the power range, which puts it in its
-      neighbours' news. They take it to want `knock_db` below full power, against `knock_relief_db` less interference.
-    - **Giving way.** The log-odds of `pricing` gain `own_claim` x − `their_claim` x′, and `knock_odds` for a knock.
+    - **Scheduling requests.** A silent link with x above `knock_from` sends at the bottom of the power range, which
+      puts it in its neighbours' reports. They take it to want `knock_db` below full power, against `knock_relief_db`
+      less interference.
+    - **Giving way.** The log-odds of `pricing` gain `own_claim` x − `their_claim` x′, and `knock_odds` for a request.
     - **Profit.** A link takes the power at which its worth most exceeds the price, `loudness` ×
       exp(−`boldness` x⁴) × ln(1 + 100 × its share), and what its neighbours lose: by `harm_weight` if they stay, and by
       `courtesy` in any case. It expects `caution_db` more interference than `pricing` does, and `entry_caution_db` more
       if it was not sending.
     - **Entry.** It sends if that profit, plus `opportunism` × ln(its gain over its mean so far) and `urgency_nats` x⁴,
-      passes `entry_nats`; `staying_nats` if it was sending, and `patience_nats` less if it has knocked.
+      passes `entry_nats`; `staying_nats` if it was sending, and `patience_nats` less after a request.
     """
 
     def __init__(self, task: Task, **numbers: float) -> None:
@@ -125,7 +126,7 @@ class PricingArrears(RememberingPolicy):
         return _TRIED_SHARES.ravel()[profit.argmax(axis=0)] * sends
 
     def _worth(self, nats: Array, owed: Array, snr: Array, harmless: Array, clearing_nats: Array) -> Array:
-        """What some rates are worth: themselves, and the fall of a potential of the arrears."""
+        """What some rates are worth: themselves, and the fall of a potential of the virtual queue."""
         numbers, kind = self.numbers, nats.dtype
         due = np.maximum(owed + 1 / self.interface.grace_slots, harmless)
         weight = numbers.top_worth * clearing_nats * (snr / _PIVOT_SNR + _TINY) ** -numbers.hardship

@@ -1,4 +1,4 @@
-"""The central scheduler for targets with a grace period, which is also their reference."""
+"""The central scheduler for average-rate constraints, which is also their reference."""
 
 from ee_baselines.policies.base import BuiltInPolicy, Rows
 from ee_baselines.solvers.centralized import centralized
@@ -9,7 +9,9 @@ _TOP_WEIGHT, _STEEPNESS = 30.0, 8
 
 
 class WeightedCentralized(BuiltInPolicy):
-    """Algorithm 1 or 3 without the targets, in which a user's rate counts 1 + 30 (arrears / grace)⁸ times.
+    """Algorithm 1 or 3 without the targets, in which a user's rate counts 1 + 30 x⁸ times.
+
+    Here x is the user's virtual queue, as a share of its limit.
 
     Attributes:
         unconverged: (rows,), whether the last solve stopped short.

@@ -1,4 +1,4 @@
-"""Weighted MMSE and closed-form fractional programming for the sum rate, with a budget over the blocks.
+"""Weighted MMSE and closed-form fractional programming for the sum rate, with a budget over the sub-bands.
 
 On scalar links the two make the same updates, but for their order: Shen and Yu's receivers y are set from the SINRs of
 the round before.

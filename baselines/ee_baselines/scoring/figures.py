@@ -66,11 +66,11 @@ class LinkFigures:
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class GraceFigures:
-    """With a grace period.
+    """Under average-rate constraints.
 
     Attributes:
         reward, reference_reward: the mean reward of a slot, the policy's and the reference's.
-        shortfall: what passed the grace, for one user in one slot, in slots' worth of the target.
+        shortfall: what overflowed the virtual queue, for one user in one slot, in slots' worth of the target.
         rate_5th_percentile: of all users' mean rates over their episode, bit/s/Hz.
         at_target_share: of the users, those whose mean rate over their episode reached their target.
         never_served_share: of the users, those that stayed at or under `SERVED_RATE` all episode.

@@ -54,10 +54,10 @@ class Record:
         decision_time_s: the time in `predict` over all slots, shared evenly among episodes played side by side.
         extras: with traffic, the `TRAFFIC_SUMS` over users and slots; `reference` is then the bound and `objective`
             the cost, both in J. With neither traffic nor rate targets, the `LINK_SUMS`: means over the links. With a
-            grace, the `GRACE_SUMS`: `user_rates` is (episodes, K), `never_served` and `at_target` are shares of the
-            users, and `earned` and `reference` are rewards. Base stations add their mean `station_power_w`, and with
-            traffic the `SAVING_SUMS`: `reference` is then the baseline's cost, and `waiting_s` the users' time
-            with data.
+            average-rate constraints, the `GRACE_SUMS`: `user_rates` is (episodes, K), `never_served` and `at_target`
+            are shares of the users, and `earned` and `reference` are rewards. Base stations add their mean
+            `station_power_w`, and with traffic the `SAVING_SUMS`: `reference` is then the baseline's cost, and
+            `waiting_s` the users' time with data.
         local: what the locality probe found, if it ran.
         cautions: why the score may not be the one that the policy was trained for.
         cost: the environment's, over all slots; None in a record of format version 1 or 2.

@@ -28,7 +28,7 @@ _CACHED_BATCHES = 16_384  # about 15 MB at the usual group size
 
 
 class Reference(NamedTuple):
-    """The reference's outcome for each of a batch of episodes: in one slot, or with traffic or a grace in all."""
+    """The reference's outcome for each of a batch of episodes: in one slot, or with any queues in all."""
 
     value: Array  # zero where it is not feasible; two rows for a scheduler or a baseline
     feasible: NDArray[np.bool_]

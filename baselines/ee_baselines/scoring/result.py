@@ -19,13 +19,14 @@ class Result(Figures):
 
     Attributes:
         score: Σ objective over the slots in which every target is met ÷ Σ the reference's objective.
-            With traffic it is Σ bound ÷ Σ cost, and with a grace Σ reward ÷ Σ the reference's reward.
+            With traffic it is Σ bound ÷ Σ cost, and with average-rate constraints Σ reward ÷ Σ the reference's reward.
             For base stations with traffic it is 1 − Σ cost ÷ Σ the baseline's cost.
         interval: the score's 95% confidence interval over episodes; (−inf, inf) after one episode.
         objective: the policy's mean objective, in `unit`, outages included. With traffic, the cost of a slot.
         reference: the reference's mean objective, in `unit`. With traffic, the bound on the cost of a slot.
         min_rate: the mean of the least rate among the users, bit/s/Hz.
-        outage: the share of slots in which the policy missed a target, or with a grace passed it for some user.
+        outage: the share of slots in which the policy missed a target, or in which some user's virtual queue
+            overflowed.
         infeasible_share: the share of all slots left out, because the reference could not meet the targets.
         reference_not_converged: the number of slots in which the reference's solver did not converge.
         decision_time_s: the time in `predict` for one slot of one episode, in a batch.

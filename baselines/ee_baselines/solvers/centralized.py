@@ -55,13 +55,13 @@ def centralized(
     method (Algorithm 5 or 6). The convex problems go to a warm-started interior-point method whose Newton system is
     block-diagonal but for at most 3K rows, so a step costs O(N K³). Three things are added to the printed algorithms:
 
-    - A feasible start. On one block it comes from Lemma 1. On several it leans towards each user's best blocks, and the
-      same iteration raises the least ratio of rate to target until it passes 1.
+    - A feasible start. On one sub-band it comes from Lemma 1. On several it leans towards each user's best sub-bands,
+      and the same iteration raises the least ratio of rate to target until it passes 1.
     - The bound's point of contact runs ahead of a link that keeps going one way. An iteration that loses by this is
       discarded, and the paper's own step follows.
     - A bounded problem is solved only until a tenth of its gain is left.
 
-    From 13 users up, the GEE and the sum rate on one block without targets take steps of O(K²) instead, unless
+    From 13 users up, the GEE and the sum rate on one sub-band without targets take steps of O(K²) instead, unless
     `stopping` is `paper`. All links climb (37) until the weak ones have faded out. Then each water-fills in turn
     against the harm that it does, a Newton step follows, and at the end a link that is off may replace the one that it
     hears loudest. Links that are off get a power of exactly zero.

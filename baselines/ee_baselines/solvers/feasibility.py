@@ -31,7 +31,7 @@ def is_feasible(net: Network, *, restarts: int = 0, seed: int = 0) -> Any:
 def least_powers(net: Network, block_rates: ArrayLike | None = None) -> Array:
     """The least powers (K, N), in W, that meet the targets: (I − F)⁻¹ s of Lemma 1. Budgets are ignored.
 
-    They are infinite on a block where no powers do. For N > 1, give a target for each user and block in
+    They are infinite on a sub-band where no powers do. For N > 1, give a target for each user and sub-band in
     `block_rates` (K, N), bit/s/Hz, as in Remark 5.
     """
     check_network(net)
@@ -50,7 +50,7 @@ def least_powers(net: Network, block_rates: ArrayLike | None = None) -> Array:
 
 
 def block_targets_feasible(net: Network, block_rates: ArrayLike) -> Any:
-    """Remark 5: the exact test for a target on each block, `block_rates` (K, N) in bit/s/Hz."""
+    """Remark 5: the exact test for a target on each sub-band, `block_rates` (K, N) in bit/s/Hz."""
     return _plain((least_powers(net, block_rates).sum(axis=-1) <= net.max_power * BUDGET_LIMIT).all(axis=-1))
 
 
@@ -86,7 +86,7 @@ def infeasibility_reason(net: Network) -> str | None:
             f"{ceiling[user]:.4g} at any power"
         )
     if net.n_blocks > 1:
-        return "no powers that meet every target were found; with several blocks that is no proof that none exist"
+        return "no powers that meet every target were found; with several sub-bands that is no proof that none exist"
     needed_w = least_powers(net)[:, 0]
     if np.isinf(needed_w).any():
         return "the users interfere too much for these targets at any power: the spectral radius of F is 1 or more"
@@ -98,7 +98,7 @@ def _check_block_rates(net: Network, block_rates: ArrayLike) -> Array:
     try:
         rates = np.broadcast_to(np.asarray(block_rates, dtype=np.float64), net.alpha.shape)
     except (TypeError, ValueError) as error:
-        raise InputError(f"block_rates must be numbers of shape {net.alpha.shape}, users by blocks.") from error
+        raise InputError(f"block_rates must be numbers of shape {net.alpha.shape}, users by sub-bands.") from error
     if not ((rates >= 0) & (rates < np.inf)).all():
         raise InputError("block_rates must be finite and non-negative.")
     return rates

@@ -1,4 +1,4 @@
-"""Lemma 1 on one block: the least powers that reach given SINRs."""
+"""Lemma 1 on one sub-band: the least powers that reach given SINRs."""
 
 import numpy as np
 
@@ -53,7 +53,7 @@ def reachable(signal: Array, leak: Array, sinr: Array, power: Array, inverse: Ar
 
 
 def least_power_batch(signal: Array, leak: Array, sinr: Array) -> Array:
-    """Return the least powers for rows of single blocks, infinite where there are none."""
+    """Return the least powers for rows of single sub-bands, infinite where there are none."""
     power = np.empty(signal.shape)
     _fill_least_powers(signal, leak, sinr, power, np.empty(leak.shape[1:]))
     return power

@@ -1,7 +1,7 @@
 """A network and an objective in the unit-free form that the centralized kernels use.
 
 Powers are shares of the budget and gains are multiples of the noise, so no result depends on the units.
-Blocks come first in every array, because the Newton system is block-diagonal in them.
+Sub-bands come first in every array, because the Newton system is block-diagonal in them.
 """
 
 from typing import Any, NamedTuple
@@ -67,9 +67,9 @@ def check_network(net: object) -> None:
 
 
 def check_one_block(net: Network, what: str) -> None:
-    """Refuse a network of several blocks."""
+    """Refuse a network of several sub-bands."""
     if net.n_blocks != 1:
-        raise InputError(f"{what} needs a network with one block, but this one has N = {net.n_blocks}.")
+        raise InputError(f"{what} needs a network with one sub-band, but this one has N = {net.n_blocks}.")
 
 
 def problems_of(net: Network, objective: Any) -> Problem:
@@ -123,7 +123,7 @@ def problem_at(problems: Problem, i: int) -> Problem:
 
 @inner_kernel
 def link_sinr(problem: Problem, power: Array, block: int, user: int) -> float:
-    """The SINR of one user on one block."""
+    """The SINR of one user on one sub-band."""
     others = 1.0
     for other in range(power.shape[1]):
         if other != user:

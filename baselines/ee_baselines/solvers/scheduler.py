@@ -41,7 +41,7 @@ class Weights(NamedTuple):
 def schedule(net: Network, queue: QueueView, weights: Weights, price_j_per_bit: float, slot_s: float) -> Array:
     """Return powers (…, B, K, N) in W for networks (B,), by a coordinate search from up to three starts.
 
-    Several blocks are filled one after the other, each with an even share of the budget that is left.
+    Several sub-bands are filled one after the other, each with an even share of the budget that is left.
     """
     problems, unit_bits = problems_of(net, "gee"), queue.bits_per_rate
     table = np.zeros((*weights.awake_j.shape[:-1], _NET + 1, net.n_users))
@@ -83,7 +83,7 @@ def _schedule_batch(signals: Array, leaks: Array, tables: Array, shares: Array, 
 
 @inner_kernel
 def _search(signal: Array, leak: Array, table: Array, order: NDArray[np.int64], finishing: NDArray[np.int64]) -> None:
-    """Leave the best powers of one block in row `_BEST`. Only a user that gains when alone can gain at all."""
+    """Leave the best powers of one sub-band in row `_BEST`. Only a user that gains when alone can gain at all."""
     count = 0
     for k in range(len(signal)):
         table[_POWER, k], table[_BEST, k], table[_HEARD, k] = 0.0, 0.0, 1.0

@@ -13,7 +13,7 @@ from ee_gym.compiling import inner_kernel
 
 
 def level_per_power(depth: Any, inverse_max_sinr: Any) -> Any:
-    """dw/dp = √((1 + 2u)² + 4u(1 + u)t) on a block in use."""
+    """dw/dp = √((1 + 2u)² + 4u(1 + u)t) on a sub-band in use."""
     return np.sqrt((1 + 2 * inverse_max_sinr) ** 2 + 4 * inverse_max_sinr * (1 + inverse_max_sinr) * depth)
 
 

@@ -86,7 +86,7 @@ class Task:
         )
 
     def training_task(self) -> "Task":
-        """Return what agents are trained on and rules tuned on: the task itself, unless it tests transfer."""
+        """Return what agents are trained on and heuristics tuned on: the task itself, unless it tests transfer."""
         return self.replace(self.name, **self.training_kwargs) if self.training_kwargs else self
 
     def simulator(self, n_copies: int = 1, **overrides: Any) -> "ee_gym.Simulator":

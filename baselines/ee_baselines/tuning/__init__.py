@@ -1,4 +1,4 @@
-"""Tuning the free numbers of the built-in policies on tuning seeds."""
+"""Tuning the parameters of the built-in policies on tuning seeds."""
 
 import dataclasses
 import functools
@@ -29,7 +29,7 @@ _SCAN_EPISODES = 25  # enough to pick where the climb starts
 
 @dataclasses.dataclass(frozen=True)
 class Tuned:
-    """The best free numbers found, their score on the tuning episodes, and those that a wider grid might move.
+    """The best parameters found, their score on the tuning episodes, and those that a wider grid might move.
 
     A search with restarts also gives its `seed`, and the score that each restart had reached before the best went on.
     """
@@ -57,13 +57,13 @@ def tune(
     effort: Effort | None = None,
     progress: Progress | None = None,
 ) -> dict[str, Tuned]:
-    """Search for the built-in policies' free numbers, on the `tune` split of any task.
+    """Search for the built-in policies' parameters, on the `tune` split of any task.
 
     Use the result as `make_policy(name, task, **tuned[name].parameters)`.
 
     Args:
         task: anything that `evaluate` takes. One that tests transfer is tuned where its agents are trained.
-        policies: built-in names; by default all that are listed on the task and have a free number.
+        policies: built-in names; by default all that are listed on the task and have a parameter.
         episodes: how many tuning episodes score each candidate on a grid, and each restart's result. They are
             the same under every `seed`.
         seed: picks the draws and the episodes of a search with restarts. A search on grids has no use for it.
@@ -77,7 +77,7 @@ def tune(
     else:
         names = [playable_name(name, task) for name in ([policies] if isinstance(policies, str) else policies)]
     if fixed := [name for name in names if not free_numbers(name, task)]:
-        raise InputError(f"{fixed[0]} has no free numbers to tune on {task.name}.")
+        raise InputError(f"{fixed[0]} has no parameters to tune on {task.name}.")
     tuned, task = {}, task.training_task()
     for done, name in enumerate(names, start=1):
         numbers = free_numbers(name, task).items()
@@ -94,17 +94,17 @@ def tune(
 
 
 def save(task: Any, tuned: Mapping[str, Tuned], path: str | os.PathLike[str] | None = None) -> None:
-    """Add tuned numbers to a file, by default the package's own, which `make_policy` reads for the named tasks."""
+    """Add tuned parameters to a file, by default the package's own, which `make_policy` reads for the named tasks."""
     task, target = get_task(task), PACKAGED_FILE if path is None else Path(path)
     if path is None and not is_preset(task):
-        raise InputError(f"The package keeps tuned numbers for its named tasks only; give a path for {task.name}.")
+        raise InputError(f"The package keeps tuned parameters for its named tasks only; give a path for {task.name}.")
     tasks = read_tuned(target) if target.exists() else {}
     tasks[task.name] = tasks.get(task.name, {}) | {name: outcome.to_dict() for name, outcome in tuned.items()}
     write_text(target, json.dumps({"format_version": FORMAT_VERSION, "tasks": tasks}, indent=1, sort_keys=True) + "\n")
 
 
 def _usual_effort(task: Task, n_numbers: int) -> Effort:
-    """Episodes with traffic or a grace are two or three times as long, so the search there plays fewer."""
+    """Episodes with traffic or virtual queues are two or three times as long, so the search there plays fewer."""
     if task.has_stations:
         return Effort(3, 12 + n_numbers, min(20, 6 + n_numbers), 2400 // task.episode_length or 1)
     if task.has_traffic:

@@ -65,7 +65,7 @@ def evolve(
 ) -> Found:
     """Maximize `judge`. `judging_seeds` only pick among the defaults and the ends of the restarts.
 
-    `n_links` is the users times the blocks of an episode. A larger network averages out more of its own noise.
+    `n_links` is the users times the sub-bands of an episode. A larger network averages out more of its own noise.
     """
     from cmaes import CMA
 

@@ -11,9 +11,10 @@ _GAINS_AT_ONCE = 2**21
 
 
 class Merit:
-    """A built-in policy's score on some episodes, but for a factor that its free numbers cannot change.
+    """A built-in policy's score on some episodes, but for a factor that its parameters cannot change.
 
-    That is Σ objective over the slots in which every target is met, with a grace Σ reward, or with traffic 1 ÷ Σ cost.
+    That is Σ objective over the slots in which every target is met, with virtual queues Σ reward, or with traffic 1 ÷ Σ
+    cost.
     """
 
     def __init__(self, name: str, task: Task) -> None:

@@ -125,7 +125,7 @@ def test_shared_weights_play_more_users_than_they_were_trained_on():
 @pytest.mark.parametrize(
     ("file", "damage", "message"),
     [
-        ("run.json", lambda data: data.replace(b'"format_version": 1', b'"format_version": 4'), "version 4.*upgrade"),
+        ("run.json", lambda data: data.replace(b'"format_version": 1', b'"format_version": 5'), "version 5.*upgrade"),
         ("run.json", lambda data: data[:50], "not the record"),
         ("run.json", lambda data: b"[]", "not the record"),
         ("run.json", lambda data: data.replace(b'"width": 4', b'"width": 5'), "does not hold the network"),

@@ -56,7 +56,7 @@ def describe(run: str | os.PathLike[str]) -> dict[str, Any]:
     """Say how a run folder's agent was trained.
 
     `steps` counts slots, and `reward_samples` the actions scored. `digest` is that of the weights. `curve` has (steps,
-    score) on tuning episodes, and `baselines` the rules' scores on the same ones.
+    score) on tuning episodes, and `baselines` the heuristics' scores on the same ones.
     """
     record, weights = read_run(Path(run)), Path(run, WEIGHTS)
     return {

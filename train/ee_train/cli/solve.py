@@ -193,7 +193,7 @@ def solve(
         note(f"Wrote {save}")
     if method == "optimum" and net.n_blocks > 1:
         names = " + ".join(map(str, files))
-        raise InputError(f"{names} has {net.n_blocks} blocks, and --method optimum takes one. Leave --method out.")
+        raise InputError(f"{names} has {net.n_blocks} sub-bands, and --method optimum takes one. Leave --method out.")
     answer = answer_for(net, objective, method, drop_targets, settings)
     if as_json:
         plain = {name: strict(value) for name, value in answer.items()}

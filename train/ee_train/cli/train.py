@@ -17,7 +17,7 @@ def train(
         str,
         typer.Option(
             help="The algorithm: ppo (ee-gym's own agent), ppo-mlp (standard PPO with an MLP), "
-            "sac, dqn, or BenchMARL's mappo or ippo."
+            "gnn (a graph neural network), sac, dqn, or BenchMARL's mappo or ippo."
         ),
     ] = "ppo",
     seed: Annotated[

@@ -94,7 +94,7 @@ def _survey(source: Any, policies: list[str]) -> tuple[str, dict[str, str | Inpu
     for policy in policies or policy_names(task):
         try:
             name = playable_name(policy, task)
-            fixed = InputError(f"{policy} has no free numbers to tune on {source.name}.")
+            fixed = InputError(f"{policy} has no parameters to tune on {source.name}.")
             names[policy] = name if free_numbers(name, task) else fixed
         except InputError as refusal:
             names[policy] = refusal

@@ -67,7 +67,7 @@ def benchmarl_task(task: Any, *, state: bool = True, standardize: bool = False, 
         task: anything that `ee_baselines.get_task` takes.
         state: give a central critic the central observation; otherwise it joins the agents' own.
         standardize: shift and scale the observations by fixed statistics of random play.
-        overrides: as for `torchrl_env`. With `power_levels`, on one block, the actions are discrete.
+        overrides: as for `torchrl_env`. With `power_levels`, on one sub-band, the actions are discrete.
     """
     require("marl", "A BenchMARL task")
     from ee_train.frameworks.benchmarl_tasks import BenchmarlTask

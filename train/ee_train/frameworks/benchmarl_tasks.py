@@ -44,7 +44,7 @@ class BenchmarlTask(TaskClass):
         interface = env.simulator.interface
         self.power_levels, self.observation_space = interface.power_levels, interface.spaces(env.central)[0]
         if interface.power_levels and interface.spaces(env.central)[1].shape:
-            raise InputError("BenchMARL takes one discrete choice an agent: power_levels needs a team on one block.")
+            raise InputError("BenchMARL takes one discrete choice an agent: power_levels needs a team on one sub-band.")
         self.statistics = _statistics(env) if standardize else {}
 
     def get_env_fun(self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any) -> Callable[[], Any]:

@@ -19,7 +19,7 @@ def load_agent(
 ) -> Any:
     """Load a run folder, which runs no code, or another framework's file, which unpickles and so does: trust it first.
 
-    An agent with shared weights also plays other numbers of users and blocks than it was trained on.
+    An agent with shared weights also plays other numbers of users and sub-bands than it was trained on.
 
     Args:
         path: a run folder, an SB3 .zip, a BenchMARL checkpoint, or the folder of an RL Zoo or BenchMARL run.

@@ -16,6 +16,7 @@ from ee_gym.limits import MAX_FILE_BYTES
 FORMAT = "ee-gym-leaderboard"
 FORMAT_VERSION = 4
 PUBLISHED_EPISODES, PUBLISHED_SEED = 800, 0
+BEST_RULE = "best rule of each task"  # the stored name of an overview's row
 # The keys that a file of an earlier format version lacks. Any file may lack a figure that was added later.
 _ADDED_IN_2 = {"overview", "episodes", "local", "cautions"}
 _ADDED_IN_3 = {
@@ -39,7 +40,7 @@ class Training:
     """How one agent was trained, and its test score. `steps` counts slots, `reward_samples` the actions scored.
 
     Of an agent that is no run folder only the steps are known, if its user stated them, and `seed` is its place in its
-    row. `curve` has (steps, score) on tuning episodes, where the best rule scores `rule_on_curve`.
+    row. `curve` has (steps, score) on tuning episodes, where the best heuristic scores `rule_on_curve`.
     """
 
     algo: str
@@ -58,7 +59,7 @@ class Training:
 
 @dataclass(frozen=True)
 class Difference:
-    """A row's score minus that of the best rule that sees what it sees, on the same episodes, with its 95% interval."""
+    """A row's score minus that of the best heuristic with its observations, on the same episodes, and the interval."""
 
     policy: str
     difference: float

@@ -11,7 +11,16 @@ from ee_baselines.policies.catalog import UNTUNED
 from ee_baselines.scoring.figures import FIGURES, UNBOUNDED, with_prefix
 from ee_train import AGENT_DESCRIPTIONS, SHIPPED_AGENTS
 from ee_train.entries.changes import set_flags, split_changed_name
-from ee_train.leaderboard.board import PUBLISHED_EPISODES, PUBLISHED_SEED, Aggregate, Board, Difference, Overview, Row
+from ee_train.leaderboard.board import (
+    BEST_RULE,
+    PUBLISHED_EPISODES,
+    PUBLISHED_SEED,
+    Aggregate,
+    Board,
+    Difference,
+    Overview,
+    Row,
+)
 from ee_train.leaderboard.standing import Standing
 
 _COMMON_FIGURES = (
@@ -32,8 +41,9 @@ OVERVIEW_MEANING = (
     "out, and so is any row with a mark."
 )
 SCORE_MEANING = (
-    "Score: the objective summed over the slots that meet every rate target, as a share of the reference's; with a "
-    "grace period, the reward as a share of the reference's; with traffic, a bound on the cost divided by the cost. "
+    "Score: the objective summed over the slots that meet every rate target, as a share of the reference's. Under "
+    "average-rate constraints, it is the reward as a share of the reference's. With traffic, it is a lower bound on "
+    "the cost divided by the cost, or on base stations the share of a baseline's cost that is saved. "
     "A trained policy's figures are means over its training seeds, and its 95% intervals cover the luck of both seeds "
     "and episodes. Outage: the share of slots that miss a target."
 )
@@ -43,7 +53,7 @@ PAPER = "Energy-Efficient Power Control: A Look at 5G Wireless Technologies"
 PAPER_AUTHORS, PAPER_URL = "Zappone, Sanguinetti, Bacci, Jorswieck and Debbah", "https://arxiv.org/abs/1503.04609"
 _GAME_SCALE = (
     "the equilibrium of Algorithm 2 or 4. Users that cooperate can score above 1; only a row that leaves a deviator "
-    "nothing is an equilibrium. A summary names the rows nearest to one, and differences are from the top rule."
+    "nothing is an equilibrium. A summary names the rows nearest to one, and differences are from the top heuristic."
 )
 
 
@@ -83,8 +93,10 @@ def marks(row: Row) -> str:
 
 def overview_table(overview: Overview) -> tuple[list[str], list[list[str]]]:
     """Return the headings and the cells of one group of tasks."""
+    names = {BEST_RULE: "best heuristic of each task"}
     lines = [
-        [row.policy, f"{row.score:.3f}", interval_cell(row.interval)] for row in map(Aggregate.as_method, overview.rows)
+        [names.get(row.policy, row.policy), f"{row.score:.3f}", interval_cell(row.interval)]
+        for row in map(Aggregate.as_method, overview.rows)
     ]
     return ["Policy", "IQM", "95% interval"], lines
 

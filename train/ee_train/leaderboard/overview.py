@@ -5,9 +5,7 @@ from collections.abc import Iterator
 from ee_baselines import Record, interquartile_mean
 from ee_baselines.kinds import kind_with
 from ee_train import LOOKAHEAD, SHIPPED_AGENT
-from ee_train.leaderboard.board import Aggregate, Overview, Row, RowKind
-
-BEST_RULE = "best rule of each task"
+from ee_train.leaderboard.board import BEST_RULE, Aggregate, Overview, Row, RowKind
 
 ScoredRows = dict[tuple[RowKind, str], dict[str, tuple[Row, list[Record]]]]  # by kind and policy, then task
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ee_baselines import TASKS
-from ee_baselines.scoring.figures import FIGURES, UNBOUNDED, plain_interval
+from ee_baselines.scoring.figures import FIGURES, UNBOUNDED, plain_interval, with_prefix
 from ee_gym.atomic import write_text
 from ee_train.csv_files import csv_text
 from ee_train.leaderboard import cells
@@ -68,7 +68,7 @@ def to_markdown(board: Board) -> str:
 
 
 def to_headline(board: Board) -> str:
-    """Return a short Markdown table of the tasks with room, or of all if none has any, for a README."""
+    """Return a short Markdown table of the unsolved tasks, or of all if there are none, for a README."""
     found, lines = standings(board), []
     kinds = trained_kinds(found)
     for standing in [each for each in found if each.room] or found:
@@ -76,7 +76,7 @@ def to_headline(board: Board) -> str:
         for kind in kinds:
             lines[-1] += [_named(standing.best(kind)), cells.lead_cell(standing, kind)]
     headings = [heading for kind in kinds for heading in (cells.KIND_HEADINGS[kind], "Its lead (95% interval)")]
-    table = markdown_table(["Task", "Best rule", *headings], lines)
+    table = markdown_table(["Task", "Best heuristic", *headings], lines)
     return "\n\n".join(filter(None, [table, cells.comparability(board)])) + "\n"
 
 
@@ -124,9 +124,16 @@ def _task_text(board: Board, standing: Standing) -> str:
 def _named(row: Row | None) -> str:
     if row is None:
         return ""
-    gain = "" if row.deviation_gain is None else f" (a deviator gains {row.deviation_gain:.1%})"
-    served = "" if row.at_target_share is None else f" ({row.at_target_share:.0%} of users at target)"
-    return f"{_code(row.policy)}{cells.marks(row)} {row.score:.3f}{gain}{served}"
+    has_traffic = row.delivered_bit_per_j is not None
+    value, unit = (row.delivered_bit_per_j, "bit/J") if has_traffic else (row.objective, row.unit)
+    remarks = [with_prefix(value, unit)] if value is not None and unit else []
+    shares = {
+        "{:.0%} of the energy saved": row.energy_saved_share,
+        "{:.0%} of users at target": row.at_target_share,
+        "a deviator gains {:.1%}": row.deviation_gain,
+    }
+    remarks += [text.format(share) for text, share in shares.items() if share is not None]
+    return f"{_code(row.policy)}{cells.marks(row)} {row.score:.3f}" + f" ({', '.join(remarks)})" * bool(remarks)
 
 
 def markdown_table(headings: Sequence[str], lines: Iterable[Sequence[str]]) -> str:

@@ -1,4 +1,4 @@
-"""Each task in a line: its best rule, its best agent, and whether it has room."""
+"""Each task in a line: its best heuristic, its best agent, and its optimality gap."""
 
 from typing import NamedTuple
 
@@ -6,8 +6,8 @@ from ee_train.leaderboard.board import Board, Difference, Row
 
 SOLVED_SCORE, SOLVED_DEVIATION_GAIN = 0.95, 0.05
 SOLVED_MEANING = (
-    f"A task is solved if a rule scores {SOLVED_SCORE:g} or more, or on the game leaves a deviator "
-    f"{SOLVED_DEVIATION_GAIN:.0%} or less"
+    f"A task is solved if a heuristic reaches {SOLVED_SCORE:.0%} of the scores of the reference and of the best "
+    f"shipped agent, or on the game leaves a deviator {SOLVED_DEVIATION_GAIN:.0%} or less"
 )
 
 
@@ -29,20 +29,22 @@ class Standing(NamedTuple):
 
     @property
     def room(self) -> float:
-        """How far the best rule is from the reference; 0 if the task is solved, and serves as a sanity check."""
+        """How far the best heuristic is behind the reference, or a better agent. It is 0 if the task is solved."""
         if (rule := self.best("analytic")) is None or rule.score is None:
             return 1.0
         if rule.deviation_gain is not None:
             return rule.deviation_gain * (rule.deviation_gain > SOLVED_DEVIATION_GAIN)
-        return (1 - rule.score) * (rule.score < SOLVED_SCORE)
+        agent = self.best("learned")
+        top = max(1.0, agent.score or 0.0) if agent else 1.0
+        return (top - rule.score) * (rule.score < SOLVED_SCORE * top)
 
 
 def trained_kinds(found: list[Standing]) -> list[str]:
-    """The kinds of row that a summary sets against the best rule."""
+    """The kinds of row that a summary sets against the best heuristic."""
     return [kind for kind in ("learned", "user") if any(each.best(kind) for each in found)]
 
 
 def standings(board: Board) -> list[Standing]:
-    """Return the tasks, those with most room first."""
+    """Return the tasks, those with the largest optimality gap first."""
     found = (Standing(task, [row.as_method() for row in rows]) for task, rows in board.by_task().items())
     return sorted(found, key=lambda standing: -standing.room)

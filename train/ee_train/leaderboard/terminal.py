@@ -22,10 +22,12 @@ def print_board(board: Board, *, tables: bool = True) -> None:
 
 
 def summary_lines(board: Board) -> list[str]:
-    """A line a task: the best rule, the best shipped agent and any user's, each with its lead over that rule."""
+    """A line a task: the best heuristic, the best shipped agent and any user's, each with its lead."""
     found = standings(board)
     kinds = trained_kinds(found)
-    lines = [["Task", "Best rule", "", *(cell for kind in kinds for cell in (cells.KIND_HEADINGS[kind], "", "Lead"))]]
+    lines = [
+        ["Task", "Best heuristic", "", *(cell for kind in kinds for cell in (cells.KIND_HEADINGS[kind], "", "Lead"))]
+    ]
     for each in found:
         lines.append([each.task + "°" * (not each.room), *_named_score(each.best("analytic"))])
         for kind in kinds:

@@ -19,7 +19,7 @@ TINY = 1e-9
 
 @dataclass(frozen=True)
 class Links:
-    """What a policy knows of K links on N blocks. A terminal knows one link, so there K = 1."""
+    """What a policy knows of K links on N sub-bands. A terminal knows one link, so there K = 1."""
 
     gain: Tensor  # (K, N, B) SINR at unit power, against the noise and all interference that `leak` leaves out
     inverse_max_sinr: Tensor  # (K, N, B) φ/α
@@ -51,7 +51,7 @@ def respond(links: Links, log_powers: Tensor) -> Response:
 
 
 def needed_step(links: Links, now: Response) -> Tensor:
-    """Estimate by how much each user must raise ln p on all its blocks to reach its target, shape (K, 1, B).
+    """Estimate by how much each user must raise ln p on all its sub-bands to reach its target, shape (K, 1, B).
 
     It is a Newton step on ln(rate), which is nearly linear in ln p at low SINR; negative above the target.
     """

@@ -38,7 +38,7 @@ class TorchNetwork:
         return formulas.sinr(alpha, phi, powers, 1 + (omega * powers[..., None, :, :]).sum(-2))
 
     def rates(self, powers: Tensor) -> Tensor:
-        """(…, K), bit/s/Hz over all blocks."""
+        """(…, K), bit/s/Hz over all sub-bands."""
         return _rate(self.sinr(powers)).sum(-1)
 
     def shortfall(self, powers: Tensor) -> Tensor:

@@ -1,4 +1,4 @@
-"""A network that shares its weights across users and blocks, so that its size does not depend on K or N."""
+"""A network that shares its weights across users and sub-bands, so that its size does not depend on K or N."""
 
 import math
 from typing import Any
@@ -17,7 +17,7 @@ LOWEST_LOG_POWER = -25.0
 class SharedWeightsActor(nn.Module):
     """Observations to mean actions, by refining a proposal of powers.
 
-    In each of `rounds` rounds one small network runs on every (user, block). It sees the SINR, the distance
+    In each of `rounds` rounds one small network runs on every (user, sub-band). It sees the SINR, the distance
     from the target and, under central control, the harm to others that the proposal would cause on the observed
     channel, and it moves ln p. Then `tracking_passes` times every user who would fall short of its target plus
     a learned margin is raised towards it, as in Foschini–Miljanic power control.
@@ -58,7 +58,7 @@ class SharedWeightsActor(nn.Module):
 
 
 class _Round(nn.Module):
-    """Two hidden layers on each (user, block); the second also sees means over the users and over the blocks."""
+    """Two hidden layers on each (user, sub-band); the second also sees means over the users and over the sub-bands."""
 
     def __init__(self, n_inputs: int, width: int, pooled_axes: list[int]) -> None:
         super().__init__()

@@ -43,7 +43,7 @@ def package_folders() -> list[Path]:
 
 @functools.cache
 def source_digest() -> str:
-    """Hash ee-gym's own source, tuned numbers and radio maps: an edited checkout keeps its version number."""
+    """Hash ee-gym's own source, tuned parameters and radio maps: an edited checkout keeps its version number."""
     published = package_folders()[-1] / "results"  # in a wheel only, and no input to any piece
     files = (path for folder in package_folders() for path in sorted(folder.rglob("*")))
     return digest_files(

@@ -81,7 +81,7 @@ STUDIES = {
         TABLE_BUDGETS_DBW,
     ),
     "table2": Study(
-        "Table II. Massive MIMO: iterations under the paper's stopping rule",
+        "Table II. Massive MIMO: iterations under the paper's stopping heuristic",
         "iterations",
         {
             **_with_and_without_targets("Algorithm 1", Scheme(MIMO, "centralized", stopping="paper")),

@@ -74,7 +74,7 @@ class Lazy(QueueRule):
         return formulas.rate(formulas.sinr(mu, mu * view.inverse_max_sinr, powers_w, 1.0)).sum(-1) * queue.bits_per_rate
 
     def least_powers_w(self, view: LocalView, queue: QueueView, bits: Array) -> Array:
-        """The inverse, water-filled over the blocks."""
+        """The inverse, water-filled over the sub-bands."""
         rate, sending, powers_w = _SPARE * bits / queue.bits_per_rate, bits > 0, np.zeros(view.mu.shape)
         links = view.mu[sending] / self.margin, view.inverse_max_sinr[sending], view.max_power_w[sending]
         powers_w[sending] = best_responses(*links, 0.0, rate[sending])[0]
@@ -112,8 +112,8 @@ class Threshold(Eager):
     """Sends as `Eager` does when a weighted sum passes `threshold`. Being awake already counts 1.
 
     With r what its fractional power would carry, the terms are `urgency` ln(pace / r), `backlog` ln(backlog / r),
-    `rate` ln(r / 8 bit/s/Hz a block), `channel` and `interference` (each a log, less its mean over the episode so far),
-    `slack` (the share of the deadline that its oldest bit has left) and `finish` (1 if it would empty its queue).
+    `rate` ln(r / 8 bit/s/Hz a sub-band), `channel` and `interference` (each a log, less its mean over the episode so
+    far), `slack` (the share of the deadline that its oldest bit has left) and `finish` (1 if it would empty its queue).
     """
 
     TERMS = ("urgency", "backlog", "rate", "channel", "interference", "slack", "finish")

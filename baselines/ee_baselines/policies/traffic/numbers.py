@@ -1,4 +1,4 @@
-"""The free numbers of the traffic rules. The defaults suit deadlines of some 16 slots and packets of 1 to 3 slots."""
+"""The traffic heuristics' parameters. The defaults suit deadlines of some 16 slots and packets of 1 to 3 slots."""
 
 from ee_baselines.policies.numbers import ContinuousNumber
 

@@ -53,7 +53,7 @@ def best_effort(
     drop_infeasible_targets: bool = False,
     progress: Callable[[int, int], None] | None = None,
 ) -> BestEffort:
-    """Maximize an objective as well as the time allows: with a proof on one block, else from several starts.
+    """Maximize an objective as well as the time allows: with a proof on one sub-band, else from several starts.
 
     Whatever the limits, each network gets one run of `centralized` or a proof. Compiling does not count against them.
 

@@ -1,4 +1,4 @@
-"""The certified GEE or sum rate of a few users on one block, in NumPy alone, so that a first answer compiles nothing.
+"""The certified GEE or sum rate of a few users on one sub-band, in NumPy alone, so that it compiles nothing.
 
 Branch and bound over boxes of powers. A rate is log(heard) − log(unwanted), both affine in the powers. On a box, the
 first logarithm lies below its tangent and the second above its chord, so an affine function bounds the rate. Rate

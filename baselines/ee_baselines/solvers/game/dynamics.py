@@ -1,4 +1,4 @@
-"""Rounds of best responses, with the step control that lets them settle on several blocks."""
+"""Rounds of best responses, with the step control that lets them settle on several sub-bands."""
 
 from typing import NamedTuple
 
@@ -68,7 +68,7 @@ def _play_round(game: Problem, rules: Rules, step: float, power: Array, work: _S
 
 @inner_kernel
 def _paper_rule_met(budget_w: Array, work: _Scratch) -> bool:
-    """The rule of Table II, ‖Δq‖² ≤ 10⁻⁴ ‖q‖² with q = log2(p in W), over the blocks in use."""
+    """The rule of Table II, ‖Δq‖² ≤ 10⁻⁴ ‖q‖² with q = log2(p in W), over the sub-bands in use."""
     change, size = 0.0, 0.0
     for user in range(len(budget_w)):
         for block in range(len(work.gain)):

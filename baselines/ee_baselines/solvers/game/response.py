@@ -1,7 +1,7 @@
 """One user's best response: Lemmas 3 and 4.
 
 Powers are shares of the budget, and `gain` is μ times the budget, so nothing depends on the units. The search
-runs on the best block's depth μ w − 1 (see `water_filling`), not on the level w, from which the depth would lose
+runs on the best sub-band's depth μ w − 1 (see `water_filling`), not on the level w, from which the depth would lose
 its digits at a low SNR.
 """
 
@@ -53,7 +53,7 @@ def _rows(values: Any, shape: tuple[int, ...]) -> Array:
 
 @inner_kernel
 def _fill(gain: Array, inverse_max_sinr: Array, best: float, depth: float, power: Array) -> tuple[float, float, float]:
-    """Pour water until the best block is `depth` deep; return the total power, the rate, and d(total)/d(depth)."""
+    """Pour water until the best sub-band is `depth` deep; return the total power, the rate, and d(total)/d(depth)."""
     spent, rate, slope = 0.0, 0.0, 0.0
     for block in range(len(gain)):
         own_depth = (gain[block] - best + gain[block] * depth) / best
@@ -94,7 +94,7 @@ def _search(
 
 @inner_kernel
 def respond(gain: Array, inverse_max_sinr: Array, circuit: float, target: float, power: Array) -> tuple[float, int]:
-    """Fill `power` with the best response (80)–(81); return the best block's depth and the regime."""
+    """Fill `power` with the best response (80)–(81); return the best sub-band's depth and the regime."""
     first = 0
     for block in range(len(gain)):
         if gain[block] > gain[first]:

@@ -15,7 +15,7 @@ from ee_gym.formulas import LN2, Array
 
 @by_reference
 class Links(NamedTuple):
-    """One `Problem` of one block, and a point of it. Each array has an entry for each link."""
+    """One `Problem` of one sub-band, and a point of it. Each array has an entry for each link."""
 
     signal: Array
     own_leak: Array  # φ

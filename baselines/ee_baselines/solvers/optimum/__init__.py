@@ -1,4 +1,4 @@
-"""The certified global optimum on one block."""
+"""The certified global optimum on one sub-band."""
 
 from ee_baselines.solvers.optimum.search import global_optimum
 

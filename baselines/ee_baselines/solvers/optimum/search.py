@@ -38,7 +38,7 @@ def global_optimum(
     time_limit_s: float | None = None,
     drop_infeasible_targets: bool = False,
 ) -> Solution:
-    """Maximize an objective on one block, with a proof: no feasible powers do better than `upper_bound`.
+    """Maximize an objective on one sub-band, with a proof: no feasible powers do better than `upper_bound`.
 
     `converged` means `upper_bound ≤ value × (1 + rtol)`. At a limit the best point and the bound so far are
     returned as `not_converged`. `iterations` counts boxes, and `history` lists each better value found.

@@ -179,7 +179,7 @@ def _move_tangents(problem: Problem, work: Workspace, settings: Settings) -> tup
 
 @inner_kernel
 def _hurry_moving_blocks(problem: Problem, work: Workspace, tolerance: float, passes: int) -> bool:
-    """Play forward each block whose tangents run well ahead, and move them there; return whether there was one."""
+    """Play forward each sub-band whose tangents run well ahead, and move them there; return whether there was one."""
     program, tangent, hurried = work.program, work.bound.tangent, False
     for block in range(len(tangent)):
         moving = False

@@ -1,8 +1,8 @@
-"""Foreseeing where a block is heading, to put its next tangents there.
+"""Foreseeing where a sub-band is heading, to put its next tangents there.
 
-A block that two users want almost equally takes many iterations to go to one of them, and the more blocks there
-are, the closer the closest call. Against fixed multipliers the blocks are independent, so such a block can be played
-forward alone, at a small part of an iteration's cost.
+A sub-band that two users want almost equally takes many iterations to go to one of them, and the more sub-bands there
+are, the closer the closest call. Against fixed multipliers the sub-bands are independent, so such a sub-band can be
+played forward alone, at a small part of an iteration's cost.
 """
 
 from ee_baselines.solvers.sequential.dinkelbach import Bound
@@ -14,9 +14,9 @@ from ee_gym.formulas import LN2
 
 @inner_kernel
 def play_forward(program: Program, bound: Bound, block: int, passes: int) -> None:
-    """Let the users of one block take turns to water-fill, each paying for its power and for the harm it does.
+    """Let the users of one sub-band take turns to water-fill, each paying for its power and for the harm it does.
 
-    Moves the block's `program.power` and `program.disturbance`.
+    Moves the sub-band's `program.power` and `program.disturbance`.
     """
     power, signal, leak = program.power[block], program.signal[block], program.leak[block]
     disturbance, n_users = program.disturbance[block], len(power)

@@ -78,7 +78,7 @@ def new_program(n_blocks: int, n_users: int) -> Program:
 
 @inner_kernel
 def add_row(program: Program, user: int, slope: float, price: float, offset: float, lift: float) -> int:
-    """Append a row with one slope on all blocks, and return its index."""
+    """Append a row with one slope on all sub-bands, and return its index."""
     row = program.size[ROWS]
     program.size[ROWS] += 1
     program.row_user[row] = user

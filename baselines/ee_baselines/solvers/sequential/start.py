@@ -10,7 +10,7 @@ from ee_gym.formulas import Array
 
 @inner_kernel
 def start_above_least_powers(problem: Problem, power: Array, rise: Array, least: Array, inverse: Array) -> None:
-    """Move `power` into the feasible set of one block, if Lemma 1 says there is one.
+    """Move `power` into the feasible set of one sub-band, if Lemma 1 says there is one.
 
     From the least powers, (I − F)⁻¹ times any positive vector leads inwards; go until a budget is spent.
     """
@@ -31,10 +31,10 @@ def start_above_least_powers(problem: Problem, power: Array, rise: Array, least:
 
 @inner_kernel
 def lean_to_own_blocks(problem: Problem, power: Array, progress: Array, factor: Array) -> None:
-    """Deal out the blocks, and tilt each user's power two to one towards its own.
+    """Deal out the sub-bands, and tilt each user's power two to one towards its own.
 
     The user furthest from its target picks next. From an even spread the feasibility phase tends to leave some user
-    a block short, or stalls where the blocks are alike; a stronger tilt locks in the deal, and loses too.
+    a sub-band short, or stalls where the sub-bands are alike; a stronger tilt locks in the deal, and loses too.
     """
     n_blocks, n_users = power.shape
     for user in range(n_users):

@@ -1,1 +1,1 @@
-"""The agent for targets with a grace period, on links that hear their neighbours."""
+"""The agent for average-rate constraints, on links that get neighbour reports."""

@@ -22,7 +22,7 @@ _LEAST_STEP = 0.03  # of the running means
 
 
 class ReportFeatures(NamedTuple):
-    """What R links know: the inputs of each link (R, F) and of its 2n rows of news (R, 2n, F′), and its arrears."""
+    """The inputs of R links (R, F) and of their 2n neighbour reports (R, 2n, F′), and their virtual queues."""
 
     view: LocalView
     own: Tensor
@@ -31,10 +31,11 @@ class ReportFeatures(NamedTuple):
 
 
 class ArrearsPolicy(nn.Module):
-    """One network for all links, which picks one of `LEVEL_SHARES`. A silent link that is far behind knocks.
+    """One network for all links, which picks one of `LEVEL_SHARES`. A silent link that is far behind sends a
+    scheduling request.
 
-    A small network reads each row of news beside the link's own inputs, and the sums and maxima over the two halves
-    of the news go on. The memory holds the slots played and running means, and then the state of any GRU.
+    A small network reads each report beside the link's own inputs, and the sums and maxima over the two halves
+    of the reports go on. The memory holds the slots played and running means, and then the state of any GRU.
     """
 
     def __init__(self, task: Task, recipe: VirtualQueueRecipe) -> None:

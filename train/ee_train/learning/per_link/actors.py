@@ -72,7 +72,7 @@ class Actor(nn.Module):
 
 
 class GatedActor(Actor):
-    """A link chooses whether to send, and the log of its power, which is water-filled over any blocks.
+    """A link chooses whether to send, and the log of its power, which is water-filled over any sub-bands.
 
     The power starts at fractional power control. With traffic it stays under a learned margin above what would
     empty the queue, and a link without data is silent.
@@ -133,7 +133,7 @@ class GatedActor(Actor):
 
 
 class SchedulingActor(Actor):
-    """A link chooses its three weights in the search of `max-weight`, as corrections to a fixed rule of that kind."""
+    """A link chooses its three weights in the search of `max-weight`, as corrections to fixed ones."""
 
     def priors(self, features: LinkFeatures) -> Tensor:
         queue: Any = features.queue

@@ -102,7 +102,7 @@ def tensor(values: Any) -> Tensor:
 
 
 def rate_at(mu: Tensor, inverse_max_sinr: Tensor | float, power: Tensor | float) -> Tensor:
-    """A link's rate on a block."""
+    """A link's rate on a sub-band."""
     return formulas.sinr(mu, mu * inverse_max_sinr, power, 1.0).log1p() / formulas.LN2
 
 
@@ -123,7 +123,7 @@ def queue_inputs(slots_needed: Tensor, silent_slots: Tensor) -> list[Tensor]:
 
 
 def _news_inputs(news: News, view: LocalView, queue: QueueView | None) -> list[Tensor]:
-    """Each neighbour's news, and at some trial powers this link's rate and what its victims would lose."""
+    """Each neighbour's report, and at some trial powers this link's rate and what its victims would lose."""
     gain, mu, share, sinr, leak_in, leak_out = (tensor(each.mean(-1)) for each in news[:6])
     own_mu, inverse_max_sinr = (
         tensor((view.mu * view.full_power_w[..., None]).mean(-1)),

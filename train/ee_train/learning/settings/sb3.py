@@ -77,7 +77,7 @@ class PpoRecipe(Sb3Recipe):
     def techniques(self) -> list[str]:
         is_shared, passes = self.network == "shared", "passes" if self.tracking_passes > 1 else "pass"
         of_network = {
-            f"weights shared over users and blocks, which refine fractional power control in {self.rounds} "
+            f"weights shared over users and sub-bands, which refine fractional power control in {self.rounds} "
             f"round{'s' * (self.rounds > 1)} with inputs from the SINR formula on the observed channel": is_shared,
             f"{self.tracking_passes} target-tracking {passes} with a learned margin": is_shared
             and self.tracking_passes,
@@ -102,4 +102,6 @@ class OffPolicyRecipe(Sb3Recipe):
 
     def misfits(self, task: Task) -> dict[str, Any]:
         suits_dqn = task.control == "per_user" and task.n_blocks == 1
-        return {"DQN is for per-user tasks of one block": self.algo == "dqn" and not suits_dqn} | super().misfits(task)
+        return {"DQN is for per-user tasks of one sub-band": self.algo == "dqn" and not suits_dqn} | super().misfits(
+            task
+        )
