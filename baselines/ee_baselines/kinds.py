@@ -86,6 +86,7 @@ GRACE = Kind(
     rows=(
         *(name for name in PAPERS if name not in ("algorithm1-margin", "algorithm3-margin")),
         GRACE_REFERENCE,
+        "drift-plus-penalty",
         "pricing",
         "pricing-arrears",
         *_BLIND,

@@ -128,6 +128,15 @@ _PRICING_ARREARS = {
     "patience_nats": ContinuousNumber(0.84, 1.5, -100, 100),
     "horizon_slots": ContinuousNumber(-0.56, 1.5, -1e6, 1e6),
 }
+_DRIFT_PLUS_PENALTY = {
+    "worth": ContinuousNumber(3.0, 0.7, -20, 20),
+    "steepness": ContinuousNumber(8.0, 2.5, -100, 100),
+    "curvature": ContinuousNumber(0.0, 2.5, -100, 100),
+    "alarm": ContinuousNumber(0.3, 0.6, -20, 20),
+    "hardship": ContinuousNumber(0.5, 0.8, -20, 20),
+    "opportunism": ContinuousNumber(0.0, 0.25, -20, 20),
+    "horizon_slots": ContinuousNumber(-0.3, 1, -1e6, 1e6),
+}
 _BACKOFF = {"backoff_db": FreeNumber(0.0, _steps(0, 50, 1), 0, 200)}
 
 
@@ -168,6 +177,13 @@ POLICIES: Mapping[str, BuiltIn] = {
     GRACE_REFERENCE: BuiltIn(
         "Algorithm 1 with rates weighted by the virtual queues, in place of the targets",
         "weighted.WeightedCentralized",
+        central=True,
+        needs=("grace",),
+    ),
+    "drift-plus-penalty": BuiltIn(
+        "Algorithm 1 with tuned weights from the virtual queues, the fading and the slots left",
+        "weighted.DriftPlusPenalty",
+        _DRIFT_PLUS_PENALTY,
         central=True,
         needs=("grace",),
     ),
@@ -328,7 +344,7 @@ def _refusal(name: str, task: Task) -> str | None:
     for need in entry.needs:
         if not getattr(task, f"has_{need}"):
             return f"it needs {_NEEDS[need]}"
-    if name == GRACE_REFERENCE and objective.name not in ("gee", "sum_rate"):
+    if entry.implementation.startswith("weighted.") and objective.name not in ("gee", "sum_rate"):
         return f"it weighs the rates in the objectives gee and sum_rate, and this task's is {objective.name}"
     if entry.central and task.control != "central" and name not in kind_of(task).yardsticks:
         return "it needs the whole network, and on this task each user sees only its own link"

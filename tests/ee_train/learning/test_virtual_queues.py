@@ -9,7 +9,7 @@ from ee_gym import InputError
 torch = pytest.importorskip("torch")
 
 from ee_train.learning import load_agent, train  # noqa: E402
-from ee_train.learning.arrears.critic import Critic, PostDecisionStates  # noqa: E402
+from ee_train.learning.arrears.critic import Critic, QueueTransition  # noqa: E402
 from ee_train.learning.muon import orthogonalized  # noqa: E402
 from ee_train.learning.recipe import recipe_for  # noqa: E402
 
@@ -92,7 +92,7 @@ def test_the_critic_learns_the_chance_of_ruin_of_a_random_walk():
             passed, paid_up = place == 20, place == 0
             place = torch.where(passed | paid_up, torch.randint(1, 20, place.shape), place)
             chance = critic(inputs[:, :1]).sigmoid().detach().ravel()[place]
-            aftermaths.append(PostDecisionStates(inputs, place, chance, true, passed, paid_up, ~true))
+            aftermaths.append(QueueTransition(inputs, place, chance, true, passed, paid_up, ~true))
             place = place + 2 * torch.randint(2, place.shape) - 1
         optimizer.zero_grad()
         critic.loss(aftermaths, 1.0, 0.9).backward()
