@@ -35,7 +35,8 @@ autodoc_mock_imports = [
 html_theme, html_title, html_show_copyright = "furo", f"ee-gym {release}", False
 
 _GROUPS = {
-    "Use": "index tutorial training frameworks scoring wrappers leaderboard sweeps data scenarios rendering cluster",
+    "Use": "index tutorial training gnn frameworks scoring wrappers leaderboard sweeps data scenarios rendering "
+    "cluster",
     "Tasks": "tasks qos traffic stations objectives channels /train/results/leaderboard",
     "Reference": "terms environments baselines solvers game api/ee_gym api/ee_baselines api/rules api/ee_train",
     "Background": "reproduction departures performance architecture /CONTRIBUTING /ee_gym/maps/README",

@@ -51,7 +51,8 @@ def test_every_listed_policy_acts_within_the_space_from_the_observation_alone(ta
     observations = simulator.observe() if central else np.concatenate(simulator.observe_agents())
     actions, state = policy.predict(observations)
     space = task.interface.action_space if central else task.interface.agent_action_space
-    assert (state is None) != (policy_name in ("threshold", "max-weight", "wmmse-late", "fp-late", "pricing-arrears"))
+    remember = ("threshold", "max-weight", "wmmse-late", "fp-late", "pricing-arrears", "drift-plus-penalty")
+    assert (state is None) != (policy_name in (("cell-dtx",) if task.has_stations else remember))
     assert len(actions) == len(observations)
     assert all(space.contains(action) for action in actions)
     np.testing.assert_allclose(copy.predict(observations[0])[0], actions[0], atol=1e-6)
@@ -160,7 +161,7 @@ def test_wmmse_climbs_to_a_point_that_a_local_optimizer_cannot_improve(net):
         ("optimum", "d2d-gee-v0", {}, "too slow for 10 users"),
         ("fractional", "mimo-gee-v0", {"exponnent": 1}, "Did you mean 'exponent'"),
         ("min-power", "mimo-gee-v0", {"margin": -1}, "margin must be"),
-        ("random", "mimo-gee-v0", {"margin": 1}, "no free numbers"),
+        ("random", "mimo-gee-v0", {"margin": 1}, "no parameters"),
     ],
 )
 def test_a_policy_that_cannot_be_built_says_why(name, task, parameters, message):

@@ -82,7 +82,7 @@ def test_a_record_survives_json_and_joins():
 def test_what_has_no_reference_or_no_arrears_is_refused():
     with pytest.raises(InputError, match=r"no reference to score against.*min_ee"):
         evaluate("max-power", TASKS["mimo-fair-v0"].replace("fair", grace_slots=4), 1)
-    with pytest.raises(InputError, match="needs arrears"):
+    with pytest.raises(InputError, match="needs average-rate constraints"):
         make_policy("pricing-arrears", "cellular-gee-team-v0")
     with pytest.raises(InputError, match="penalties outweigh"):
         evaluate("max-power", SMALL.replace("hopeless", min_rate=9), 1)
@@ -138,3 +138,11 @@ def test_a_rule_has_its_tuned_numbers_on_the_tune_split_of_a_held_out_task():
 
 def test_so_it_has_on_the_small_form_of_the_transfer_task():
     assert make_policy("guarded", TASKS["cellular-transfer-v0"].training_task()).tuned_on == "cellular-transfer-v0"
+
+
+def test_drift_plus_penalty_stops_serving_a_queue_that_can_no_longer_overflow():
+    task = TASKS["cellular-served-v0"].replace("short", n_users=12, n_cells=4, episode_length=10)
+    for horizon_slots, is_plain in (-5, True), (100, False):  # the limit is 20 slots
+        policy = make_policy("drift-plus-penalty", task, horizon_slots=horizon_slots)
+        free = evaluate("algorithm1", task.replace("free", min_rate=0, grace_slots=0), 2).objective
+        assert (evaluate(policy, task, 2).objective == pytest.approx(free, rel=1e-4)) == is_plain

@@ -88,7 +88,7 @@ def test_infeasible_networks_and_the_fallback():
 
 
 def test_several_blocks_are_refused():
-    with pytest.raises(InputError, match="one block"):
+    with pytest.raises(InputError, match="one sub-band"):
         global_optimum(draws.relay(1))
 
 

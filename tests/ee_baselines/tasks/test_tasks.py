@@ -34,6 +34,8 @@ RELEASED = {
     "cellular-transfer-v0": (118.5881, 24.49172),
     "cellular-served-team-v0": (3994295, 615351.4),
     "city-served-team-v0": (5461724, 992994.3),
+    "cellular-gee-v0": (5118079, 610015.2),
+    "cellular-served-v0": (3994295, 615351.4),
 }
 
 
@@ -47,12 +49,17 @@ def test_a_task_has_not_moved(name):
 @pytest.mark.parametrize("task", TASKS.values(), ids=TASKS)
 def test_a_task_spells_out_every_keyword(task):
     keywords = {*task.simulator().scenario.parameter_names(), "penalty", "reward_scale", "csi_delay"}
+    of_traffic = vars(Traffic()).keys()
+    if task.has_stations:  # only one kind of layout and of QoS can be given, and the power model has the sleep modes
+        keywords -= {"n_cells", "site_distance_m", "min_distance_m", "shadowing_db"} if task.held_out else {"radio_map"}
+        keywords -= {"min_rate", "penalty"} if task.has_traffic else set()
+        of_traffic = {name for name in of_traffic if "sleep" not in name and "wake" not in name}
     assert set(task.env_kwargs) - {"traffic", "neighbours", "grace_slots"} == keywords  # without those there is none
     if "traffic" in task.env_kwargs:
-        assert task.env_kwargs["traffic"].keys() == vars(Traffic()).keys()
+        assert task.env_kwargs["traffic"].keys() == of_traffic
 
 
-@pytest.mark.parametrize("name", [name for name in TASKS if "traffic" not in name])
+@pytest.mark.parametrize("name", [name for name in TASKS if not (TASKS[name].has_traffic or TASKS[name].has_stations)])
 def test_nine_slots_in_ten_are_feasible(name):
     result = evaluate("max-power", TASKS[name].replace("snapshots", episode_length=1), 600, split="tune")
     assert result.infeasible_share <= 0.1

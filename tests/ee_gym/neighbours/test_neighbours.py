@@ -104,7 +104,7 @@ def test_the_size_is_the_same_for_any_k_and_empty_places_are_zero(n_users):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("value", [-1, 1.5, 257, None, True])
+@pytest.mark.parametrize("value", [-1, 1.5, 257, "2", True])
 def test_a_bad_count_is_refused(form, value):
     with pytest.raises(InputError, match="neighbours must be a whole number from 0 to 256"):
         make(form, CELLULAR, neighbours=value)

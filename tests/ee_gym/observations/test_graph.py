@@ -63,7 +63,7 @@ def test_a_wrong_limit_or_an_agents_observation_is_refused():
 
 
 def test_the_nodes_of_base_stations_are_the_stations():
-    simulator = after_a_slot("ee_gym/BaseStations-v0", n_cells=7, n_users=30, min_rate=0.2, grace_slots=5)
+    simulator = after_a_slot("ee_gym/BaseStations-v0", n_cells=7, n_users=70, min_rate=0.2, grace_slots=5)
     graph = simulator.interface.graph(simulator.observe(), max_in_edges=1)
     np.testing.assert_array_equal(graph["x"], np.concatenate(simulator.observe_agents()))
     omega, serving, candidates = (

@@ -55,12 +55,16 @@ def test_shipped_agents_come_from_todays_recipe_and_the_best_on_tuning_seeds_is_
         assert evaluate(agent, TASKS[name].replace(name, episode_length=20), 10, split="tune").score > 0.7
 
 
-def test_shipped_agents_fit_in_10_mb_and_those_of_a_grace_or_benchmarl_in_3_more():
+def test_shipped_agents_stay_small():
     # A set, since `ppo` and `learned-lookahead` name the same folders.
     runs = {run for name in TASKS for policy in SHIPPED_AGENTS for run in shipped_runs(name, policy)}
-    further = {run for run in runs if read_run(run).grace_slots or read_run(run).recipe.algo in MARL_ROWS}
-    assert sum(file.stat().st_size for run in runs - further for file in run.iterdir()) < 10e6
-    assert sum(file.stat().st_size for run in further for file in run.iterdir()) < 3e6
+    left_bytes = {"gnn and stations": 3.5e6, "average rates and BenchMARL": 3e6, "others": 10e6}
+    for folder in runs:
+        run = read_run(folder)
+        group = "average rates and BenchMARL" if run.grace_slots or run.recipe.algo in MARL_ROWS else "others"
+        group = "gnn and stations" if run.recipe.algo == "gnn" or TASKS[run.task].has_stations else group
+        left_bytes[group] -= sum(file.stat().st_size for file in folder.iterdir())
+    assert min(left_bytes.values()) > 0, left_bytes
 
 
 def test_shipped_agents_are_described_without_pytorch():

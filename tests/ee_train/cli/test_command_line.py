@@ -152,7 +152,7 @@ def test_an_environment_id_and_a_recorded_file_are_tasks(ee_gym_command):
         ("leaderboard --check --against lost.json", "lost.json"),
         ("reproduce --only figure-2", "Did you mean 'figure2'"),
         ("tune --policy fractionl", "Did you mean 'fractional'"),
-        ("tune --policy max-power", "no free numbers"),
+        ("tune --policy max-power", "no parameters"),
         ("tune --task small:task --save", "--out"),
         ("evaluate --task small:task --policy mine:exits", "SystemExit (mine.py, line"),
         ("evaluate --task mine:Faulty --policy random", "division by zero (mine.py, line"),

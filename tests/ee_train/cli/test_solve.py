@@ -160,7 +160,7 @@ def test_a_doubt_goes_to_standard_error_and_leaves_the_json_alone(command):
         (f"{LINK} --method optimum --rtol 0", "rtol"),
         ("blocks.npz --save ./blocks.npz", "the file being read"),
         (f"{LINK} --save out.csv", "out.csv: the suffix"),
-        ("blocks.npz --method optimum", "blocks.npz has 2 blocks"),
+        ("blocks.npz --method optimum", "blocks.npz has 2 sub-bands"),
     ],
 )
 def test_bad_input_exits_with_2_and_the_cause(command, random_network, line, cause):

@@ -212,7 +212,7 @@ def test_what_does_not_fit_is_refused(tmp_path):
         benchmarl_task("relay-team-v0", power_levels=4)
     with pytest.raises(InputError, match="for per-user tasks"):
         train("mimo-gee-v0", tmp_path / "run", algo="mappo")
-    with pytest.raises(InputError, match="without power_levels"):
+    with pytest.raises(InputError, match="for continuous actions"):
         train(TASK, tmp_path / "run", algo="mappo", clip_actions=True, power_levels=4)
     with pytest.raises(InputError, match="no BenchMARL checkpoint"):
         benchmarl_policy(tmp_path)

@@ -16,6 +16,7 @@ from ee_train.leaderboard import check, plots, publish
 from ee_train.leaderboard.board import Aggregate, Overview, published_path, read_board
 from ee_train.leaderboard.cells import task_table
 from ee_train.leaderboard.latex import to_latex
+from ee_train.leaderboard.standing import Standing
 from ee_train.leaderboard.terminal import print_board
 
 SAMPLE = Path(__file__).with_name("leaderboard_v1.json")
@@ -110,13 +111,20 @@ def test_a_learned_row_tells_its_whole_story(board, render):
     assert [part for part in figures + words + commands if part not in text] == []
 
 
-def test_the_headline_has_the_tasks_with_room(board):
+def test_a_task_is_not_solved_while_an_agent_is_far_above_the_reference(board):
+    heuristic, agent = (replace(row, deviation_gain=None, score=1.0) for row in board.rows)
+    gaps = [Standing("open", [replace(agent, score=score), heuristic]).room for score in (0.9, 1.04, 1.2)]
+    assert gaps == pytest.approx([0, 0, 0.2])
+
+
+def test_the_headline_has_the_unsolved_tasks(board):
     rule, agent = (replace(row, task="open", deviation_gain=None) for row in board.rows)
     central, stock = replace(rule, policy="wmmse", score=0.9, local=False), replace(agent, policy="ppo-mlp", score=0.1)
     lines = publish.to_headline(replace(board, rows=(*board.rows, central, rule, agent, stock))).splitlines()
-    assert lines[2:-1] == ["| `open` | `algorithm2` 0.750 | `ppo` 0.500 | -0.250 (-0.300 to -0.200) |", ""]
+    line = "| `open` | `algorithm2` 0.750 (312 Mbit/J) | `ppo` 0.500 (1 Mbit/J) | -0.250 (-0.300 to -0.200) |"
+    assert lines[2:-1] == [line, ""]
     assert "--episodes 800" in lines[-1]  # this board has 100
-    assert "`ppo` 0.500 (a deviator gains 4.0%)" in publish.to_headline(board)
+    assert "`ppo` 0.500 (1 Mbit/J, a deviator gains 4.0%)" in publish.to_headline(board)
 
 
 def test_names_stay_text_in_latex(odd_names):
@@ -188,7 +196,7 @@ def test_the_reader_does_not_guess_a_code_page():
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        ('"format_version": 1', '"format_version": 4', "upgrade ee-gym"),
+        ('"format_version": 1', '"format_version": 5', "upgrade ee-gym"),
         ("ee-gym-leaderboard", "other", "not a leaderboard"),
         ('"score": 0.75', '"score": NaN', r"rows\[0\].score must be a finite number"),
         ('"score": 0.75', '"score": "0,75"', r"rows\[0\].score must be a finite number"),

@@ -191,7 +191,8 @@ def test_the_score_of_a_policy_with_memory_does_not_depend_on_the_jobs(write, ee
     write("levels.py", LEVELS)
     words = ["--policy", "levels:Remembering", "--policy", "random", "--fresh"]
     one, two = (board_of(ee_gym_command, *words, "--jobs", jobs, episodes=60)["rows"] for jobs in (1, 2))
-    assert [(row["score"], row["cautions"]) for row in one] == [(row["score"], []) for row in two]
+    assert [(row["score"], row["cautions"]) for row in one] == [(row["score"], row["cautions"]) for row in two]
+    assert [row["cautions"] for row in one] == [[UNREPEATABLE], []]  # it has no reset()
     scope = {}
     exec(Path("levels.py").read_text(), scope)
     at_once = play(scope["Remembering"](), TASK, 60, group_size=60)

@@ -106,8 +106,8 @@ def test_imitation_comes_near_the_teacher(task, teacher, tmp_path):
 @pytest.mark.parametrize(
     ("task", "algo", "settings", "message"),
     [
-        ("mimo-gee-v0", "dqn", {}, "per-user tasks of one block"),
-        ("relay-team-v0", "dqn", {}, "per-user tasks of one block"),
+        ("mimo-gee-v0", "dqn", {}, "per-user tasks of one sub-band"),
+        ("relay-team-v0", "dqn", {}, "per-user tasks of one sub-band"),
         ("mimo-team-v0", "dqn", {"power_levels": 1}, "power_levels"),
         ("mimo-team-v0", "ppo", {"network": "gated"}, "without rate targets"),
         (TEAM, "ppo", {"network": "shared", "imitate": "", "actions_per_slot": 1}, "choose the network"),

@@ -6,6 +6,7 @@ import pytest
 
 from ee_baselines import TASKS, evaluate, get_task
 from ee_gym import InputError
+from ee_train.agents import shipped_runs
 
 torch = pytest.importorskip("torch")
 pytest.importorskip("stable_baselines3")
@@ -14,7 +15,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 
 from ee_train.learning import load_agent, train  # noqa: E402
 from ee_train.learning.learner import Learner  # noqa: E402
-from ee_train.learning.recipe import load_recipe  # noqa: E402
+from ee_train.learning.recipe import load_recipe, recipe_for  # noqa: E402
 from ee_train.learning.training import plan_run  # noqa: E402
 
 TINY = {"steps": 192, "stages": 3, "copies": 16, "batch_size": 8, "rollout_slots": 1, "curve_episodes": 2}
@@ -155,3 +156,17 @@ def test_earlier_work_is_never_overwritten(tmp_path):
     with pytest.raises(InputError, match="lost its checkpoint"):
         train(task, tmp_path / "run", resume=True)
     assert weights(tmp_path / "run") == before
+
+
+def test_each_learner_has_its_own_settings_only():
+    wanted = {"mimo-gee-v0": "tracking_passes", "d2d-traffic-v0": "twins", "cellular-served-team-v0": "knock_from"}
+    for name, own in wanted.items():
+        assert vars(recipe_for(TASKS[name], "ppo", {})).keys() & {*wanted.values(), "buffer_size"} == {own}
+
+
+def test_a_recipe_file_with_every_released_setting_gives_the_same_recipe():
+    for name in ("d2d-traffic-team-v0", "cellular-served-team-v0", "mimo-team-v0"):
+        stored = json.loads((shipped_runs(name)[0] / "run.json").read_text())["recipe"]
+        algo = stored.pop("algo")
+        with warnings.catch_warnings(action="error"):
+            assert recipe_for(TASKS[name], algo, stored) == recipe_for(TASKS[name], algo, {})

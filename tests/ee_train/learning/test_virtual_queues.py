@@ -24,7 +24,7 @@ def test_it_learns_to_serve_and_stays_local(tmp_path):
     result = evaluate(load_agent(tmp_path, SMALL), SMALL, 8, split="tune")
     assert result.score > max(0.0, run.curve[0]["score"] + 2, evaluate("pricing", SMALL, 8, split="tune").score)
     assert (result.local, result.cautions) == (True, ())
-    with pytest.raises(InputError, match="a grace of 4 slots"):
+    with pytest.raises(InputError, match="grace_slots=4"):
         load_agent(tmp_path, SMALL.replace("hard", grace_slots=0))
 
 

@@ -76,7 +76,7 @@ def from_run_folder(folder: Path, task: Task) -> Agent:
         network = GnnPolicy(task, recipe)
     else:
         assert isinstance(recipe, Sb3Recipe)
-        policy_class, keywords = policy_arguments(recipe, interface, central)
+        policy_class, keywords = policy_arguments(recipe, task.interface, central)
         network = policy_class(*task.interface.spaces(central), lambda _: 0.0, **keywords)
     weights, _ = read_tensors(folder / WEIGHTS)
     if "log_std" in weights:  # the one tensor whose size depends on K and N when weights are shared, and unused here

@@ -78,7 +78,7 @@ class _Schedules(BaseCallback):
             vars(self.model).update(exploration_rate=rate, exploration_schedule=lambda _: rate)
         if isinstance(recipe, PpoRecipe) and recipe.power_levels:
             vars(self.model)["ent_coef"] = recipe.entropy * (1 - done)
-        elif isinstance(recipe, PpoRecipe) and recipe.algo == "ppo":
+        if isinstance(recipe, PpoRecipe) and recipe.schedules_noise:
             noise_db = scheduled_noise_db(recipe, done)
             policy.set_noise(noise_db)  # type: ignore[operator]
             self.logger.record("train/noise_db", noise_db)

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 
 from ee_train.learning.settings.sb3 import PpoRecipe, Sb3Recipe
 from ee_train.learning.shared_weights import SharedWeightsActor
+from ee_train.learning.station_policy import StationPolicy
 
 
 class Standardize(BaseFeaturesExtractor):
@@ -114,6 +115,8 @@ def policy_arguments(recipe: Sb3Recipe, interface: Any, central: bool) -> tuple[
     if recipe.algo == "ppo-mlp":
         log_std = _log_std(recipe.first_noise_db, interface)
         return ActorCriticPolicy, {"net_arch": [recipe.width] * 2, "log_std_init": log_std}
+    if recipe.network == "candidates":
+        return StationPolicy, {"interface": interface, "recipe": recipe}
     if recipe.power_levels:
         return ActorCriticPolicy, {
             "net_arch": [recipe.width] * 2,

@@ -11,7 +11,7 @@ from ee_baselines.solvers.game.response import best_responses
 from ee_baselines.tasks import Task
 from ee_gym import formulas
 from ee_gym.formulas import Array
-from ee_gym.stations.interface import StationView
+from ee_gym.stations.interface import StationInterface, StationView
 
 _SPARE = 1.0001  # on a rate, for rounding: a few bits left over would cost another slot awake
 
@@ -99,7 +99,7 @@ class StationThreshold(StationPolicy):
         self.margin, self.weights = 10 ** (margin_db / 10), weights
 
     def shares(self, view: StationView, memory: Memory) -> Array:
-        interface, features = self.interface, self._features(view)
+        interface, features = self.interface, candidate_features(self.interface, view)
         merit, wish, power = (
             sum(
                 weight * features[name.removeprefix(prefix)]
@@ -110,39 +110,45 @@ class StationThreshold(StationPolicy):
         )
         merit = np.where(view.present[..., None], merit + features["urgency"], -np.inf)
         is_best = np.arange(interface.n_candidates)[:, None] == merit.argmax(axis=-2)[..., None, :]
-        emptying_rate = (
-            np.minimum(view.backlog * interface.rate_a_packet / interface.n_blocks, 30.0)
-            if interface.traffic
-            else 30.0 * view.present
-        )
-        needed = np.minimum(formulas.sinr_for_rate(emptying_rate), 0.999 * interface.max_sinr)[..., None]
-        enough = self.margin * formulas.power_for_sinr(needed, np.maximum(view.sinr, 1e-9), 1 / interface.max_sinr)
+        enough = self.margin * emptying_share(interface, view)
         share = np.minimum(10 ** np.minimum(power, 0.0) / interface.n_blocks, enough)
         sends = is_best & view.present[..., None] & (wish + features["urgency"] > 0)
         return np.maximum(share, 10 ** (-interface.power_range_db / 10)) * sends
 
-    def _features(self, view: StationView) -> dict[str, Any]:
-        """Each is of order 1, and broadcasts to (…, C, N)."""
-        interface, is_on = self.interface, view.neighbour_share > 0
-        rate = rate_at(view.sinr, interface.max_sinr)
-        their_rates = [
-            rate_at(view.neighbour_sinr / (1 + harm), interface.max_sinr) for harm in (0.0, view.neighbour_harm / 4)
-        ]
-        of_candidates = {"urgency": view.urgency, "alarm": view.urgency**4, "backlog": np.log1p(view.backlog)}
-        of_candidates["geometry"] = np.log10(1 + view.geometry) / 2
-        of_candidates["threat"] = np.log10(
-            1 + (view.cross_snr * view.neighbour_urgency[..., None, :]).sum(axis=-1) / (1 + view.snr.mean(axis=-1)) * 10
-        )
-        of_station = {"awake": view.silent_slots == 0, "rested": np.minimum(view.silent_slots / 9, 1.0)}
-        of_station |= {
-            "waiting": np.log1p(view.total_backlog),
-            "their_urgency": view.neighbour_urgency.max(axis=-1, initial=0),
-        }
-        of_blocks = {"busy": is_on.sum(axis=-2) / 2, "harm": (their_rates[0] - their_rates[1]).sum(axis=-2) / 4}
-        return (
-            {"bias": 1.0, "rate": rate / 10, "snr": np.log10(1 + view.snr) / 3}
-            | {"load": np.minimum(view.pace[..., None] / (0.1 + interface.n_blocks * rate), 2.0)}
-            | {name: values[..., None] for name, values in of_candidates.items()}
-            | {name: values[..., None, None] for name, values in of_station.items()}
-            | {name: values[..., None, :] for name, values in of_blocks.items()}
-        )
+
+def emptying_share(interface: StationInterface, view: StationView) -> Array:
+    """The share of the budget (…, C, N) that would send a candidate's whole queue, at the interference last heard."""
+    emptying_rate = (
+        np.minimum(view.backlog * interface.rate_a_packet / interface.n_blocks, 30.0)
+        if interface.traffic
+        else 30.0 * view.present
+    )
+    needed = np.minimum(formulas.sinr_for_rate(emptying_rate), 0.999 * interface.max_sinr)[..., None]
+    return formulas.power_for_sinr(needed, np.maximum(view.sinr, 1e-9), 1 / interface.max_sinr)
+
+
+def candidate_features(interface: StationInterface, view: StationView) -> dict[str, Any]:
+    """Each is of order 1, and broadcasts to (…, C, N)."""
+    is_on = view.neighbour_share > 0
+    rate = rate_at(view.sinr, interface.max_sinr)
+    their_rates = [
+        rate_at(view.neighbour_sinr / (1 + harm), interface.max_sinr) for harm in (0.0, view.neighbour_harm / 4)
+    ]
+    of_candidates = {"urgency": view.urgency, "alarm": view.urgency**4, "backlog": np.log1p(view.backlog)}
+    of_candidates["geometry"] = np.log10(1 + view.geometry) / 2
+    of_candidates["threat"] = np.log10(
+        1 + (view.cross_snr * view.neighbour_urgency[..., None, :]).sum(axis=-1) / (1 + view.snr.mean(axis=-1)) * 10
+    )
+    of_station = {"awake": view.silent_slots == 0, "rested": np.minimum(view.silent_slots / 9, 1.0)}
+    of_station |= {
+        "waiting": np.log1p(view.total_backlog),
+        "their_urgency": view.neighbour_urgency.max(axis=-1, initial=0),
+    }
+    of_blocks = {"busy": is_on.sum(axis=-2) / 2, "harm": (their_rates[0] - their_rates[1]).sum(axis=-2) / 4}
+    return (
+        {"bias": 1.0, "rate": rate / 10, "snr": np.log10(1 + view.snr) / 3}
+        | {"load": np.minimum(view.pace[..., None] / (0.1 + interface.n_blocks * rate), 2.0)}
+        | {name: values[..., None] for name, values in of_candidates.items()}
+        | {name: values[..., None, None] for name, values in of_station.items()}
+        | {name: values[..., None, :] for name, values in of_blocks.items()}
+    )

@@ -11,6 +11,7 @@ RECIPE_CLASSES: dict[str, dict[str, type[Recipe]]] = {  # by algorithm, and then
     "ppo": {
         "shared": PpoRecipe,
         "mlp": PpoRecipe,
+        "candidates": PpoRecipe,
         "arrears": VirtualQueueRecipe,
         "gated": PerLinkRecipe,
         "scheduler": PerLinkRecipe,

@@ -30,6 +30,7 @@ _WHOLE_NUMBERS = {
     "power_levels": (0, MAX_POWER_LEVELS),
 }
 _POSITIVE = ("learning_rate", "clip_range", "first_noise_db", "last_noise_db", "penalty_rate", "actor_rate_share")
+PLAIN_ACTORS = ("mlp", "candidates")  # the networks that need nothing but observations and rewards
 _SHARES = ("gamma", "trace", "outage_target", "imitation_share", "knock_from")
 
 
@@ -89,7 +90,8 @@ class Recipe(ABC):
         """Refuse a task that these settings cannot train on."""
         levels = task.interface.power_levels
         common = {
-            'for base stations, choose the network "mlp"': task.has_stations and self.network != "mlp",
+            'for base stations, choose the network "candidates" or "mlp"': task.has_stations
+            and self.network not in PLAIN_ACTORS,
             "the recipe's power_levels need one sub-band": self.power_levels and task.n_blocks > 1,
             f"only DQN, MAPPO, IPPO and PPO's MLP train on levels, with power_levels = {levels}": (
                 levels not in (None, self.power_levels)
@@ -134,9 +136,11 @@ class LibraryRecipe(Recipe):
         if self.power_levels or self.algo == "dqn":
             check_integer("power_levels", self.power_levels, 2)
         if check_choice("credit", self.credit, ("team", "own", "interference")) != "team" and (
-            self.difference_rewards or self.network != "mlp"
+            self.difference_rewards or self.network not in PLAIN_ACTORS
         ):
-            raise InputError(f'credit = "{self.credit}" needs network = "mlp" and difference_rewards = false.')
+            raise InputError(
+                f'credit = "{self.credit}" needs the network "mlp" or "candidates", and difference_rewards = false.'
+            )
         if self.interference_price and self.credit != "interference":
             raise InputError('interference_price has no effect without credit = "interference".')
 

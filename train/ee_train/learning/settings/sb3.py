@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from ee_baselines import Task
 from ee_gym.errors import InputError
-from ee_train.learning.settings.base import LibraryRecipe, tries_technique, used
+from ee_train.learning.settings.base import PLAIN_ACTORS, LibraryRecipe, tries_technique, used
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,7 +39,7 @@ class Sb3Recipe(LibraryRecipe):
 
 @dataclass(frozen=True, kw_only=True)
 class PpoRecipe(Sb3Recipe):
-    """For `ppo-mlp`, and for `ppo` with the networks `shared` and `mlp`."""
+    """For `ppo-mlp`, and for `ppo` with the networks `shared`, `candidates` and `mlp`."""
 
     rounds: int = 1
     tracking_passes: int = 0
@@ -53,12 +53,20 @@ class PpoRecipe(Sb3Recipe):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.power_levels and (self.algo, self.network, self.actions_per_slot) != ("ppo", "mlp", 1):
-            raise InputError('PPO takes power_levels only as ppo, with network = "mlp" and actions_per_slot = 1.')
+        takes_levels = self.algo == "ppo" and self.network in PLAIN_ACTORS and self.actions_per_slot == 1
+        if self.power_levels and not takes_levels:
+            raise InputError('power_levels need ppo, the network "mlp" or "candidates", and actions_per_slot = 1.')
+        if self.network == "candidates" and not self.power_levels:
+            raise InputError('The network "candidates" chooses among power_levels: set them to 2 or more.')
         if self.algo != "ppo" and self.actions_per_slot > 1:
             raise InputError(f"{self.algo.upper()} needs actions_per_slot = 1.")
         if self.actions_per_slot > 1 and (self.gamma or self.actions_per_slot % 2):
             raise InputError("Several actions a slot come in mirrored pairs and need gamma = 0: give an even number.")
+
+    @property
+    def schedules_noise(self) -> bool:
+        """Whether the exploration noise is set in dB, rather than learned."""
+        return self.algo == "ppo" and (self.network == "candidates" or not self.power_levels)
 
     @property
     def tries_per_slot(self) -> int:
@@ -69,6 +77,8 @@ class PpoRecipe(Sb3Recipe):
         return {
             'with traffic, choose the network "gated", "scheduler" or "mlp"': is_shared and task.has_traffic,
             'the network "shared" does not read the virtual queues': is_shared and task.has_grace,
+            'the network "candidates" is for base stations that decide for themselves': self.network == "candidates"
+            and not (task.has_stations and task.control == "per_user"),
         } | super().misfits(task)
 
     def title(self) -> str:
@@ -81,8 +91,11 @@ class PpoRecipe(Sb3Recipe):
             f"round{'s' * (self.rounds > 1)} with inputs from the SINR formula on the observed channel": is_shared,
             f"{self.tracking_passes} target-tracking {passes} with a learned margin": is_shared
             and self.tracking_passes,
+            "one network scores each candidate user and sets its power, from the features of the heuristic threshold": (
+                self.network == "candidates"
+            ),
         }
-        noise = {"scheduled action noise": self.algo == "ppo" and not self.power_levels}
+        noise = {"scheduled action noise": self.schedules_noise}
         return used(of_network | tries_technique(self.actions_per_slot)) + super().techniques() + used(noise)
 
 
