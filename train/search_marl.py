@@ -35,13 +35,13 @@ def groups(task, algo: str) -> list[list[dict]]:
     """The changes to try, in order. A search on short runs starts from the first of each group."""
     discounts = (0.9, 0.0, 0.98) if task.has_traffic or task.has_grace else (0.0, 0.8)
     critics = [{"central_state": state, "own_critics": own} for own in (False, True) for state in (False, True)]
+    credits = each("difference_rewards", True, False)
+    if task.has_stations:  # a station's sleep and queues make γ = 0 useless
+        names, discounts = ["interference"] * task.has_traffic + ["own", "team"], (0.98, 0.9)
+        credits = [{"credit": name, "difference_rewards": False} for name in names]
     return [
         # Together, since a difference reward that serves at γ = 0 may mislead above it.
-        [
-            credit | discount
-            for credit in each("difference_rewards", True, False)
-            for discount in each("gamma", *discounts)
-        ],
+        [credit | discount for credit in credits for discount in each("gamma", *discounts)],
         action_forms(task),
         each("learning_rate", 0.003, 0.001, 0.008),
         each("entropy", 0.0, 0.01),

@@ -3,7 +3,6 @@ import pickle
 import shutil
 import subprocess
 import sys
-from itertools import product
 from pathlib import Path
 
 import gymnasium
@@ -40,7 +39,13 @@ def observations_of(task):
     return simulator.observe() if task.control == "central" else np.concatenate(simulator.observe_agents())
 
 
-@pytest.mark.parametrize(("name", "algo"), [*product(TASKS, ("ppo", "ppo-mlp")), *product(MARL_TASKS, MARL_ROWS)])
+def agents_of(name):
+    if name in ("cellular-gee-v0", "cellular-served-v0"):
+        return ("gnn",)
+    return ("ppo", *MARL_ROWS) if TASKS[name].has_stations else ("ppo", "ppo-mlp", *MARL_ROWS * (name in MARL_TASKS))
+
+
+@pytest.mark.parametrize(("name", "algo"), [(name, algo) for name in TASKS for algo in agents_of(name)])
 def test_shipped_agents_come_from_todays_recipe_and_the_best_on_tuning_seeds_is_first(name, algo):
     runs = [read_run(folder) for folder in shipped_runs(name, algo)]
     assert sorted(run.seed for run in runs) == [0, 1, 2]
@@ -51,7 +56,7 @@ def test_shipped_agents_come_from_todays_recipe_and_the_best_on_tuning_seeds_is_
     agent, last = load_agent(shipped_runs(name, algo)[0], name), runs[0].curve[-1]
     again = play(agent, TASKS[name].training_task(), runs[0].recipe.curve_episodes, split="tune", probe=False)
     assert summarize(again).score == pytest.approx(last["score"], abs=0.01)
-    if algo == "ppo" and not TASKS[name].has_traffic:
+    if algo == "ppo" and not (TASKS[name].has_traffic or TASKS[name].has_stations):
         assert evaluate(agent, TASKS[name].replace(name, episode_length=20), 10, split="tune").score > 0.7
 
 

@@ -38,7 +38,8 @@ def _without_other_tests_environments():
 @pytest.mark.parametrize("levels", [{}, {"power_levels": 4}], ids=["continuous", "discrete"])
 def test_the_specs_hold_and_everything_equals_the_bare_simulators(name, levels):
     central = TASKS[name].control == "central"
-    options = levels | {"episode_length": 17} | ({"credit": "difference"} if levels and not central else {})
+    deadline = {"traffic": {"deadline_s": 0.05}} if TASKS[name].has_stations and TASKS[name].has_traffic else {}
+    options = levels | deadline | {"episode_length": 17} | ({"credit": "difference"} if levels and not central else {})
     env, bare = torchrl_env(name, 3, **options), TASKS[name].training_task().simulator(3, **options)
     check_env_specs(env)
     env.set_seed(11)

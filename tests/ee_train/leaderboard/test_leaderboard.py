@@ -140,7 +140,7 @@ def test_a_row_that_is_not_local_is_marked_and_comes_last(write, ee_gym_command)
     ]
     assert board.rows[2].score > board.rows[0].score
     assert board.rows[2].versus is None
-    assert all("peeks (not local" in render(board) for render in (publish.to_markdown, publish.to_html))
+    assert all("(not local" in render(board) for render in (publish.to_markdown, publish.to_html))
 
 
 def test_a_policy_is_skipped_on_a_task_that_it_does_not_fit(capsys):

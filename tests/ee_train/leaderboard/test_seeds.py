@@ -13,6 +13,7 @@ import pytest
 
 import ee_gym
 from ee_baselines import TASKS, mean_over_seeds, paired_difference, play
+from ee_baselines.scoring.playing import UNREPEATABLE
 from ee_train.agents import shipped_runs
 from ee_train.entries.flags import rows_from_flags
 from ee_train.entries.sources import Source
@@ -220,7 +221,7 @@ def test_the_published_board_fits_a_screen_and_loads_nothing_heavy(ee_gym_comman
     code = "import sys, atexit; atexit.register(lambda: print({'numba', 'torch', 'scipy'} & set(sys.modules)))\n"
     code += "from ee_train.cli import main; main(['leaderboard', '--published'])"
     *lines, heavy = subprocess.check_output([sys.executable, "-X", "utf8", "-c", code], encoding="utf-8").splitlines()
-    assert (heavy, len(lines) < 24, max(map(len, lines)) <= 80) == ("set()", True, True)
+    assert (heavy, len(lines) <= len(TASKS) + 4, max(map(len, lines)) <= 80) == ("set()", True, True)
     assert sorted(line.split()[0].rstrip("°") for line in lines[1 : 1 + len(TASKS)]) == sorted(TASKS)
     solved = ["°" in line for line in lines[1 : 1 + len(TASKS)]]
     assert solved == sorted(solved)

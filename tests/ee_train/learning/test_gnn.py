@@ -18,7 +18,7 @@ QUICK = {"algo": "gnn", "stages": 2, "curve_episodes": 2, "width": 16, "rounds":
 
 
 def test_a_short_run_learns_power_control_and_plays_more_links(tmp_path):
-    run = train(GEE, tmp_path, steps=3200, **QUICK)
+    run = train(GEE, tmp_path, steps=6400, learning_rate=0.01, **QUICK)
     assert run.curve[0]["score"] < 0.7 < 0.85 < run.tune_score
     larger = GEE.replace("larger", n_users=14, n_cells=7)
     assert evaluate(load_agent(tmp_path, larger), larger, 4).score > 0.8

@@ -1,5 +1,6 @@
 import dataclasses
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -16,7 +17,7 @@ from tensorboard.backend.event_processing.event_accumulator import EventAccumula
 from ee_train.learning import load_agent, train  # noqa: E402
 from ee_train.learning.learner import Learner  # noqa: E402
 from ee_train.learning.recipe import load_recipe, recipe_for  # noqa: E402
-from ee_train.learning.training import plan_run  # noqa: E402
+from ee_train.learning.training import learner_class, plan_run  # noqa: E402
 
 TINY = {"steps": 192, "stages": 3, "copies": 16, "batch_size": 8, "rollout_slots": 1, "curve_episodes": 2}
 VARIANTS = {
@@ -79,7 +80,7 @@ def test_brief_training_gains_clearly_and_leaves_logs_and_a_curve(tmp_path):
 
 def trained_for_one_stage(task, folder, algo="ppo", **settings):
     run = plan_run(task, folder, algo, 0, TINY | {"stages": 1} | settings, "", resume=False)
-    learner = Learner(task, run.recipe, 0)
+    learner = learner_class(run.recipe)(task, run.recipe, 0)
     before = torch.nn.utils.parameters_to_vector(learner.model.policy.parameters())
     learner.train_stage(run, lambda steps: None)
     return run, torch.nn.utils.parameters_to_vector(learner.model.policy.parameters()) - before
@@ -88,7 +89,9 @@ def trained_for_one_stage(task, folder, algo="ppo", **settings):
 @pytest.mark.parametrize("algo", ["ppo", "sac"])
 @pytest.mark.parametrize("name", TASKS)
 def test_every_task_survives_a_short_run(name, algo, tmp_path):
-    _, change = trained_for_one_stage(TASKS[name], tmp_path, algo)
+    settings = {"buffer_size": 400} if algo == "sac" else {}
+    with warnings.catch_warnings(action="ignore"):  # not every learner has a batch_size
+        _, change = trained_for_one_stage(TASKS[name], tmp_path, algo, **settings)
     assert change.isfinite().all()
     assert change.any()
 

@@ -122,7 +122,7 @@ def carry_out(task: Task, folder: Path, run: Run, progress: Progress | None = No
     if run.finished:
         return run
     with _one_thread():
-        learner = _learner_class(run.recipe)(task.training_task(), run.recipe, run.seed)
+        learner = learner_class(run.recipe)(task.training_task(), run.recipe, run.seed)
         if (folder / CHECKPOINT).exists():
             run = load_checkpoint(folder / CHECKPOINT, learner.model)
         elif run.curve:
@@ -138,7 +138,8 @@ def carry_out(task: Task, folder: Path, run: Run, progress: Progress | None = No
     return run
 
 
-def _learner_class(recipe: Recipe) -> Any:
+def learner_class(recipe: Recipe) -> Any:
+    """Return the learner that a recipe is for."""
     if isinstance(recipe, BenchmarlRecipe):
         from ee_train.frameworks.benchmarl_learner import BenchmarlLearner
 
