@@ -1,4 +1,4 @@
-"""What a grace period, a radio map and difference rewards add to a step on 60 links with neighbours."""
+"""What average-rate constraints, a radio map and difference rewards add to a step on 60 links with neighbours."""
 
 from collections.abc import Iterator
 
@@ -30,7 +30,12 @@ def measure() -> Iterator[tuple[str, ...]]:
     """Yield rows under `COLUMNS`."""
     for size, calls in (1, 1000), (64, 100):
         for what, ours, peer, goal in (
-            ("With a grace; without", team_step(CELLULAR, size), team_step(CELLULAR, size, grace_slots=0), 1.2),
+            (
+                "With average-rate constraints; without",
+                team_step(CELLULAR, size),
+                team_step(CELLULAR, size, grace_slots=0),
+                1.2,
+            ),
             ("`RadioMap-v0`; `Cellular-v0`", team_step(CITY, size), team_step(CELLULAR, size), 1.2),
             (
                 "Difference rewards; the team's",

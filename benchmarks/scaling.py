@@ -1,5 +1,6 @@
-"""How time and memory grow with the batch, the blocks and the users."""
+"""How time and memory grow with the batch, the sub-bands and the users."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -31,11 +32,24 @@ def measure() -> Iterator[tuple[str, ...]]:
     jobs: dict[str, Callable[..., Work]] = {"a step": _step, "`centralized`": _centralized, "`equilibrium`": _game}
     for growth, scenario, *sizes in _CASES:
         for name, prepare in jobs.items():
-            works = [prepare(scenario, **size) for size in sizes]
-            small_s, large_s = best_seconds(works, rounds=3)
-            small_mb, large_mb = (peak_bytes(work) / 1e6 for work in works)
-            time = f"{small_s * 1e3:.3g} → {large_s * 1e3:.3g} ms", f"{large_s / small_s:.1f}"
-            yield growth, name, *time, f"{small_mb:.2g} → {large_mb:.2g} MB", f"{large_mb / small_mb:.1f}"
+            yield growth, name, *_growth([prepare(scenario, **size) for size in sizes])
+    episodes = [functools.partial(_station_episode, n_users) for n_users in (114, 1140)]
+    yield "19 base stations, K 114 → 1,140", "building 16 copies and playing 50 slots", *_growth(episodes)
+
+
+def _growth(works: list[Any]) -> tuple[str, ...]:
+    small_s, large_s = best_seconds(works, rounds=3)
+    small_mb, large_mb = (peak_bytes(work) / 1e6 for work in works)
+    time = f"{small_s * 1e3:.3g} → {large_s * 1e3:.3g} ms", f"{large_s / small_s:.1f}"
+    return *time, f"{small_mb:.2g} → {large_mb:.2g} MB", f"{large_mb / small_mb:.1f}"
+
+
+def _station_episode(n_users: int) -> None:
+    simulator = ee_gym.make_simulator("ee_gym/BaseStations-v0", 16, n_users=n_users)
+    simulator.reset(range(16))
+    for _ in range(50):
+        simulator.step(np.ones((16, *simulator.interface.action_space.shape)))
+        simulator.observe_agents()
 
 
 def _step(scenario: str, count: int, **settings: Any) -> Work:

@@ -12,6 +12,7 @@ from ee_train.agents import shipped_runs
 torch = pytest.importorskip("torch")
 pytest.importorskip("stable_baselines3")
 
+from stable_baselines3.common.logger import Logger  # noqa: E402
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator  # noqa: E402
 
 from ee_train.learning import load_agent, train  # noqa: E402
@@ -81,6 +82,7 @@ def test_brief_training_gains_clearly_and_leaves_logs_and_a_curve(tmp_path):
 def trained_for_one_stage(task, folder, algo="ppo", **settings):
     run = plan_run(task, folder, algo, 0, TINY | {"stages": 1} | settings, "", resume=False)
     learner = learner_class(run.recipe)(task, run.recipe, 0)
+    learner.model.set_logger(Logger(None, []))
     before = torch.nn.utils.parameters_to_vector(learner.model.policy.parameters())
     learner.train_stage(run, lambda steps: None)
     return run, torch.nn.utils.parameters_to_vector(learner.model.policy.parameters()) - before
