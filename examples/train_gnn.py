@@ -59,7 +59,7 @@ def score_on(task):
 torch.manual_seed(0)
 task, gnn = get_task("cellular-gee-v0"), Gnn()
 simulator, optimizer = task.simulator(BATCH), torch.optim.Adam(gnn.parameters())
-schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 4e-3, total_steps=UPDATES, pct_start=0.1)
+schedule = torch.optim.lr_scheduler.OneCycleLR(optimizer, 4e-3, total_steps=max(UPDATES, 20), pct_start=0.1)
 for update in range(UPDATES):
     simulator.reset(episode_seeds("train", 0, BATCH, first=update * BATCH))
     gee = TorchNetwork(simulator.network).gee(powers_w(task, simulator.observe()))

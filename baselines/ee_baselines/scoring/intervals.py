@@ -30,7 +30,7 @@ def mean_over_seeds(method: Method) -> Estimate:
     amounts, scale = _ratio_parts(_records_of(method)[0])
     if np.ptp(amounts) or np.ptp(scale):  # a few episodes often miss the rare one that fails, or that succeeds
         low, high = _with_unseen_episodes(score, (low, high), len(scale), (0.0, 1.0))
-    return score, (low, high)
+    return score, (max(low, _least_score(_records_of(method))), high)
 
 
 def ratio_estimate(parts: Array, bounds: tuple[float, float] = UNBOUNDED) -> Estimate | None:
@@ -97,7 +97,7 @@ def score_of(record: Record) -> float:
     if record.has_traffic:
         cause = "nothing that happened has a cost. Raise the packet rate, or the price of a lost bit"
     elif record.has_grace:
-        cause = "the reference's own penalties outweigh what it earns. Lower the targets, or lengthen the grace"
+        cause = "the reference's own penalties outweigh what it earns. Lower the targets, or raise grace_slots"
     elif record.scored_slots.any():
         cause = (
             "the reference's objective is not positive, and a score is a share of it. Add a constant to the objective"
@@ -126,8 +126,12 @@ def _resampled(method: Method, stream: int) -> tuple[float, Array]:
     """
     records = _records_of(method)
     scores, parts = [score_of(each) for each in records], np.array([_ratio_parts(each) for each in records])
-    may_be_negative = records[0].has_grace or records[0].has_baseline or (parts < 0).any()
-    return _resampled_ratio(scores, parts, -np.inf if may_be_negative else 0.0, stream)
+    return _resampled_ratio(scores, parts, _least_score(records), stream)
+
+
+def _least_score(records: list[Record]) -> float:
+    has_losses = any(np.min(_ratio_parts(each)) < 0 for each in records)
+    return -np.inf if records[0].has_grace or records[0].has_baseline or has_losses else 0.0
 
 
 def _resampled_ratio(scores: list[float], parts: Array, least: float, stream: int) -> tuple[float, Array]:

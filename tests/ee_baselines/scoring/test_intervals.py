@@ -106,3 +106,8 @@ def test_one_episode_bounds_nothing():
     assert summarize(one).interval == paired_difference(one, other)[1] == (-np.inf, np.inf)
     assert interquartile_mean([one, *(record_of([1, 2, 3]),) * 4])[1] == (-np.inf, np.inf)
     assert summarize(one).to_dict()["interval"] == [None, None]
+
+
+def test_the_luck_of_the_seeds_takes_no_interval_below_a_score_of_zero():
+    seeds = [record_of(level + np.linspace(0, 0.02, EPISODES)) for level in (0.01, 0.1, 0.6)]
+    assert mean_over_seeds(seeds)[1][0] == 0

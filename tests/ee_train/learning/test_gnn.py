@@ -79,3 +79,7 @@ def test_renumbering_the_links_renumbers_the_shipped_networks_powers(name):
 def test_what_it_cannot_train_is_refused_with_the_reason(task, changes, message):
     with pytest.raises(InputError, match=message):
         recipe_for(task, "gnn", changes)
+
+
+def test_it_plays_with_or_without_the_neighbour_reports_that_it_does_not_read():
+    assert evaluate("gnn", GEE.replace("deaf", neighbours=0), 2).score == evaluate("gnn", GEE, 2).score

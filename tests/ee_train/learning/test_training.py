@@ -175,3 +175,10 @@ def test_a_recipe_file_with_every_released_setting_gives_the_same_recipe():
         algo = stored.pop("algo")
         with warnings.catch_warnings(action="error"):
             assert recipe_for(TASKS[name], algo, stored) == recipe_for(TASKS[name], algo, {})
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["d2d-traffic-v0", "mimo-gee-v0"])
+@pytest.mark.parametrize("off", [False, None, ""])
+def test_imitation_may_be_switched_off_with_any_false_value(name, off):
+    assert not recipe_for(TASKS[name], "ppo", {"imitate": off}).imitate

@@ -102,6 +102,7 @@ def test_a_policy_that_cannot_play_a_value_leaves_a_gap(ee_gym_command):
         (("--vary", "min_rate=1,-2"), "min_rate=-2"),
         (("--vary", "min_rate=1,,2"), "empty value"),
         (("--vary", "min_rate=1e-3,0.001"), "twice"),
+        (("--vary", "min_rate=1,1.0"), "twice"),
         (("--vary", "episode_length=1,2"), "both set"),
         (("--vary", "min_rate=1", "--vary", "n_users=2"), "one keyword"),
         (("--vary", "min_rate=1", "--plot", "lost_share"), "has no lost_share"),

@@ -111,7 +111,7 @@ def _print_tables(tuned: dict[str, dict[str, Any]]) -> None:
             (name, f"{found['score']:.3f}", ", ".join(f"{key}={value:g}" for key, value in found["parameters"].items()))
             for name, found in by_policy.items()
         ]
-        Console().print(text_table(("Policy", "Tuning score", "Numbers"), rows, title=task), "")
+        Console().print(text_table(("Policy", "Tuning score", "Parameters"), rows, title=task), "")
         for name, found in by_policy.items():
             if restarts := found.get("restarts"):
                 note(f"{name} on {task}: the restarts reached {', '.join(f'{score:.3f}' for score in restarts)}.")

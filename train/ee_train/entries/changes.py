@@ -41,7 +41,7 @@ Changes = tuple[Change, ...]
 
 
 def change_of(key: str, value: Any) -> Change:
-    """Describe a Python value. Equal values get the same text, however they were written."""
+    """Describe a Python value. Equal values of one type get the same text, however they were written."""
     if not isinstance(key, str) or not _KEY.fullmatch(key):
         raise InputError(f"{key!r} is not a keyword. A keyword looks like min_rate or traffic.packets_per_s.")
     value = _plain(value)

@@ -56,7 +56,10 @@ def from_run_folder(folder: Path, task: Task) -> Agent:
     if run.control != task.control:
         raise misfit
     trained, parts = (run.deadline_slots, run.neighbours, run.grace_slots), observed_parts(interface)
-    if trained[:2] != parts[:2] or bool(trained[2]) != bool(parts[2]):  # a virtual queue is observed as a share
+    n_compared = 1 if isinstance(recipe, GnnRecipe) else 2  # it reads no neighbour reports
+    if trained[:n_compared] != parts[:n_compared] or bool(trained[2]) != bool(
+        parts[2]
+    ):  # a virtual queue is observed as a share
         raise InputError(
             f"{folder} was trained with {_described(*trained)}, and does not fit "
             f"{task.name}, which has {_described(*parts)}."

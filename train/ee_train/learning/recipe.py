@@ -37,7 +37,11 @@ def load_recipe(
     settings |= of_task
     recipe = recipe_from(settings | changes, algo)
     read = vars(recipe).keys() - (["penalty"] if "traffic" in kinds else [])
-    unread = [name for name, value in changes.items() if name not in read and value != _DEFAULTS[name]]
+    unread = [
+        name
+        for name, value in changes.items()
+        if name not in read and (value or _DEFAULTS[name]) and value != _DEFAULTS[name]
+    ]
     learner = f'{algo.upper()} with the network "{recipe.network}"'
     if refused := [name for name in unread if name in recipe.refused]:
         raise InputError(f"{learner} does not take {', '.join(refused)}.")

@@ -61,7 +61,7 @@ def plan_sweep(
     if not values or not policies:
         raise InputError("A sweep needs at least one value and one policy.")
     for place, change in enumerate(values):
-        if change.text in [earlier.text for earlier in values[:place]]:
+        if any(_is_same(change, earlier) for earlier in values[:place]):
             raise InputError(f"The sweep has {change} twice.")
     heuristics = [text for row in policies for text, _ in row.seeds if isinstance(text, str) and text in policy_names()]
     tasks = [task.changed([change]) for change in values]
@@ -113,3 +113,8 @@ def _usual_metrics(available: list[str]) -> list[str]:
     else:
         wanted = "gee_bit_per_j spectral_efficiency rate_5th_percentile transmit_power_w jain_index score"
     return wanted.split()
+
+
+def _is_same(one: Change, other: Change) -> bool:
+    """Whether two values have one text, or are equal as 1 and 1.0 are."""
+    return one.text == other.text or (not (one.held or other.held) and one.value == other.value)

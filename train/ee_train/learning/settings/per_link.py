@@ -37,7 +37,7 @@ class PerLinkRecipe(Recipe):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.network == "scheduler" and self.imitate not in ("", "max-weight"):
+        if self.network == "scheduler" and self.imitate and self.imitate != "max-weight":
             raise InputError(
                 'The network "gated" can imitate any built-in policy, and "scheduler" max-weight: or set imitate = "".'
             )
