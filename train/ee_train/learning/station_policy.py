@@ -73,7 +73,7 @@ class _Scheduler(nn.Module):
         logit, wanted, margin = (self.choose(hidden) + self.shortcut(candidates)).unbind(-1)
         wanted_db, cap_db = 10 * wanted - 8, enough_db + 5 + 5 * margin
         powers_db = wanted_db - functional.softplus(wanted_db - cap_db)
-        return torch.where(present > 0, 4 * logit - 1, _IMPOSSIBLE), powers_db
+        return torch.where(present > 0, 4 * logit + 1, _IMPOSSIBLE), powers_db
 
 
 class StationPolicy(ActorCriticPolicy):
@@ -87,11 +87,9 @@ class StationPolicy(ActorCriticPolicy):
 
     def __init__(self, *args: Any, interface: StationInterface, recipe: PpoRecipe, **kwargs: Any) -> None:
         self.interface, self.recipe = interface, recipe
-        extractor = {
-            "features_extractor_class": CandidateFeatures,
-            "features_extractor_kwargs": {"interface": interface},
-        }
-        super().__init__(*args, **kwargs | extractor)
+        kwargs["features_extractor_class"] = CandidateFeatures
+        kwargs["features_extractor_kwargs"] = {"interface": interface}
+        super().__init__(*args, **kwargs)
 
     def _build(self, lr_schedule: Any) -> None:
         self.mlp_extractor = _Scheduler(self.interface, self.features_dim, self.recipe.width)
