@@ -207,7 +207,7 @@ _TASKS = (
         _SERVED_V0,
         "central",
         "gee",
-        "The same under an average-rate constraint for every link",
+        "The GEE of 60 links under central control, with an average-rate constraint for each",
         episode_share=0.25,
     ),
 )
