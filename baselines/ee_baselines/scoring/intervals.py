@@ -30,7 +30,9 @@ def mean_over_seeds(method: Method) -> Estimate:
     amounts, scale = _ratio_parts(_records_of(method)[0])
     if np.ptp(amounts) or np.ptp(scale):  # a few episodes often miss the rare one that fails, or that succeeds
         low, high = _with_unseen_episodes(score, (low, high), len(scale), (0.0, 1.0))
-    return score, (max(low, _least_score(_records_of(method))), high)
+    if np.isfinite(low):
+        low = max(low, _least_score(_records_of(method)))
+    return score, (low, high)
 
 
 def ratio_estimate(parts: Array, bounds: tuple[float, float] = UNBOUNDED) -> Estimate | None:
