@@ -56,10 +56,10 @@ def from_run_folder(folder: Path, task: Task) -> Agent:
     if run.control != task.control:
         raise misfit
     trained, parts = (run.deadline_slots, run.neighbours, run.grace_slots), observed_parts(interface)
-    n_compared = 1 if isinstance(recipe, GnnRecipe) else 2  # it reads no neighbour reports
-    if trained[:n_compared] != parts[:n_compared] or bool(trained[2]) != bool(
-        parts[2]
-    ):  # a virtual queue is observed as a share
+    deadline_slots, neighbours, grace_slots = parts
+    neighbours_fit = neighbours == run.neighbours or isinstance(recipe, GnnRecipe)  # a GNN reads no reports
+    targets_fit = bool(grace_slots) == bool(run.grace_slots)  # a virtual queue is observed as a share of any limit
+    if not (deadline_slots == run.deadline_slots and neighbours_fit and targets_fit):
         raise InputError(
             f"{folder} was trained with {_described(*trained)}, and does not fit "
             f"{task.name}, which has {_described(*parts)}."
