@@ -13,7 +13,7 @@ from ee_baselines import TASKS
 
 COLUMNS = ("What", "Ours", "Peer", "Ratio", "Goal")
 COPIES = 64
-GOALS = {"cellular-served-team-v0": 3}
+GOALS = {"cellular-served-team-v0": 3, "stations-busy-team-v0": 1.5}
 
 
 def on_threads(work: Work, count: int) -> Work:
