@@ -13,7 +13,6 @@ from ee_gym.streams import Words
 LINK_PARTS, QUEUE_PARTS = 6, 3
 _GAIN, _MU, _POWER, _SINR, _LEAK_IN, _LEAK_OUT = range(LINK_PARTS)
 _SILENT = 1e-100  # the weight of a silent link: after all that sent, and among its like by the gain between the two
-_ONE = np.uint64(1)  # unsigned places skip the test for a negative index
 _sinr = compiled(formulas.sinr)
 
 
@@ -97,56 +96,66 @@ def choose_neighbours(chosen: Indices, row: Array, powers: Array, full_power_w: 
             heard[n, k] = heard_at(row, powers, k, n)
             made[n, k] = powers[k, n] if powers[k, n] > 0 else _SILENT * full_power_w[k]
             suffered[n, k] = (1.0 if powers[k, n] > 0 else _SILENT) / heard[n, k]
-    _choose(chosen, row, made, suffered, np.empty(n_users), np.empty(n_neighbours), np.empty(n_users + 1, np.uint64))
+    merits, spare = np.zeros((n_users, 2 * n_users)), np.zeros((2, n_neighbours + 1, 2 * n_users))
+    _fill_merits(merits, row, made, suffered)
+    _choose(chosen, _greatest(merits, spare[0], spare[1]), merits, np.empty(n_users + 1, np.uint64))
     return heard
 
 
 @lean_kernel
-def _choose(
-    chosen: Indices, row: Array, made: Array, suffered: Array, merits: Array, ranks: Array, shortlist: Words
-) -> None:
-    """`made` and `suffered` (N, K) turn a cross gain into the interference that a link makes, and the harm it takes."""
+def _fill_merits(merits: Array, row: Array, made: Array, suffered: Array) -> None:
+    """Column k gets how much each link disturbs link k, and column K + k how much link k disturbs each.
+
+    `made` and `suffered` (N, K) turn a cross gain into the interference that a link makes, and the harm it takes.
+    """
     n_blocks, n_users = made.shape
-    for k in range(n_users):
-        merits.fill(0.0)
+    for j in range(n_users):
+        line = merits[j]
         for n in range(n_blocks):
-            for j in range(n_users):
-                merits[j] += row[omega_at(n_users, n_blocks, k, j, n)] * made[n, j]
-        merits[k] = -1.0
-        _greatest(chosen[k], ranks, shortlist, merits)
-        merits.fill(0.0)
-        for n in range(n_blocks):
-            for j in range(n_users):
-                merits[j] += row[omega_at(n_users, n_blocks, j, k, n)] * suffered[n, j]
-        merits[k] = -1.0
-        _greatest(chosen[k, len(ranks) :], ranks, shortlist, merits)
+            makes, suffers = made[n, j], suffered[n, j]
+            for k in range(n_users):
+                line[k] += row[omega_at(n_users, n_blocks, k, j, n)] * makes
+                line[np.uint64(n_users + k)] += row[omega_at(n_users, n_blocks, j, k, n)] * suffers
+        line[j] = line[n_users + j] = -1.0
+
+
+@compiled
+def _greatest(merits: Array, old: Array, new: Array) -> Array:
+    """Return each column's n greatest merits, in rows 1 to n of one of two arrays of zeros.
+
+    All columns are sorted at once and without a branch. Going from one array to the other lets the loop be vectorized.
+    """
+    old[0].fill(np.inf)
+    new[0].fill(np.inf)
+    for j in range(len(merits)):
+        for place in range(1, len(old)):
+            for at in range(merits.shape[1]):
+                merit, held, most = merits[j, at], old[place, at], old[place - 1, at]
+                best = merit if merit > held else held
+                new[place, at] = best if best < most else most
+        old, new = new, old
+    return old
 
 
 @lean_kernel
-def _greatest(chosen: Indices, ranks: Array, shortlist: Words, merits: Array) -> None:
-    """Write the places of the n greatest merits that are not negative, in falling order. Among equals the first wins.
-
-    Sorting costs a mispredicted branch for each entry. So it only gets those that reach the least of the maxima of n
-    groups, which is a floor under the n-th greatest.
-    """
-    n, floor, count = len(ranks), np.inf, np.uint64(0)
-    group_size = len(merits) // n
-    for group in range(n):
-        chosen[group], ranks[group], top = -1, -1.0, 0.0
-        for j in range(group * group_size, (group + 1) * group_size):
-            top = max(top, merits[np.uint64(j)])
-        floor = min(floor, top)
-    for j in range(len(merits)):
-        shortlist[count] = j
-        count += np.uint64(merits[j] >= floor)
-    for entry in range(count):
-        link, place = shortlist[entry], np.uint64(n - 1)
-        merit = merits[link]
-        if merit > ranks[place]:
-            while place > 0 and merit > ranks[place - _ONE]:
-                chosen[place], ranks[place] = chosen[place - _ONE], ranks[place - _ONE]
-                place -= _ONE
-            chosen[place], ranks[place] = link, merit
+def _choose(chosen: Indices, greatest: Array, merits: Array, shortlist: Words) -> None:
+    """Find the links that have the `greatest` merits. Among equals the first wins."""
+    n_users, n = len(chosen), len(greatest) - 1
+    chosen.fill(-1)
+    for column in range(2 * n_users):
+        places = chosen[column] if column < n_users else chosen[column - n_users, n:]
+        count, floor = np.uint64(0), greatest[n, column]
+        for j in range(n_users):
+            shortlist[count] = j
+            count += np.uint64(merits[j, column] >= floor)
+        for entry in range(count):
+            link, place = shortlist[entry], 0
+            for rank in range(1, n + 1):
+                place += greatest[rank, column] > merits[link, column]
+            while place < n and places[place] >= 0:
+                place += 1
+            if place < n:
+                places[place] = link
 
 
 @lean_kernel

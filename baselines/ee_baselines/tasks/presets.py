@@ -149,7 +149,7 @@ _DAY_V0 = _STATION_RADIO_V0 | _STATION_SITES_V0 | {"traffic": _STATION_PACKETS_V
 _BUSY_V0 = _DAY_V0 | {"traffic": _STATION_PACKETS_V0 | {"packets_per_s": (6.0, 10.0)}}
 _STATION_CITY_V0 = _STATION_RADIO_V0 | {
     "radio_map": "munich",
-    "traffic": _STATION_PACKETS_V0 | {"packets_per_s": (8.0, 10.0)},
+    "traffic": _STATION_PACKETS_V0 | {"packets_per_s": (9.0, 12.0)},
 }
 _STATIONS_SERVED_V0 = (
     _STATION_RADIO_V0 | _STATION_SITES_V0 | {"episode_length": 400, "min_rate": 0.2, "grace_slots": 20, "penalty": 5.0}
