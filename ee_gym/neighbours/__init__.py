@@ -1,4 +1,4 @@
-"""News from a link's neighbours, one slot old."""
+"""Reports from a link's neighbours, one slot old."""
 
 from ee_gym.neighbours.news import News, NewsCode
 

@@ -144,7 +144,7 @@ class Frame:
         targets = int((self.network.min_rate > 0).sum())
         met = f"{targets - self.missed.sum()} of {targets} targets met" if targets else "no rate targets"
         if self.arrears:
-            met = f"{targets - self.missed.sum()} of {targets} users within their grace"
+            met = f"{targets - self.missed.sum()} of {targets} virtual queues within their limit"
         return f"Slot {self.slot}: GEE {gee / scale:.4g} {unit}, {met}"
 
 

@@ -103,6 +103,7 @@ def _layout(axes: Axes, frame: Frame, layout: Positions) -> None:
     axes.margins(0.02 if frame.backdrop else 0.1)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(title="Layout", xlabel="x (m)", ylabel="y (m)")
+    axes.yaxis.labelpad = 0  # room for four digits and a sign
     axes.yaxis.set_label_coords(-0.14, 0.5)  # long tick labels would push it off the picture
     _legend(axes, handles)
 
@@ -132,7 +133,7 @@ def _powers(axes: Axes, frame: Frame) -> None:
     budgets_dbm = watts_to_dbm(net.max_power)
     if net.n_blocks > 1:
         _heat_map(axes, powers_dbm, budgets_dbm.max(), "viridis", "dBm")
-        axes.set(title="Power per sub-band (grey is off)", xlabel="block", ylabel="user")
+        axes.set(title="Power per sub-band (grey is off)", xlabel="sub-band", ylabel="user")
         return
     floor_dbm = budgets_dbm.min() - POWER_RANGE_DB
     # A user that sends anything keeps a stub, so that it differs from one that is off.

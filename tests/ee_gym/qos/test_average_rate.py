@@ -143,5 +143,5 @@ def test_the_pictures_show_the_arrears():
     env = started("single", MIMO, grace_slots=2, render_mode="ansi")
     texts = [(env.step(np.full(5, -1.0)), env.render())[1] for _ in range(3)]
     assert [text.count("50%") for text in texts] == [5, 0, 0]
-    assert ["5 of 5 users within their grace" in text for text in texts] == [True, True, False]
+    assert ["5 of 5 virtual queues within their limit" in text for text in texts] == [True, True, False]
     assert texts[2].count("MISS") == 5

@@ -1,4 +1,4 @@
-"""Rules that see every link and every queue."""
+"""Heuristics that see every link and every queue."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""Rules in which each user decides from its own link and its own queue."""
+"""Heuristics in which each user decides from its own link and its own queue."""
 
 from abc import abstractmethod
 from typing import Any
