@@ -51,7 +51,7 @@ def make_scenario(env: Any, **kwargs: Any) -> tuple[Scenario, dict[str, Any]]:
 
 def check_keywords(env: Any, names: Iterable[str], also_valid: Iterable[str] = ()) -> None:
     """Refuse a keyword that neither the simulator nor the scenario takes."""
-    valid = [*KEYWORDS, *find_scenario(env)[0].parameter_names(), *also_valid]
+    valid = list(dict.fromkeys([*KEYWORDS, *find_scenario(env)[0].parameter_names(), *also_valid]))
     for name in names:
         check_choice("keyword", name, valid, keyword=True)
 

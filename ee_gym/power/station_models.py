@@ -31,7 +31,7 @@ class StationPower:
         idle_w: awake, at a transmit power near zero.
         full_w: awake, at the whole budget.
         sleep_modes: a `SleepMode` for each mode, or a tuple of its fields.
-        max_power_dbm: the budget that the model was made for, which a station has unless the scenario sets another.
+        max_power_dbm: the budget at which it draws `full_w`. A station has it unless the scenario sets another.
     """
 
     idle_w: float
@@ -52,6 +52,12 @@ class StationPower:
             check_number(f"transition_s of the sleep mode {name!r}", transition_s, 0, 1e9)
             check_number(f"transition_j of the sleep mode {name!r}", transition_j, 0, 1e12)
         object.__setattr__(self, "sleep_modes", tuple(sorted(modes, key=lambda mode: -mode.power_w)))
+
+    def with_budget(self, max_power_dbm: float) -> "StationPower":
+        """The same station with another budget. Each watt that it radiates costs as much as before."""
+        ratio = 10 ** ((check_number("max_power_dbm", max_power_dbm, -100, 100) - self.max_power_dbm) / 10)
+        full_w = self.idle_w + ratio * (self.full_w - self.idle_w)
+        return dataclasses.replace(self, full_w=full_w, max_power_dbm=max_power_dbm)
 
     @property
     def silent_states(self) -> tuple[SleepMode, ...]:

@@ -82,13 +82,13 @@ class BaseStations(OnSites):
         self._choose_sites()
         check_integer("candidates", self.candidates, 1, MAX_CANDIDATES)
         check_entries("users × stations × sub-bands", self.n_users * self.n_stations * self.n_blocks)
-        self.station_power = model = station_power(self.power_model, self.watts_per_unit)
-        budget_dbm = model.max_power_dbm if self.max_power_dbm is None else self.max_power_dbm
-        self.budget_w = formulas.dbm_to_watts(check_number("max_power_dbm", budget_dbm, -100, 100))
-        if self.budget_w > max(model.full_w, formulas.dbm_to_watts(model.max_power_dbm)):
+        rated = station_power(self.power_model, self.watts_per_unit)
+        self.station_power = model = rated if self.max_power_dbm is None else rated.with_budget(self.max_power_dbm)
+        self.budget_w = formulas.dbm_to_watts(model.max_power_dbm)
+        if self.budget_w > max(model.full_w, formulas.dbm_to_watts(rated.max_power_dbm)):
             raise InputError(
-                f"A budget of {self.budget_w:.4g} W contradicts the power model, whose station draws only "
-                f"{model.full_w:.4g} W at full power. Lower max_power_dbm, or raise watts_per_unit."
+                f"A budget of {self.budget_w:.4g} W contradicts the power model, whose station would draw only "
+                f"{model.full_w:.4g} W to radiate it. Lower max_power_dbm, or choose a model that draws more."
             )
         self.noise_w = noise_power_w(self.noise_figure_db, self.bandwidth_hz)
         self.max_sinr = 10 ** (check_number("max_sinr_db", self.max_sinr_db, 0, 200) / 10)
@@ -124,6 +124,8 @@ class BaseStations(OnSites):
 
     def settings_with_defaults(self, settings: Settings) -> Settings:
         traffic = settings.traffic
+        if settings.grace_slots and self.min_rate is None and traffic is None:
+            raise InputError("grace_slots is for rate targets, which replace the default packets: give min_rate too.")
         if isinstance(traffic, Mapping) or (traffic is None and self.min_rate is None):
             traffic = DEFAULT_TRAFFIC | dict(traffic or {})
         return dataclasses.replace(

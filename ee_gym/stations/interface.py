@@ -196,7 +196,8 @@ class StationInterface:
         shares = powers / np.maximum(powers.sum(axis=(-2, -1), keepdims=True), self.full_power_w[0])
         if not self.power_levels:
             return action_for_share(shares, self.power_range_db, self.off_action).reshape(*shares.shape[:-2], -1)
-        level = level_for_share(shares.max(axis=-2), self.power_range_db, self.power_levels)
+        level = level_for_share(sent := shares.max(axis=-2), self.power_range_db, self.power_levels)
+        level = np.maximum(level, sent > 0)  # rounding down to silence would leave the user unserved
         return (shares.argmax(axis=-2) * (self.power_levels - 1) + level) * (level > 0)
 
     def action_for(self, powers_w: ArrayLike) -> NDArray[Any]:

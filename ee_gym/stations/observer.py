@@ -1,4 +1,4 @@
-"""Putting together the observations of base stations. No true gain is read here."""
+"""Putting together the observations of base stations. Only mean gains are read from the true channel."""
 
 import collections
 import math

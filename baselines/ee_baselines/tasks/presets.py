@@ -267,7 +267,8 @@ _TASKS = (
         "per_user",
         "gee",
         "Sleeping base stations: trained in Florence, tested in Munich",
-        training_kwargs={"radio_map": "florence"},
+        # Florence carries less traffic. At these loads the baseline loses 2 to 4% of the bits in both cities.
+        training_kwargs={"radio_map": "florence", "traffic": {"packets_per_s": (5.0, 8.0)}},
         episode_share=0.25,
         held_out=True,
     ),

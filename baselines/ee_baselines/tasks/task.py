@@ -64,11 +64,11 @@ class Task:
         if "objective" in self.env_kwargs:
             raise InputError("Give a task's objective as Task(..., objective=...), not in env_kwargs.")
         check_number("episode_share", self.episode_share, 0, 1, above=True)
-        settings = dict(self.env_kwargs)
-        if isinstance(settings.get("traffic"), dict):
-            settings["traffic"] = _Settings(settings["traffic"])
-        object.__setattr__(self, "env_kwargs", _Settings(settings))
-        object.__setattr__(self, "training_kwargs", _Settings(self.training_kwargs))
+        for name in "env_kwargs", "training_kwargs":
+            settings = dict(getattr(self, name))
+            if isinstance(settings.get("traffic"), dict):
+                settings["traffic"] = _Settings(settings["traffic"])
+            object.__setattr__(self, name, _Settings(settings))
 
     def replace(self, name: str, **env_kwargs: Any) -> "Task":
         """Return a task of another name with some environment keywords changed.
@@ -81,6 +81,9 @@ class Task:
         replaced = of_targets if env_kwargs.get("traffic") is not None else ()
         kept = {key: value for key, value in self.env_kwargs.items() if key not in replaced}
         in_training = {key: value for key, value in self.training_kwargs.items() if key not in env_kwargs}
+        trained, changed = self.training_kwargs.get("traffic"), env_kwargs.get("traffic")
+        if isinstance(trained, Mapping) and isinstance(changed, Mapping) and trained.keys() - changed.keys():
+            in_training["traffic"] = {key: value for key, value in trained.items() if key not in changed}
         return replace(
             self, name=name, env_kwargs=merged(kept, env_kwargs), description="", training_kwargs=in_training, **fields
         )

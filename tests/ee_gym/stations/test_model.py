@@ -259,12 +259,13 @@ def test_edge_cases_are_ordinary_and_a_copy_does_not_depend_on_its_batch(setting
     ("settings", "cause"),
     [
         ({"min_rate": 0.2, "traffic": {}}, "contradicts traffic"),
-        ({"grace_slots": 5}, "contradicts traffic"),
+        ({"grace_slots": 5, "traffic": {}}, "contradicts traffic"),
         ({"radio_map": "munich", "n_cells": 7}, "contradicts radio_map"),
         ({"power_model": "earth-macro", "watts_per_unit": 2}, "is for the 3GPP models"),
         ({"power_model": "earth-makro"}, "Did you mean 'earth-macro'"),
         ({"power_model": ee_gym.PowerModel("mine", print)}, "StationPower"),
-        ({"power_model": "earth-femto", "max_power_dbm": 49}, "draws only 10.4 W"),
+        ({"power_model": "3gpp-cat2-set1", "max_power_dbm": 60}, "draw only 335.7 W"),
+        ({"grace_slots": 5}, "give min_rate too"),
         ({"traffic": {"deep_sleep_share": 0.001}}, "is for terminals"),
         ({"traffic": {"packets_per_s": (5, 2)}}, "at least 5"),
         ({"objective": "min_ee", "min_rate": 0.2}, "For fairness"),
@@ -306,3 +307,18 @@ def test_users_of_one_serving_station_share_a_transmitter(env_id):
     env.reset(seed=0)
     serving, transmitters_m = env.unwrapped.serving_station, env.unwrapped.simulator.layout().transmitters_m
     assert_equal(serving[:, None] == serving, (transmitters_m[:, None] == transmitters_m).all(axis=-1))
+
+
+@pytest.mark.parametrize("budget_dbm", [30, 40, 56])
+def test_another_budget_keeps_the_cost_of_a_radiated_watt(budget_dbm):
+    env = gymnasium.make(ID, **SMALL, power_model="earth-macro", min_rate=0, max_power_dbm=budget_dbm)
+    env.reset(seed=0)
+    info = env.step(np.ones(env.action_space.shape))[4]
+    assert info["powers"].max() == pytest.approx(10 ** (budget_dbm / 10 - 3))
+    assert info["station_energy_j"].max() / 5e-3 == pytest.approx(780 + 4.7 * info["powers"].max())
+
+
+def test_a_small_power_becomes_the_lowest_level_and_not_silence():
+    powers_w = np.zeros((2, 3, 1))
+    powers_w[0, 1] = 0.08
+    assert started(power_levels=4).interface.agent_action_for(powers_w).tolist() == [[4], [0]]

@@ -1,10 +1,9 @@
 """Changes to a task's keywords, as --set and --vary give them, and the name of the changed task."""
 
 import ast
-import dataclasses
 import itertools
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -104,9 +103,6 @@ def changed_task(task: Task, changes: Changes) -> Task:
         if "name" in keywords or "self" in keywords:
             raise InputError("name and self are not keywords of an environment.")
         changed = task.replace(changed_name(task.name, changes), **keywords | ({"traffic": traffic} if traffic else {}))
-        if traffic and isinstance(in_training := task.training_kwargs.get("traffic"), Mapping):
-            kept = {key: value for key, value in in_training.items() if key not in traffic}
-            changed = dataclasses.replace(changed, training_kwargs={**changed.training_kwargs, "traffic": kept})
         changed.simulator(1).reset([0])
         _refuse_unscored(changed, keywords)
     except InputError as error:
