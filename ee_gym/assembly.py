@@ -44,7 +44,7 @@ from ee_gym.transmitters.base import Transmitters
 from ee_gym.transmitters.per_user import PerUserBudgets
 
 _SAMPLE_DROPS = 64
-_INTERFERENCE_SHARE = 1 / 12  # of a lost bit's price: a bit that interference takes is mostly late, and not lost
+_INTERFERENCE_SHARE = 0.2  # of a lost bit's price: a bit that interference takes is mostly late, and not lost
 _WITH_TRAFFIC = BUILT_IN_OBJECTIVES["gee"], BUILT_IN_OBJECTIVES["own_ee"]
 
 

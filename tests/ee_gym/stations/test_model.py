@@ -264,7 +264,7 @@ def test_edge_cases_are_ordinary_and_a_copy_does_not_depend_on_its_batch(setting
         ({"power_model": "earth-macro", "watts_per_unit": 2}, "is for the 3GPP models"),
         ({"power_model": "earth-makro"}, "Did you mean 'earth-macro'"),
         ({"power_model": ee_gym.PowerModel("mine", print)}, "StationPower"),
-        ({"power_model": "3gpp-cat2-set1", "max_power_dbm": 60}, "draw only 335.7 W"),
+        ({"power_model": "3gpp-cat2-set1", "max_power_dbm": 60}, "draw only 331.9 W"),
         ({"grace_slots": 5}, "give min_rate too"),
         ({"traffic": {"deep_sleep_share": 0.001}}, "is for terminals"),
         ({"traffic": {"packets_per_s": (5, 2)}}, "at least 5"),
