@@ -169,7 +169,7 @@ def test_every_credit_against_replays_without_each_station(settings):
             lost_bits = np.einsum("bsk,bk->bs", own, played.traffic.lost_bits)
             expected["own"] = -(played.station_energy_j + 1.5e-4 * lost_bits) / scale
             gained = np.stack([each.traffic.delivered_bits - played.traffic.delivered_bits for each in without], axis=1)
-            expected["interference"] = expected["own"] - 1.25e-5 * (gained * ~own).sum(axis=-1) / scale
+            expected["interference"] = expected["own"] - 3e-5 * (gained * ~own).sum(axis=-1) / scale
         else:
             added = played.objective[:, None] - np.transpose([each.objective for each in without])
             expected["own"] = added / scale - 5 * np.einsum("bsk,bk->bs", own, played.shortfall) / 14
