@@ -41,7 +41,8 @@ class Kind(NamedTuple):
 
 
 _LOCAL_OPTIMUM = (
-    "Algorithm 1, or on several sub-bands Algorithm 3, on the true network. A score may pass that local optimum."
+    "A score of 1 is that of sequential fractional programming (Algorithm 1 or 3) with perfect CSI. It finds a local "
+    "optimum, so a score can exceed 1."
 )
 PAPERS = tuple(f"algorithm{number}{form}" for number in range(1, 5) for form in ("", "-margin"))
 _SUM_RATE = ("wmmse", "wmmse-late", "fp", "fp-late")
@@ -69,7 +70,7 @@ PLAIN_WITH_NEIGHBOURS = PLAIN._replace(rows=(*PLAIN.rows, "pricing"), yardsticks
 NEIGHBOURS = Kind(
     title="Without rate targets",
     reference="slot",
-    scale=f"{_LOCAL_OPTIMUM} A link is served above {SERVED_RATE:g} bit/s/Hz.",
+    scale=f"{_LOCAL_OPTIMUM} A link counts as served if it gets more than {SERVED_RATE:g} bit/s/Hz.",
     figures=LinkFigures,
     hidden=("outage", "infeasible_share"),
     rows=("algorithm1", "algorithm3", *_SUM_RATE, "pricing", "guarded", *_BLIND, "random-power"),
@@ -78,8 +79,9 @@ NEIGHBOURS = Kind(
 GRACE = Kind(
     title="With average-rate constraints",
     reference="scheduler",
-    scale=f"the reward of {GRACE_REFERENCE} on the true network. It is no bound, and a score is negative where the "
-    "penalties outweigh the earnings. The 5% rate is in bit/s/Hz.",
+    scale=f"A score of 1 is the reward of {GRACE_REFERENCE} with perfect CSI, which is not an upper bound. A score is "
+    "negative if the QoS penalties exceed the objective. The 5% rate is the 5th percentile of the users' mean rates, "
+    "in bit/s/Hz.",
     figures=GraceFigures,
     hidden=("outage", "infeasible_share"),
     # An average-rate constraint absorbs what a central margin would guard against.
@@ -96,7 +98,8 @@ GRACE = Kind(
 TRAFFIC = Kind(
     title="With traffic",
     reference="bound",
-    scale="a proven bound, each user alone and knowing the future, which no policy need reach.",
+    scale="The score is a proven bound on the cost divided by the policy's cost. The bound assumes no interference and "
+    "known future channels, so a score of 1 may be out of reach.",
     figures=TrafficFigures,
     hidden=("objective", "outage", "infeasible_share"),  # the score restates the cost, and deadlines replace targets
     rows=(*PAPERS, "max-weight", "threshold", "eager", "lazy", *_BLIND),
@@ -105,8 +108,8 @@ _STATION_ROWS = (*PAPERS, "max-weight", "threshold", "cell-dtx", STATION_BASELIN
 STATIONS = Kind(
     title="Base stations with traffic",
     reference="baseline",
-    scale=f"the share of the cost of {STATION_BASELINE} that a policy saves, where the cost is the energy plus a price "
-    "on lost bits. So that baseline scores 0, and no policy reaches 1.",
+    scale=f"The score is the share of the cost of {STATION_BASELINE} that a policy saves. The cost is the energy plus "
+    "a price on lost bits. That baseline therefore scores 0, and no policy reaches 1.",
     figures=SavingFigures,
     hidden=TRAFFIC.hidden,
     rows=_STATION_ROWS,

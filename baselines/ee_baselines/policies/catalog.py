@@ -162,7 +162,9 @@ def _for_traffic(description: str, implementation: str, numbers: Mapping[str, Nu
 
 
 POLICIES: Mapping[str, BuiltIn] = {
-    "algorithm1": _papers("Algorithm 1 on the observed network", {}, central=True, many_blocks_form="algorithm3"),
+    "algorithm1": _papers(
+        "Sequential fractional programming on one sub-band", {}, central=True, many_blocks_form="algorithm3"
+    ),
     "algorithm1-margin": _papers(
         "Algorithm 1 with raised targets", _MARGIN, central=True, many_blocks_form="algorithm3-margin"
     ),
@@ -170,7 +172,7 @@ POLICIES: Mapping[str, BuiltIn] = {
     "algorithm2-margin": _papers(
         "Algorithm 2 with raised targets", _MARGIN, central=False, many_blocks_form="algorithm4-margin"
     ),
-    "algorithm3": _papers("Algorithm 3 on the observed network", {}, central=True),
+    "algorithm3": _papers("Sequential fractional programming on several sub-bands", {}, central=True),
     "algorithm3-margin": _papers("Algorithm 3 with raised targets", _MARGIN, central=True),
     "algorithm4": _papers("Algorithm 4: one damped best response a slot", _STEP, central=False),
     "algorithm4-margin": _papers("Algorithm 4 with raised targets", _MARGIN | _STEP, central=False),
@@ -188,7 +190,7 @@ POLICIES: Mapping[str, BuiltIn] = {
         needs=("grace",),
     ),
     "max-weight": _for_traffic(
-        "The schedule of most weighted bits less energy", "central.MaxWeight", traffic.MAX_WEIGHT
+        "Max-weight scheduling: maximizes the weighted bits minus the energy", "central.MaxWeight", traffic.MAX_WEIGHT
     ),
     "threshold": _for_traffic("Sends when a tuned sum passes a threshold", "local.Threshold", traffic.THRESHOLD),
     "eager": _for_traffic("Sends whenever it has data", "local.Eager", traffic.EAGER),
@@ -196,13 +198,11 @@ POLICIES: Mapping[str, BuiltIn] = {
     "optimum": BuiltIn(
         "The certified optimum of the observed network", "central.Optimum", central=True, many_blocks_form="algorithm3"
     ),
-    "equilibrium": BuiltIn(
-        "Algorithm 2 or 4, run to rest on the observed network", "central.Equilibrium", central=True
-    ),
-    "wmmse": _sum_rate_solver("WMMSE for the sum rate, blind to the targets", "Wmmse"),
-    "wmmse-late": _sum_rate_solver("WMMSE, a slot late", "LateWmmse"),
+    "equilibrium": BuiltIn("Best-response dynamics, run to convergence", "central.Equilibrium", central=True),
+    "wmmse": _sum_rate_solver("WMMSE for the sum rate, which ignores the rate targets", "Wmmse"),
+    "wmmse-late": _sum_rate_solver("WMMSE with CSI that is one slot old", "LateWmmse"),
     "fp": _sum_rate_solver("Closed-form fractional programming for the sum rate", "FractionalProgramming"),
-    "fp-late": _sum_rate_solver("Fractional programming, a slot late", "LateFractionalProgramming"),
+    "fp-late": _sum_rate_solver("Fractional programming with CSI that is one slot old", "LateFractionalProgramming"),
     "pricing": BuiltIn(
         "Interference pricing from the neighbour reports", "pricing.Pricing", _PRICING, needs=("neighbours",)
     ),
@@ -213,9 +213,11 @@ POLICIES: Mapping[str, BuiltIn] = {
         needs=("grace", "neighbours"),
     ),
     "guarded-response": BuiltIn(
-        "A priced best response, raised to guard the target", "guarded.GuardedResponse", _GUARDED_RESPONSE
+        "A best response with a power price, and a floor from the rate target",
+        "guarded.GuardedResponse",
+        _GUARDED_RESPONSE,
     ),
-    "guarded": BuiltIn("Fractional power control, raised to guard the target", "guarded.Guarded", _GUARDED),
+    "guarded": BuiltIn("Fractional power control with a floor from the rate target", "guarded.Guarded", _GUARDED),
     "fractional": BuiltIn("Fractional power control on the user's best sub-bands", "local.Fractional", _FRACTIONAL),
     "min-power": BuiltIn("Foschini–Miljanic tracking of raised targets", "local.MinPower", _MARGIN | _TRACKING_STEP),
     "max-power": BuiltIn("The whole budget, spread evenly", "local.MaxPower"),

@@ -106,8 +106,8 @@ def score_of(record: Record) -> float:
         )
     else:
         cause = (
-            f"the reference met the rate targets in none of the {record.slots.sum():.0f} slots. Lower the targets or "
-            "raise the power budget"
+            f"the reference met the rate targets in none of the {record.slots.sum():.0f} slots. Lower the targets, "
+            "raise the power budget, or make them average-rate targets with grace_slots"
         )
     raise InputError(f"Nothing to score on {record.task}: {cause}.")
 

@@ -64,7 +64,7 @@ def test_policies_of_one_name_are_one_row_which_is_ranked_and_shown_by_its_mean(
         assert f"{score:.3f}" in text
         assert "2M" in text
         assert "Not comparable with the published board" in text
-        assert "episodes 800 makes it so" in text
+        assert "episodes 800." in text
 
 
 def test_a_folder_of_seeds_is_one_row_and_is_paired_with_the_rule_over_its_seeds(ee_gym_command):
@@ -101,6 +101,7 @@ def test_checkpoints_of_one_run_are_no_seeds_and_the_paper_table_says_so(steps, 
     model.learn(steps, CheckpointCallback(4, "saved"))
     board_of(ee_gym_command, "--policy", "saved", "--jobs", 1, "--out", "out", episodes=1)
     assert "checkpoints of one training run" in Path("out/leaderboard.tex").read_text()
+    assert all(text in Path("out/leaderboard.tex").read_text() for text in ("& Objective", "Mbit/J", "A score of 1 is"))
     assert all(text in Path("out/headline.md").read_text() for text in ("`saved` (warning)", "Not comparable"))
 
 

@@ -80,7 +80,7 @@ def train(
         note("Interrupted. The same command with --resume continues from the last checkpoint.")
         raise typer.Exit(130) from None
     for folder, score in zip(folders, scores, strict=True):
-        note(f"{folder} scores {score:.3f} on tuning seeds.")
+        note(f"{folder} scores {score:.3f} on the tuning episodes.")
         print(folder)
     words = ["--task", task, *set_flags(changes), "--policy", str(folders[0])]
     note(f"For its test score: ee-gym evaluate {shlex.join(words)}")

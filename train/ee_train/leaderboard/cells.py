@@ -44,16 +44,17 @@ SCORE_MEANING = (
     "Score: the objective summed over the slots that meet every rate target, as a share of the reference's. Under "
     "average-rate constraints, it is the reward as a share of the reference's. With traffic, it is a lower bound on "
     "the cost divided by the cost, or on base stations the share of a baseline's cost that is saved. "
-    "A trained policy's figures are means over its training seeds, and its 95% intervals cover the luck of both seeds "
-    "and episodes. Outage: the share of slots that miss a target."
+    "A trained policy's figures are means over its training seeds, and its 95% intervals include the variation between "
+    "seeds and between episodes. Outage: the share of slots that miss a target."
 )
 UNRANKED_MEANING = "Rows marked central or not local see more than one user does, and come last, unranked."
-ONE_SEED = "one training seed, whose luck the interval leaves out"
+ONE_SEED = "one training seed, so the interval leaves out the variation between seeds"
 PAPER = "Energy-Efficient Power Control: A Look at 5G Wireless Technologies"
 PAPER_AUTHORS, PAPER_URL = "Zappone, Sanguinetti, Bacci, Jorswieck and Debbah", "https://arxiv.org/abs/1503.04609"
 _GAME_SCALE = (
-    "the equilibrium of Algorithm 2 or 4. Users that cooperate can score above 1; only a row that leaves a deviator "
-    "nothing is an equilibrium. A summary names the rows nearest to one, and differences are from the top heuristic."
+    "A score of 1 is that of the Nash equilibrium, so users that cooperate can score above 1. A policy is an "
+    "equilibrium only if no user gains by deviating. Summaries name the policies that are nearest to an equilibrium, "
+    "and differences are from the heuristic with the highest score."
 )
 
 
@@ -116,13 +117,24 @@ def task_table(rows: list[Row]) -> tuple[list[str], list[list[str]]]:
     return headings, [[row.get(heading, "") for heading in headings] for row in cells]
 
 
+def scale_meaning(row: Row) -> str:
+    """Say what a score of a row's task is measured against."""
+    return kind_with(row).scale if row.deviation_gain is None else _GAME_SCALE
+
+
+def objective_cell(row: Row) -> str:
+    """The objective in its unit. With traffic, where the objective is a cost, it is the bits delivered per Joule."""
+    has_traffic = row.delivered_bit_per_j is not None
+    value, unit = (row.delivered_bit_per_j, "bit/J") if has_traffic else (row.objective, row.unit)
+    return with_prefix(value, unit) if value is not None and unit else ""
+
+
 def task_caption(rows: list[Row], usual_episodes: int | None = None) -> str:
     """Say what the task's scale is, what counts for nobody, and how to read its other columns."""
     row = next((row for row in rows if not row.error), None)
     if row is None:
         return ""
-    kind = kind_with(row)
-    parts = [f"Scale: {kind.scale if row.deviation_gain is None else _GAME_SCALE}"]
+    parts = [scale_meaning(row)]
     if row.infeasible_share:
         parts.append(
             f"{row.infeasible_share:.1%} of slots are left out, because the reference misses a target in them."
@@ -238,7 +250,7 @@ def comparability(board: Board) -> str:
         return "Not comparable with the published board: --set has changed its tasks."
     flags = [f"--episodes {PUBLISHED_EPISODES}"] * (board.episodes < PUBLISHED_EPISODES)
     flags += [f"--seed {PUBLISHED_SEED}"] * (board.seed != PUBLISHED_SEED)
-    return f"Not comparable with the published board: {' '.join(flags)} makes it so." if flags else ""
+    return f"Not comparable with the published board: for that, use {' '.join(flags)}." if flags else ""
 
 
 def citation(board: Board) -> str:

@@ -32,12 +32,13 @@ def to_latex(board: Board) -> str:
         rule = next((row.versus.policy for row in rows if row.versus), None)
         gains = any(row.deviation_gain is not None for row in rows)
         headings = ["Policy", "Score", "95% interval", *["Deviator"] * gains, "Seeds", "Slots"]
-        headings += [f"Against {rule}"] * bool(rule)
+        headings += [f"Against {rule}"] * bool(rule) + ["Objective"]
         lines = [" & ".join(map(_text, headings)) + r" \\", r"\midrule"]
         lines += [" & ".join(_cells(row, gains, bool(rule))) + r" \\" for row in rows if not row.error]
         episodes = rows[0].episodes or board.episodes
         caption = f"{task}, {episodes:,} test episodes, seed {board.seed}, ee-gym {board.ee_gym_version}."
-        caption += " The task's reference scores 1. A trained policy's score is the mean over its training seeds. "
+        caption += "".join(f" {cells.scale_meaning(row)}" for row in rows[:1] if not row.error)
+        caption += " A trained policy's score is the mean over its training seeds. "
         caption += cells.comparability(board)
         parts.append(
             "\n".join(
@@ -63,6 +64,9 @@ def _notes(rows: list[Row]) -> list[str]:
     """What a reader of the table alone must not miss."""
     notes = [cells.UNRANKED_MEANING] * any(row.local is False for row in rows)
     notes += ["Deviator: what a user gains by its best response."] * any(row.deviation_gain is not None for row in rows)
+    notes += ["The objective includes slots in outage, which the score counts as 0."] * any(
+        row.outage and row.shortfall is None for row in rows
+    )
     for row in rows:
         if row.kind == "learned" and row.training and row.policy in AGENT_DESCRIPTIONS:
             notes.append(f"{row.policy}: {AGENT_DESCRIPTIONS[row.policy]}{cells.actions_scored(row)}.")
@@ -75,7 +79,7 @@ def _cells(row: Row, with_gain: bool, with_difference: bool) -> list[str]:
     shown = cells.figure_cells(cells.row_figures(vars(row)))
     figures = [shown["Score"], shown["95% interval"], *[shown.get("Deviator's gain", "")] * with_gain]
     figures += [str(len(row.training) or ""), cells.training_steps(row)]
-    figures += [cells.difference_cell(row.versus)] * with_difference
+    figures += [cells.difference_cell(row.versus)] * with_difference + [cells.objective_cell(row)]
     return [_text(cells.row_label(row)), *(_text(each).replace("-", "$-$").replace("–", "--") for each in figures)]
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ee_baselines import TASKS
-from ee_baselines.scoring.figures import FIGURES, UNBOUNDED, plain_interval, with_prefix
+from ee_baselines.scoring.figures import FIGURES, UNBOUNDED, plain_interval
 from ee_gym.atomic import write_text
 from ee_train.csv_files import csv_text
 from ee_train.leaderboard import cells
@@ -124,9 +124,7 @@ def _task_text(board: Board, standing: Standing) -> str:
 def _named(row: Row | None) -> str:
     if row is None:
         return ""
-    has_traffic = row.delivered_bit_per_j is not None
-    value, unit = (row.delivered_bit_per_j, "bit/J") if has_traffic else (row.objective, row.unit)
-    remarks = [with_prefix(value, unit)] if value is not None and unit else []
+    remarks = [value] if (value := cells.objective_cell(row)) else []
     shares = {
         "{:.0%} of the energy saved": row.energy_saved_share,
         "{:.0%} of users at target": row.at_target_share,

@@ -7,7 +7,7 @@ from ee_train.leaderboard.board import Board, Difference, Row
 SOLVED_SCORE, SOLVED_DEVIATION_GAIN = 0.95, 0.05
 SOLVED_MEANING = (
     f"A task is solved if a heuristic reaches {SOLVED_SCORE:.0%} of the scores of the reference and of the best "
-    f"shipped agent, or on the game leaves a deviator {SOLVED_DEVIATION_GAIN:.0%} or less"
+    f"shipped agent, or on the game if no user gains over {SOLVED_DEVIATION_GAIN:.0%} by deviating"
 )
 
 
