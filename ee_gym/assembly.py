@@ -126,16 +126,14 @@ def qos_for(scenario: Scenario, n_copies: int, settings: Settings, has_targets: 
 def credit_for(settings: Settings, transmitters: Transmitters, stages: tuple[Component, ...], reward: Reward) -> Credit:
     """Choose how the agents are paid. Selfish ones have no team's reward to share."""
     credits = CREDITS_WITH_TARGETS if settings.traffic is None else CREDITS_WITH_PACKETS
-    if check_choice("credit", settings.credit, CREDITS_WITH_PACKETS) not in credits:
-        raise InputError(f"credit={settings.credit!r} prices bits, and needs traffic. With rate targets, use 'own'.")
-    kind, price = credits[settings.credit], settings.interference_price_j_per_bit
+    kind, price = credits[check_choice("credit", settings.credit, credits)], settings.interference_price_j_per_bit
     is_selfish = find_objective(settings.objective).is_selfish and kind in (Credit, OwnShortfallCredit)
     credit = (OwnCredit if is_selfish else kind)(transmitters, stages, reward)
     if isinstance(credit, InterferenceCredit):
         price = Traffic.of(settings.traffic).loss_price_j_per_bit * _INTERFERENCE_SHARE if price is None else price
         credit.price_j_per_bit = check_number("interference_price_j_per_bit", price, 0, 1e9)
     elif price is not None:
-        raise InputError("interference_price_j_per_bit has no effect without credit='interference'.")
+        raise InputError("interference_price_j_per_bit has no effect without traffic and credit='interference'.")
     return credit
 
 

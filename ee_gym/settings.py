@@ -29,8 +29,8 @@ class Settings:
         credit: how agents are paid. `team` gives all the team's reward, and `difference` gives each the team's
             reward less what that would have been had the agent been silent. `own` charges each for its own energy and
             lost bits, or under rate targets pays what it adds to the objective less its own users' shortfall.
-            `interference` is `own` with traffic, plus a price on the bits that an agent's interference costs others.
-        interference_price_j_per_bit: that price; None is a fifth of the price of a lost bit.
+            `interference` is `own` plus a price on the bits or the rate that an agent's interference costs others.
+        interference_price_j_per_bit: that price with traffic; None is a fifth of the price of a lost bit.
     """
 
     objective: Any = "gee"

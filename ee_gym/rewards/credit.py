@@ -73,5 +73,27 @@ class InterferenceCredit(Credit):
         slot.agent_rewards = self._reward.own_rewards(slot) - self.price_j_per_bit * taken_bits / self._reward.scale
 
 
-CREDITS_WITH_TARGETS = {"team": Credit, "difference": DifferenceCredit, "own": OwnShortfallCredit}
-CREDITS_WITH_PACKETS = CREDITS_WITH_TARGETS | {"own": OwnCredit, "interference": InterferenceCredit}
+class ShortfallInterferenceCredit(OwnShortfallCredit):
+    """Under rate targets: an agent also pays for what its interference adds to others' shortfalls and virtual queues.
+
+    It pays a share of the penalty only, since most of a virtual queue is made up in later slots and never overflows.
+    """
+
+    penalty_share = 0.3
+
+    def apply(self, slot: Slot) -> None:
+        super().apply(slot)
+        owed = _owed_by_served_users(slot)
+        of_others = owed.sum(axis=1, keepdims=True) - self._transmitters.by_agent(owed)
+        added = of_others - self.if_silent(slot, lambda tried: _owed_by_served_users(tried).sum(axis=1))
+        slot.agent_rewards -= self.penalty_share * self._reward.penalty * added * (slot.radiated_w > 0) / owed.shape[1]
+
+
+def _owed_by_served_users(slot: Slot) -> Array:
+    """Shortfalls and any virtual queues, in slots. Leaving out the unserved leaves out a silenced agent's users."""
+    return (slot.shortfall + getattr(slot, "arrears_slots", 0.0)) * (slot.rates > 0)
+
+
+_OF_THE_TEAM = {"team": Credit, "difference": DifferenceCredit}
+CREDITS_WITH_TARGETS = _OF_THE_TEAM | {"own": OwnShortfallCredit, "interference": ShortfallInterferenceCredit}
+CREDITS_WITH_PACKETS = _OF_THE_TEAM | {"own": OwnCredit, "interference": InterferenceCredit}

@@ -150,9 +150,9 @@ def test_without_queues_users_take_turns():
     assert [simulator.step([[1, -1, -1]]).rates[0].argmax() for _ in range(7)] == [0, 1, 2, 3, 4, 0, 1]
 
 
-@pytest.mark.parametrize("settings", [FAST, SERVED, FAST | {"n_blocks": 2}])
+@pytest.mark.parametrize("settings", [FAST, SERVED, {"min_rate": 3}, FAST | {"n_blocks": 2}])
 def test_every_credit_against_replays_without_each_station(settings):
-    credits = ["team", "difference", "own", *["interference"] * ("traffic" in settings)]
+    credits = ["team", "difference", "own", "interference"]
     simulators = {credit: started(credit=credit, **settings) for credit in credits}
     team, random = simulators["team"], np.random.default_rng(0)
     own, scale = team.serving_station[:, None] == np.arange(4)[:, None], team.reward_scale
@@ -173,6 +173,9 @@ def test_every_credit_against_replays_without_each_station(settings):
         else:
             added = played.objective[:, None] - np.transpose([each.objective for each in without])
             expected["own"] = added / scale - 5 * np.einsum("bsk,bk->bs", own, played.shortfall) / 14
+            owed = [each.shortfall + (0 if each.arrears is None else 5 * each.arrears) for each in (played, *without)]
+            delayed = np.stack([owed[0] - each for each in owed[1:]], axis=1)
+            expected["interference"] = expected["own"] - 0.3 * 5 * (delayed * ~own).sum(axis=-1) / 14
         for credit, rewards in expected.items():
             assert paid[credit].agent_rewards == pytest.approx(rewards, abs=1e-10), credit
 
@@ -269,8 +272,8 @@ def test_edge_cases_are_ordinary_and_a_copy_does_not_depend_on_its_batch(setting
         ({"traffic": {"deep_sleep_share": 0.001}}, "is for terminals"),
         ({"traffic": {"packets_per_s": (5, 2)}}, "at least 5"),
         ({"objective": "min_ee", "min_rate": 0.2}, "For fairness"),
-        ({"credit": "interference", "min_rate": 0.2}, "needs traffic"),
         ({"interference_price_j_per_bit": 1e-5}, "has no effect"),
+        (SERVED | {"credit": "interference", "interference_price_j_per_bit": 1e-5}, "has no effect"),
         ({"n_users": 10**6}, "n_users"),
         ({"n_users": 2000, "n_cells": 2000, "num_envs": 1000}, "the limit is"),
         ({"n_cells": 2000, "candidates": 200}, "the limit is"),

@@ -145,10 +145,13 @@ class LibraryRecipe(Recipe):
             raise InputError('interference_price has no effect without credit = "interference".')
 
     def misfits(self, task: Task) -> dict[str, Any]:
-        return {"difference_rewards are for per-user tasks": self.difference_rewards and task.control != "per_user"}
+        return {
+            "difference_rewards are for per-user tasks": self.difference_rewards and task.control != "per_user",
+            "interference_price is for tasks with traffic": self.interference_price and not task.has_traffic,
+        }
 
     def techniques(self) -> list[str]:
-        priced = ", and for the bits that its interference takes from others" * (self.credit == "interference")
+        priced = ", and for what its interference takes from others" * (self.credit == "interference")
         return used(
             {
                 f"{self.power_levels} power levels": self.power_levels,
