@@ -165,7 +165,7 @@ def test_the_board_of_the_first_release_opens_whole():
         ),
         (
             {"link_rate": 1.684, "served_share": 0.225},
-            ["1.68", "22.5%", "may pass that", "above 0.01 bit/s/Hz"],
+            ["1.68", "22.5%", "a score can exceed 1", "more than 0.01 bit/s/Hz"],
             "12.5%",
         ),
         ({"episodes": 25}, ["12.5%", "The task plays 25 episodes", "unless it says otherwise"], "Links served"),
