@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ee_gym.errors import InputError, check_choice, check_number
-from ee_gym.formulas import Array
+from ee_gym.formulas import Array, dbm_to_watts
 
 DEFAULT_MODEL, DEFAULT_WATTS_PER_UNIT = "3gpp-cat1-set2", 5.0
 
@@ -55,8 +55,8 @@ class StationPower:
 
     def with_budget(self, max_power_dbm: float) -> "StationPower":
         """The same station with another budget. Each watt that it radiates costs as much as before."""
-        ratio = 10 ** ((check_number("max_power_dbm", max_power_dbm, -100, 100) - self.max_power_dbm) / 10)
-        full_w = self.idle_w + ratio * (self.full_w - self.idle_w)
+        budget_w = dbm_to_watts(check_number("max_power_dbm", max_power_dbm, -100, 100))
+        full_w = self.idle_w + budget_w / dbm_to_watts(self.max_power_dbm) * (self.full_w - self.idle_w)
         return dataclasses.replace(self, full_w=full_w, max_power_dbm=max_power_dbm)
 
     @property

@@ -103,7 +103,6 @@ def _layout(axes: Axes, frame: Frame, layout: Positions) -> None:
     axes.margins(0.02 if frame.backdrop else 0.1)
     axes.set_aspect("equal", adjustable="datalim")
     axes.set(title="Layout", xlabel="x (m)", ylabel="y (m)")
-    axes.yaxis.labelpad = 0  # room for four digits and a sign
     axes.yaxis.set_label_coords(-0.14, 0.5)  # long tick labels would push it off the picture
     _legend(axes, handles)
 
