@@ -1,6 +1,7 @@
 """The PettingZoo environments: every user is an agent, or with base stations every station."""
 
 import copy
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -59,6 +60,7 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
         interface = self.interface
         self.possible_agents = interface.agent_names
         self.agents: list[str] = []
+        self._action_shape = interface.agent_action_space.shape or (1,)
         self.state_space = interface.observation_space
         # A space holds a random generator, so each agent needs its own.
         self.observation_spaces = {
@@ -103,9 +105,10 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
         outcome, agents = self._play(self._joined(actions)), self.agents
         gee, objective, truncated = outcome.gee.item(), outcome.objective.item(), outcome.truncated.item()
         own = self.simulator.agent_infos(outcome)
+        rates, ee, costs = own.pop("rates")[0].tolist(), own.pop("ee")[0].tolist(), own.pop("cost")[0].tolist()
         infos: Infos = {
-            agent: {"powers": powers, "gee": gee, "objective": objective}
-            for agent, powers in zip(agents, own.pop("powers")[0], strict=True)
+            agent: {"powers": powers, "rates": rate, "ee": own_ee, "gee": gee, "objective": objective, "cost": cost}
+            for agent, powers, rate, own_ee, cost in zip(agents, own.pop("powers")[0], rates, ee, costs, strict=True)
         }
         for key, values in own.items():
             for info, value in zip(infos.values(), values[0].tolist(), strict=True):
@@ -129,19 +132,19 @@ class PowerControlParallelEnv(SimulatorView, ParallelEnv):
             for agent in actions:
                 check_choice("agent", agent, self.agents)
             raise InputError(f"No action for {', '.join(agent for agent in self.agents if agent not in actions)}.")
-        interface = self.interface
-        joined = np.concatenate([_agent_action(interface, agent, actions[agent]) for agent in self.agents])
-        if interface.power_levels or not np.isfinite(joined).all():  # to name the agent whose action is wrong
+        interface, shape = self.interface, self._action_shape
+        joined = np.concatenate([_agent_action(interface, shape, agent, actions[agent]) for agent in self.agents])
+        if interface.power_levels or not all(map(math.isfinite, joined.tolist())):  # to name the agent that is wrong
             for agent, action in self._by_agent(joined.reshape(interface.n_agents, -1)).items():
                 interface.continuous(f"{agent}'s action", action)
         return joined[None]
 
 
-def _agent_action(interface: Interface, agent: str, action: Any) -> Array:
+def _agent_action(interface: Interface, shape: tuple[int, ...], agent: str, action: Any) -> Array:
     """One entry a sub-band. A `Discrete` action may come bare."""
     if interface.power_levels and (np.isscalar(action) or getattr(action, "ndim", None) == 0):
         action = [action]
-    return real_array(f"{agent}'s action", action, interface.agent_action_space.shape or (1,))
+    return real_array(f"{agent}'s action", action, shape)
 
 
 class _TakingTurns(parallel_to_aec_wrapper):
@@ -150,6 +153,7 @@ class _TakingTurns(parallel_to_aec_wrapper):
     def step(self, action: Any) -> None:
         agent = self.agent_selection
         if not (self.terminations[agent] or self.truncations[agent]):
-            action = _agent_action(self.unwrapped.interface, agent, action)
-            self.unwrapped.interface.continuous(f"{agent}'s action", action)
+            env = self.unwrapped
+            action = _agent_action(env.interface, env._action_shape, agent, action)
+            env.interface.continuous(f"{agent}'s action", action)
         super().step(action)

@@ -1,5 +1,7 @@
 """The entries of an observation that describe the links themselves."""
 
+import numpy as np
+
 from ee_gym import formulas
 from ee_gym.arrays import Floats
 from ee_gym.compiling import compiled
@@ -16,6 +18,7 @@ def fill_central(out: Floats, rows: Array, powers: Array, full_power_w: Array, c
     n_copies, n_users, n_blocks = powers.shape
     gain_code, leak_code, power_code = code_at(codes, GAIN), code_at(codes, LEAK), code_at(codes, POWER)
     n_links = n_users * n_blocks
+    leaks = np.empty(n_users * n_links)
     for copy in range(n_copies):
         for k in range(n_users):
             for n in range(n_blocks):
@@ -25,12 +28,13 @@ def fill_central(out: Floats, rows: Array, powers: Array, full_power_w: Array, c
                 out[copy, link] = encode_one(alpha * per_noise * full_power_w[k], *gain_code)
                 for j in range(n_users):
                     column = link_at(PHI, n_users, n_blocks, k, n) if j == k else omega_at(n_users, n_blocks, k, j, n)
-                    leak = encode_one(rows[copy, column] * per_noise * full_power_w[j], *leak_code)
-                    out[copy, (1 + k) * n_links + j * n_blocks + n] = leak
+                    leaks[np.uint64(k * n_links + j * n_blocks + n)] = rows[copy, column] * per_noise * full_power_w[j]
                 share = powers[copy, k, n] / full_power_w[k]
                 out[copy, (1 + n_users) * n_links + link] = encode_one(share, *power_code)
             target = rows[copy, user_at(MIN_RATE, n_users, n_blocks, k)]
             out[copy, (2 + n_users) * n_links + k] = min(target / n_blocks, MAX_BLOCK_RATE)
+        for at, leak in enumerate(leaks):  # logarithms are faster in a loop of their own
+            out[copy, np.uint64(n_links + at)] = encode_one(leak, *leak_code)
 
 
 @compiled

@@ -155,16 +155,10 @@ def _move_on(
     for copy in range(n_copies):
         for k in range(n_users):
             room = rates[copy, k] * rows[copy, -1] * slot_s
-            for left in range(n_slots):
-                if room <= 0:
-                    break
-                if bits[copy, k, left] > 0:
-                    sent = min(bits[copy, k, left], room)
-                    bits[copy, k, left], room = bits[copy, k, left] - sent, room - sent
-        queues = bits[copy].reshape(-1)  # shifting all users at once puts each one's lost bits in its neighbour's last
-        for at in range(len(queues) - 1):
-            queues[np.uint64(at)] = queues[np.uint64(at + 1)]
-        for k in range(n_users):
+            room -= min(bits[copy, k, 0], room)
+            for left in range(1, n_slots):
+                sent = min(bits[copy, k, np.uint64(left)], room)
+                bits[copy, k, np.uint64(left - 1)], room = bits[copy, k, np.uint64(left)] - sent, room - sent
             bits[copy, k, -1] = 0.0
         if slot_number[copy] < last_arrival_slot:
             _arrive(bits, streams, copy, fewest, distributions, packet_bits)

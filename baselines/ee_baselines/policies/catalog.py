@@ -46,6 +46,8 @@ _SMALL_MARGINS = (0, 0.002, 0.005, 0.01, 0.02, 0.03, 0.04, 0.06, 0.08)
 _LARGE_MARGINS = (*_steps(2.25, 6, 0.25), 7, 8, *_steps(10, 30, 2), 40)
 _MARGINS = (*_SMALL_MARGINS, *_steps(0.1, 0.5, 0.025), *_steps(0.6, 2, 0.1), *_LARGE_MARGINS)
 _MARGIN = {"margin": FreeNumber(0.1, _MARGINS, 0, 100)}
+# A target paced to a deadline is small, and a station does best to send much faster and then sleep.
+_STATION_MARGIN = {"margin": FreeNumber(0.1, (*_MARGINS, 50, 70, 100, 150, 200, 300, 500, 1000), 0, 1000)}
 _STEP_SIZES = (0.02, 0.05, *_steps(0.1, 1, 0.1))
 _STEP = {"step": FreeNumber(0.5, _STEP_SIZES, 1e-3, 1, needs_blocks=True)}
 # Short steps help on one block too: they stop the users from answering each other's interference in kind.
@@ -240,6 +242,7 @@ _FOR_STATIONS = (
             implementation="stations.central.ScheduledCentralized"
             if entry.central
             else "stations.local.ScheduledBestResponse",
+            numbers={key: _STATION_MARGIN.get(key, number) for key, number in entry.numbers.items()},
             traffic_form=None,
         )
         for name, entry in POLICIES.items()
