@@ -13,7 +13,7 @@ from ee_baselines import TASKS
 
 COLUMNS = ("What", "Ours", "Peer", "Ratio", "Goal")
 COPIES = 64
-GOALS = {"cellular-served-team-v0": ("at most 3", "at least 1.5")}
+GOALS = {"cellular-served-team-v0": ("at most 3", "at least 1.5"), "stations-busy-team-v0": ("at most 1.5", "")}
 
 
 def on_threads(work: Work, count: int) -> Work:

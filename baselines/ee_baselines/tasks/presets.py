@@ -123,7 +123,39 @@ _MIMO_TRAFFIC_V0 = _MIMO_V0 | _WITH_TRAFFIC_V0 | {"rate_fraction": 0.0, "traffic
 _D2D_TRAFFIC_V0 = (
     _D2D_V0 | _WITH_TRAFFIC_V0 | {"min_rate": 0.0, "spacing_m": 35.0, "traffic": _D2D_PACKETS_V0 | _SLEEP_V0}
 )
+_STATION_RADIO_V0 = {
+    "n_users": 114,
+    "n_blocks": 1,
+    "episode_length": 200,
+    "slot_s": 5e-3,
+    "doppler_hz": 9.9,
+    "correlation": None,
+    "csi_delay": 0,
+    "candidates": 3,
+    "neighbours": 3,
+    "power_model": "3gpp-cat1-set2",
+    "watts_per_unit": 5.0,
+    "max_power_dbm": None,
+    "power_range_db": 30.0,
+    "bandwidth_hz": 20e6,
+    "noise_figure_db": 9.0,
+    "max_sinr_db": 30.0,
+    "extra_loss_db": 10.0,
+    "reward_scale": None,
+}
+_STATION_SITES_V0 = {"n_cells": 19, "site_distance_m": 500.0, "min_distance_m": 35.0, "shadowing_db": 8.0}
+_STATION_PACKETS_V0 = {"packet_bits": 400e3, "deadline_s": 0.1, "loss_price_j_per_bit": 1.5e-4}
+_DAY_V0 = _STATION_RADIO_V0 | _STATION_SITES_V0 | {"traffic": _STATION_PACKETS_V0 | {"packets_per_s": (1.0, 8.0)}}
+_BUSY_V0 = _DAY_V0 | {"traffic": _STATION_PACKETS_V0 | {"packets_per_s": (6.0, 10.0)}}
+_STATION_CITY_V0 = _STATION_RADIO_V0 | {
+    "radio_map": "munich",
+    "traffic": _STATION_PACKETS_V0 | {"packets_per_s": (9.0, 12.0)},
+}
+_STATIONS_SERVED_V0 = (
+    _STATION_RADIO_V0 | _STATION_SITES_V0 | {"episode_length": 400, "min_rate": 0.2, "grace_slots": 20, "penalty": 5.0}
+)
 
+_STATIONS = "ee_gym/BaseStations-v0"
 _CELLULAR = "ee_gym/Cellular-v0"
 _MIMO, _MULTICELL = "ee_gym/MassiveMIMO-v0", "ee_gym/MultiCell-v0"
 _RELAY, _D2D = "ee_gym/Relay-v0", "ee_gym/D2D-v0"
@@ -209,6 +241,45 @@ _TASKS = (
         "gee",
         "The GEE of 60 links under central control, with an average-rate constraint for each",
         episode_share=0.25,
+    ),
+    Task(
+        "stations-day-team-v0",
+        _STATIONS,
+        _DAY_V0,
+        "per_user",
+        "gee",
+        "Scheduling and sleep of 19 base stations, at the loads of a day",
+        episode_share=0.25,
+    ),
+    Task(
+        "stations-busy-team-v0",
+        _STATIONS,
+        _BUSY_V0,
+        "per_user",
+        "gee",
+        "Scheduling and sleep of 19 base stations in the busy hour",
+        episode_share=0.25,
+    ),
+    Task(
+        "stations-city-team-v0",
+        _STATIONS,
+        _STATION_CITY_V0,
+        "per_user",
+        "gee",
+        "Sleeping base stations: trained in Florence, tested in Munich",
+        # Florence carries less traffic. At these loads the baseline loses 2 to 4% of the bits in both cities.
+        training_kwargs={"radio_map": "florence", "traffic": {"packets_per_s": (5.0, 8.0)}},
+        episode_share=0.25,
+        held_out=True,
+    ),
+    Task(
+        "stations-served-team-v0",
+        _STATIONS,
+        _STATIONS_SERVED_V0,
+        "per_user",
+        "gee",
+        "The GEE of 19 base stations under average-rate targets",
+        episode_share=0.125,
     ),
 )
 TASKS: Mapping[str, Task] = MappingProxyType({task.name: replace(task, parent=task.name) for task in _TASKS})

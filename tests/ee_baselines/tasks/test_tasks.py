@@ -36,6 +36,10 @@ RELEASED = {
     "city-served-team-v0": (5461724, 992994.3),
     "cellular-gee-v0": (5118079, 610015.2),
     "cellular-served-v0": (3994295, 615351.4),
+    "stations-day-team-v0": (24.00348, 19.3522),
+    "stations-busy-team-v0": (48.02628, 39.20904),
+    "stations-city-team-v0": (49.81361, 39.16131),
+    "stations-served-team-v0": (168090.2, 74002.21),
 }
 
 
@@ -106,3 +110,20 @@ def test_listing_tasks_and_policies_imports_nothing_slow():
         "print(*(name for name in ('numba', 'scipy', 'torch') if name in sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.strip() == ""
+
+
+def test_a_change_of_traffic_keeps_the_training_load_unless_it_names_the_load():
+    city = TASKS["stations-city-team-v0"]
+    for change, expected in ({"deadline_s": 0.05}, ((5, 8), 0.05)), ({"packets_per_s": 3}, (3, 0.1)):
+        trained_on = city.replace("mine", traffic=change).training_task()
+        assert (trained_on.interface.traffic.packets_per_s, trained_on.interface.traffic.deadline_s) == expected
+        assert trained_on.training_kwargs == {}
+
+
+@pytest.mark.parametrize("split", ["tune", "test"])
+def test_the_stations_baseline_loses_1_to_5_percent_in_each_city(split):
+    assert 0.01 < evaluate("earliest-deadline", "stations-city-team-v0", 50, split=split).lost_share < 0.05
+
+
+def test_the_stations_scheduler_meets_the_target_of_95_percent_of_the_users():
+    assert evaluate("max-weight", "stations-served-team-v0", 6).at_target_share >= 0.95
