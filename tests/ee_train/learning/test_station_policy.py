@@ -45,3 +45,14 @@ def test_it_is_refused_without_levels_or_for_links():
         recipe_for(SMALL, "ppo", {"power_levels": 0})
     with pytest.raises(InputError, match="is for base stations"):
         recipe_for(SMALL.replace("central", control="central"), "ppo", {"network": "candidates", "power_levels": 4})
+
+
+def test_it_trains_with_a_share_of_the_penalty_that_the_task_is_given():
+    served = SMALL.replace("served", traffic=None, min_rate=0.2, grace_slots=20, penalty=10.0)
+    for changes, expected in ({}, 6), ({"penalty_share": 1.0}, 10), ({"penalty": 2.0}, 1.2):
+        learner = Learner(served, recipe_for(served, "ppo", changes), seed=0)
+        assert learner.env.simulator.penalty == pytest.approx(expected)
+    with pytest.raises(InputError, match="penalty_share"):
+        recipe_for(served, "ppo", {"penalty_share": 0})
+    with pytest.warns(UserWarning, match="has no use for penalty_share"):
+        recipe_for(SMALL, "ppo", {"penalty_share": 0.5})

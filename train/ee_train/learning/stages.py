@@ -93,6 +93,6 @@ def simulator_overrides(task: Task, recipe: LibraryRecipe) -> dict[str, Any]:
     return overrides | episode_overrides(task, recipe)
 
 
-def penalty_factor(task: Task, recipe: LibraryRecipe) -> int:
+def penalty_factor(task: Task, recipe: LibraryRecipe) -> float:
     """The simulator's penalty over the recipe's."""
-    return task.n_agents if recipe.difference_rewards else 1
+    return recipe.penalty_share * (task.n_agents if recipe.difference_rewards else 1)

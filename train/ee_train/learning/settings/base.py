@@ -29,7 +29,15 @@ _WHOLE_NUMBERS = {
     "twins": (1, MAX_BATCH),
     "power_levels": (0, MAX_POWER_LEVELS),
 }
-_POSITIVE = ("learning_rate", "clip_range", "first_noise_db", "last_noise_db", "penalty_rate", "actor_rate_share")
+_POSITIVE = (
+    "learning_rate",
+    "clip_range",
+    "first_noise_db",
+    "last_noise_db",
+    "penalty_rate",
+    "penalty_share",
+    "actor_rate_share",
+)
 PLAIN_ACTORS = ("mlp", "candidates")  # the networks that need nothing but observations and rewards
 _SHARES = ("gamma", "trace", "outage_target", "imitation_share", "knock_from")
 
@@ -126,6 +134,7 @@ class LibraryRecipe(Recipe):
     episode_length: int
     batch_size: int
     penalty: float = 0.0
+    penalty_share: float = 1.0
     power_levels: int = 0
     difference_rewards: bool = False
     credit: str = "team"
@@ -157,6 +166,7 @@ class LibraryRecipe(Recipe):
                 f"{self.power_levels} power levels": self.power_levels,
                 "each link is paid what it adds to the team's reward": self.difference_rewards,
                 f"each agent answers for its own users and energy{priced}": self.credit != "team",
+                f"trained with {self.penalty_share:g} times the penalty": self.penalty_share != 1,
             }
         )
 
