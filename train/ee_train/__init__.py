@@ -12,8 +12,8 @@ AGENT_DESCRIPTIONS = {
     LOOKAHEAD: "A copy of max-weight, with a learned critic that picks among nearby schedules",
     "ppo-mlp": "Stable-Baselines3's PPO with an MLP, on the team's reward",
     "dqn": "Stable-Baselines3's DQN on power levels, with difference rewards",
-    "mappo": "BenchMARL's MAPPO: one MLP for all users, and a central critic",
-    "ippo": "BenchMARL's IPPO: one MLP for all users, and a critic that sees one user",
+    "mappo": "BenchMARL's MAPPO: one MLP for all agents, and a central critic",
+    "ippo": "BenchMARL's IPPO: one MLP for all agents, and a critic that sees one of them",
     "gnn": "A graph neural network, trained by gradient ascent on the reward",
 }
 SHIPPED_AGENTS = tuple(AGENT_DESCRIPTIONS)
