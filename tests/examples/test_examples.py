@@ -44,3 +44,9 @@ def test_a_gnn_trains_and_is_scored_in_under_80_lines(tmp_path):
     scores = re.findall(r"links: (\S+)", printed_by("train_gnn", 200, tmp_path))
     assert len(scores) == 2
     assert min(map(float, scores)) > 0.6
+
+
+def test_stock_ppo_trains_the_stations_and_is_scored_in_under_60_lines(tmp_path):
+    pytest.importorskip("stable_baselines3")
+    assert len((EXAMPLES / "sb3_stations.py").read_text().splitlines()) < 60
+    assert float(re.search(r"Score: (\S+)", printed_by("sb3_stations", 16_000, tmp_path))[1]) > 0.1
