@@ -1,7 +1,7 @@
 """Standard Stable-Baselines3 PPO learns when 19 base stations should send and sleep.
 
 All stations share one policy. Each pays for its own energy and lost bits, and for the bits that its interference takes
-from others. Usage: python sb3_stations.py [SLOTS]
+from others. Usage: python sb3_stations.py [SLOTS [TEST_EPISODES]]
 """
 
 import sys
@@ -18,6 +18,7 @@ TASK, GAMMA = "stations-day-team-v0", 0.98
 if __name__ == "__main__":
     torch.set_num_threads(1)
     slots = int(sys.argv[1]) if len(sys.argv) > 1 else 600_000
+    episodes = int(sys.argv[2]) if len(sys.argv) > 2 else 100
     stations = TaskVecEnv(TASK, n_copies=32, credit="interference", power_levels=6, stagger=True)
     model = PPO(
         "MlpPolicy",
@@ -32,6 +33,6 @@ if __name__ == "__main__":
         seed=0,
     )
     model.learn(slots * stations.rows_per_copy)  # SB3 counts each station's step
-    result = evaluate(model, TASK, episodes=100 if len(sys.argv) == 1 else 5)
+    result = evaluate(model, TASK, episodes=episodes)
     print(f"Score: {result.score:.3f} ({result.interval[0]:.3f} to {result.interval[1]:.3f})")
     print(f"Energy saved: {result.energy_saved_share:.0%}. Bits lost: {result.lost_share:.1%}.")

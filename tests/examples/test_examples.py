@@ -10,8 +10,9 @@ import pytest
 EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
-def printed_by(name, slots, folder):
-    return subprocess.check_output([sys.executable, EXAMPLES / f"{name}.py", str(slots)], cwd=folder, text=True)
+def printed_by(name, slots, folder, *more):
+    command = [sys.executable, EXAMPLES / f"{name}.py", str(slots), *more]
+    return subprocess.check_output(command, cwd=folder, text=True)
 
 
 def test_benchmarl_trains_scores_and_enters_the_board(tmp_path):
@@ -49,4 +50,4 @@ def test_a_gnn_trains_and_is_scored_in_under_80_lines(tmp_path):
 def test_stock_ppo_trains_the_stations_and_is_scored_in_under_60_lines(tmp_path):
     pytest.importorskip("stable_baselines3")
     assert len((EXAMPLES / "sb3_stations.py").read_text().splitlines()) < 60
-    assert float(re.search(r"Score: (\S+)", printed_by("sb3_stations", 16_000, tmp_path))[1]) > 0.1
+    assert float(re.search(r"Score: (\S+)", printed_by("sb3_stations", 16_000, tmp_path, "5"))[1]) > 0.1

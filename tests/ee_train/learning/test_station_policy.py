@@ -3,6 +3,7 @@ import pytest
 
 from ee_baselines import Task, evaluate
 from ee_gym import InputError
+from ee_train.agents import shipped_runs
 from ee_train.learning.recipe import recipe_for
 
 torch = pytest.importorskip("torch")
@@ -54,5 +55,14 @@ def test_it_trains_with_a_share_of_the_penalty_that_the_task_is_given():
         assert learner.env.simulator.penalty == pytest.approx(expected)
     with pytest.raises(InputError, match="penalty_share"):
         recipe_for(served, "ppo", {"penalty_share": 0})
-    with pytest.warns(UserWarning, match="has no use for penalty_share"):
+    with pytest.raises(InputError, match="penalty_share is for tasks without traffic"):
         recipe_for(SMALL, "ppo", {"penalty_share": 0.5})
+
+
+@pytest.mark.parametrize("algo", ["ppo", "ippo"])
+def test_a_shipped_agent_plays_another_deadline_and_a_misfit_names_its_cause(algo):
+    folder, task = shipped_runs("stations-day-team-v0", algo)[0], SMALL.replace("hasty", traffic={"deadline_s": 0.05})
+    assert evaluate(load_agent(folder, task), task, 4).score > 0.1
+    for change, cause in ({"candidates": 4}, r"candidates=3.*candidates=4"), ({"neighbours": 1}, "neighbours=1"):
+        with pytest.raises(InputError, match=cause):
+            load_agent(folder, SMALL.replace("other", **change))

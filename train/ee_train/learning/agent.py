@@ -59,7 +59,15 @@ def from_run_folder(folder: Path, task: Task) -> Agent:
     deadline_slots, neighbours, grace_slots = parts
     neighbours_fit = neighbours == run.neighbours or isinstance(recipe, GnnRecipe)  # a GNN reads no reports
     targets_fit = bool(grace_slots) == bool(run.grace_slots)  # a virtual queue is observed as a share of any limit
-    if not (deadline_slots == run.deadline_slots and neighbours_fit and targets_fit):
+    traffic_fits = deadline_slots == run.deadline_slots
+    if run.candidates and task.has_stations:
+        traffic_fits = bool(deadline_slots) == bool(run.deadline_slots)  # urgency is a share of any deadline
+        if run.candidates != interface.n_candidates:
+            raise InputError(
+                f"{folder} was trained with candidates={run.candidates}, and does not fit {task.name}, "
+                f"which has candidates={interface.n_candidates}."
+            )
+    if not (traffic_fits and neighbours_fit and targets_fit):
         raise InputError(
             f"{folder} was trained with {_described(*trained)}, and does not fit "
             f"{task.name}, which has {_described(*parts)}."

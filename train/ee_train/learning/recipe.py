@@ -36,7 +36,7 @@ def load_recipe(
         settings |= _read_tables(file).get(algo, {})
     settings |= of_task
     recipe = recipe_from(settings | changes, algo)
-    read = vars(recipe).keys() - (["penalty", "penalty_share"] if "traffic" in kinds else [])
+    read = vars(recipe).keys() - (["penalty"] if "traffic" in kinds else [])
     unread = [
         name
         for name, value in changes.items()

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -49,6 +50,12 @@ class Run:
     def finished(self) -> bool:
         """Whether all stages are done and the final weights are scored."""
         return self.tune_score is not None
+
+    @property
+    def candidates(self) -> int:
+        """The users that a base station chose among, or 0 if the agent was trained on links."""
+        found = re.match(r"BaseStations\(.*\bcandidates=(\d+)", self.environment)
+        return int(found[1]) if found else 0
 
     def to_json(self) -> str:
         """Return the text of run.json."""

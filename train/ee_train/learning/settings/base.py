@@ -157,6 +157,7 @@ class LibraryRecipe(Recipe):
         return {
             "difference_rewards are for per-user tasks": self.difference_rewards and task.control != "per_user",
             "interference_price is for tasks with traffic": self.interference_price and not task.has_traffic,
+            "penalty_share is for tasks without traffic": self.penalty_share != 1 and task.has_traffic,
         }
 
     def techniques(self) -> list[str]:
