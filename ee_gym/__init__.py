@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ee_gym.interface import Interface, LocalView
     from ee_gym.simulator import Simulator, make_simulator
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "Interface",
