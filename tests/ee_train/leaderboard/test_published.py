@@ -67,3 +67,9 @@ def test_a_sample_of_rows_has_not_drifted(board, policy):
     (row,) = (row for row in board.by_task()["mimo-team-v0"] if row.policy == policy)
     entry = check.plan_for(row := replace(row, training=row.training[:1], over_seeds=None))  # a sample of its seeds
     assert check.drift([row], compute_board([entry], board.episodes, board.seed, n_jobs=1)) == []
+
+
+@pytest.mark.parametrize(("task", "least"), [("stations-day-team-v0", 0.5), ("stations-busy-team-v0", 0.6)])
+def test_on_the_stations_the_heuristic_is_strong_and_ppo_matches_it(board, task, least):
+    rows = {row.policy: row.as_method() for row in board.by_task()[task]}
+    assert rows["ppo"].score >= rows["threshold"].score >= least
