@@ -47,7 +47,7 @@ SCORE_MEANING = (
     "A trained policy's figures are means over its training seeds, and its 95% intervals include the variation between "
     "seeds and between episodes. Outage: the share of slots that miss a target."
 )
-UNRANKED_MEANING = "Rows marked central or not local see more than one user does, and come last, unranked."
+UNRANKED_MEANING = "Rows marked central or not local see more than one agent does, and come last, unranked."
 ONE_SEED = "one training seed, so the interval leaves out the variation between seeds"
 PAPER = "Energy-Efficient Power Control: A Look at 5G Wireless Technologies"
 PAPER_AUTHORS, PAPER_URL = "Zappone, Sanguinetti, Bacci, Jorswieck and Debbah", "https://arxiv.org/abs/1503.04609"

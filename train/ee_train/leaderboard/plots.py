@@ -41,9 +41,7 @@ def save_overview(board: Board, path: Path) -> None:
         keys.append(Line2D([], [], color="black", linewidth=1, label="95% interval"))
         if any(len(row.training) > 1 for row in board.rows):
             keys.append(Line2D([], [], label="training seeds", **_SEED_MARK))  # type: ignore[arg-type]
-        title = (
-            f"Score, where 1 is the task's reference. {run_summary(board, brief=True)}\n{comparability(board)}".strip()
-        )
+        title = f"Score, where higher is better. {run_summary(board, brief=True)}\n{comparability(board)}".strip()
         figure.legend(handles=keys, title=title, loc="outside lower center", ncols=len(keys), columnspacing=1)
         save_png(figure, path)
 
