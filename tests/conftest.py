@@ -11,6 +11,11 @@ os.environ.setdefault("MPLBACKEND", "Agg")
 pytest_plugins = ["file_fixtures"]
 
 
+def pytest_collection_modifyitems(items):
+    """The tutorial takes minutes. If it came last, the other workers would stand idle meanwhile."""
+    items.sort(key=lambda item: item.name != "test_the_python_runs[tutorial]")
+
+
 @pytest.fixture(autouse=True)
 def _forget_modules_that_a_test_wrote(tmp_path_factory):
     """Commands run in the tests' process, where one test's `mine.py` would stand in for the next one's."""
